@@ -1,0 +1,36 @@
+/* What the command-line programs share. */
+#pragma once
+
+#include <getopt.h>
+
+#define BTREEFS_VERSION "1.0.0"
+
+#define EXIT_USAGE 2
+
+/* Entries for a getopt_long table, and the values that cli_next_option handles by itself. */
+#define CLI_STANDARD_OPTIONS                                                                       \
+    {"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'V'},                         \
+    {                                                                                              \
+        NULL, 0, NULL, 0                                                                           \
+    }
+
+struct cli {
+    const char *program;
+    const char *help;          /* what --help prints */
+    const char *short_options; /* for getopt, without h and V */
+    const struct option *options;
+    int usage_status; /* the exit code for a wrong command line */
+};
+
+/* The first call in main. */
+void cli_start(const char *program);
+
+/* Like getopt_long, but exits for --help, --version, an unknown option or a missing value. */
+int cli_next_option(const struct cli *cli, int argc, char **argv);
+
+/* Reports a wrong command line, points to --help and exits. */
+_Noreturn __attribute__((format(printf, 2, 3))) void cli_usage_error(const struct cli *cli,
+                                                                     const char *format, ...);
+
+/* Flushes stdout. Returns `status`, or reports and returns `failure` if any output was lost. */
+int cli_finish(int status, int failure);

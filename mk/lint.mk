@@ -1,0 +1,34 @@
+## lint       check formatting, run clang-tidy, and compile with warnings as errors (gcc and clang)
+## format     reformat the sources
+
+CLANG_FORMAT ?= clang-format
+CLANG_TIDY ?= clang-tidy
+
+PRODUCT_SOURCES := $(wildcard fs/*/*.c mkfs/*.c fsck/*.c ctl/*.c)
+ALL_SOURCES := $(PRODUCT_SOURCES) $(wildcard tests/*/*.c)
+ALL_HEADERS := $(wildcard fs/*/*.h mkfs/*.h fsck/*.h ctl/*.h tests/*/*.h)
+
+.PHONY: lint format lint-format lint-tidy lint-warnings lint-layers
+lint: lint-format lint-layers lint-warnings lint-tidy
+
+format:
+	@$(CLANG_FORMAT) -i $(ALL_SOURCES) $(ALL_HEADERS)
+
+lint-format:
+	@$(CLANG_FORMAT) --dry-run --Werror $(ALL_SOURCES) $(ALL_HEADERS)
+
+lint-layers:
+	@scripts/check-layers.sh
+
+lint-warnings:
+	@$(MAKE) --no-print-directory BUILD=build/lint/gcc CC=gcc WERROR=1 all
+	@$(MAKE) --no-print-directory BUILD=build/lint/clang CC=clang WERROR=1 all
+
+# One file alone: make build/lint/tidy/fs/btree/insert.ok
+lint-tidy: $(ALL_SOURCES:%.c=build/lint/tidy/%.ok)
+
+build/lint/tidy/%.ok: %.c $(ALL_HEADERS) .clang-tidy
+	@mkdir -p $(@D)
+	@echo "  TIDY  $<"
+	@$(CLANG_TIDY) --quiet $< -- $(PREPROCESS) >$@.log 2>&1 || { grep -v 'warnings generated' $@.log; exit 1; }
+	@touch $@

@@ -1,0 +1,39 @@
+## test       run every test; needs root, for mounts and loop devices
+## test-unit, test-crash, test-tools, test-mount
+##            run one suite; ARGS='--filter suite/name' picks tests
+## test-asan  run the unit tests under AddressSanitizer and UBSan
+
+SUITES := unit crash tools mount
+TEST_JOBS ?= $(shell nproc)
+SUPPORT_LIBRARY := $(BUILD)/libsupport.a
+
+# Criterion's macros do not pass the strictest warnings.
+$(BUILD)/obj/tests/%.o: WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
+
+$(SUPPORT_LIBRARY): $(call objects,tests/support/*.c)
+	@rm -f $@
+	@$(AR) rcs $@ $^
+
+define suite_rules
+$(BUILD)/tests/$(1): $(call objects,tests/$(1)/*.c) $(SUPPORT_LIBRARY) $(LIBRARY)
+	@mkdir -p $$(@D)
+	@echo "  LINK  $$@"
+	@$$(LINK) $$^ $$(TEST_LDFLAGS) $$(call package_libs,$(CORE_PACKAGES) libarchive criterion) $$(LDLIBS) -o $$@
+
+test-$(1): $(BUILD)/tests/$(1)
+	BTREEFS_BIN='$(abspath $(BIN))' BTREEFS_SOURCE='$(CURDIR)' $$< --jobs $(TEST_JOBS) $$(ARGS)
+endef
+$(foreach suite,$(SUITES),$(eval $(call suite_rules,$(suite))))
+
+test-tools test-mount: $(PROGRAMS)
+
+.PHONY: test test-programs test-asan $(SUITES:%=test-%)
+test-programs: all $(SUITES:%=$(BUILD)/tests/%)
+
+# One suite at a time, also under make -j: each uses every core.
+test: test-programs
+	@set -e; for goal in $(SUITES:%=test-%) test-asan; do $(MAKE) --no-print-directory $$goal; done
+
+test-asan:
+	@$(MAKE) --no-print-directory BUILD=build/asan \
+		VARIANT='-fsanitize=address,undefined -fno-sanitize-recover=all' test-unit
