@@ -1,0 +1,284 @@
+/* The on-disk structures of format version 1. docs/format.md explains them field by field. */
+#pragma once
+
+#include "base/util.h"
+#include "format/endian.h"
+
+#include <assert.h>
+
+#define FORMAT_MAGIC "btreefs\n"
+#define FORMAT_VERSION 1U
+
+/* Addresses count units. Metadata blocks are one aligned page each. */
+#define UNIT_BYTES UINT64_C(512)
+#define PAGE_BYTES UINT64_C(4096)
+#define PAGE_UNITS (PAGE_BYTES / UNIT_BYTES)
+#define BODY_BYTES UINT64_C(4032)
+
+/* No extent crosses a multiple of this in its file. It is also the unit of compression. */
+#define CHUNK_BYTES (UINT64_C(128) * 1024)
+#define CHUNK_PAGES (CHUNK_BYTES / PAGE_BYTES)
+
+#define MAX_FILE_BYTES (UINT64_C(1) << 50)
+#define MAX_IMAGE_BYTES (UINT64_C(1) << 46)
+#define MIN_IMAGE_BYTES (UINT64_C(1) << 20)
+#define MAX_GENERATION (UINT64_C(1) << 62)
+#define MAX_NAME 255U
+#define MAX_SYMLINK 4095U
+#define MAX_XATTR_VALUE 65536U
+#define MAX_LABEL 63U
+#define MAX_LEVEL_ZSTD 19U
+#define ROOT_INODE 1U
+
+struct disk_ptr {
+    le64 addr; /* 0 points nowhere */
+    le64 birth;
+    le64 sum;
+};
+
+struct disk_time {
+    le64 seconds; /* signed */
+    le32 nanoseconds;
+};
+
+enum block_type {
+    BLOCK_MAP = 1,
+    BLOCK_TABLE,
+    BLOCK_DIRECTORY, /* this one and those below are B-tree nodes */
+    BLOCK_EXTENTS,
+    BLOCK_XATTRS,
+    BLOCK_SNAPSHOTS,
+    BLOCK_DEAD,
+};
+
+struct disk_header {
+    le64 sum;   /* of the rest of the block */
+    le64 image; /* image_id() */
+    le64 addr;
+    le64 birth;
+    le32 owner; /* a tree's inode; a map or table block's position within its level */
+    uint8_t type;
+    uint8_t level; /* 0 for a leaf */
+    le16 count;    /* entries in a B-tree node */
+};
+
+/* ---- The free map ---- */
+
+#define GROUP_UNITS (BODY_BYTES * 8)
+#define MAP_FANOUT UINT64_C(252)
+#define MAP_LEVELS 4U
+#define MAP_TOP_ENTRIES 8U
+
+struct disk_map_entry {
+    le64 sum;
+    le32 used; /* units below a leaf, entries in use below an index block; 0: there is no block */
+    uint8_t side; /* which of the block's two homes is current */
+    uint8_t zero[3];
+};
+
+/* ---- File data ---- */
+
+enum extent_codec {
+    CODEC_PAGED, /* as it is, with a checksum for each page */
+    CODEC_ZSTD,  /* one zstd frame, with one checksum */
+    CODEC_WHOLE, /* as it is, with one checksum; for xattr values */
+};
+
+/* Only the sums in use are stored. */
+struct disk_extent {
+    le64 addr;
+    le64 birth;
+    le32 length; /* bytes of the file */
+    le32 stored; /* bytes of the image */
+    uint8_t codec;
+    uint8_t zero[3];
+    le64 sums[CHUNK_PAGES];
+};
+
+/* ---- The inode table ---- */
+
+#define INODE_BODY_BYTES 116U
+#define TABLE_SLOTS 18U
+#define TABLE_FANOUT 126U
+#define TABLE_MAX_HEIGHT 4U
+
+enum inode_layout {
+    LAYOUT_INLINE, /* the body holds the data, or a device number */
+    LAYOUT_EXTENT, /* the body holds the only extent, which starts at offset 0 */
+    LAYOUT_TREE,   /* the body points to a tree of extents or directory entries */
+};
+
+union disk_body {
+    uint8_t bytes[INODE_BODY_BYTES];
+    struct disk_ptr root;
+    struct {
+        le32 major, minor;
+    } device;
+};
+
+struct disk_inode {
+    le16 mode; /* 0 marks a free slot */
+    uint8_t layout;
+    uint8_t zero;
+    le32 links; /* 0 marks an orphan */
+    le32 uid, gid;
+    le64 size;  /* bytes; entries for a directory */
+    le64 units; /* space held: data, tree nodes and xattrs */
+    le32 generation;
+    le32 parent;   /* XOR, over all its names, of the directory's number... */
+    le64 name_key; /* ...and of the entry's key; so with one name, the way back to it */
+    struct disk_time atime, mtime, ctime;
+    struct disk_ptr xattrs;
+    union disk_body body;
+};
+
+struct disk_branch {
+    struct disk_ptr ptr;
+    le32 inodes, orphans; /* at or below the target */
+};
+
+/* One whole directory tree: the live one or a snapshot's. */
+struct disk_view {
+    struct disk_branch table;
+    le64 data_bytes, data_units; /* over all file extents, before and after compression */
+    le32 directories;
+    uint8_t height; /* the level of the table's root */
+    uint8_t zero[3];
+};
+
+/* ---- B-tree values ---- */
+
+#define MAX_VALUE 352U
+#define MAX_TREE_LEVEL 47U
+#define MIN_KEY_CAP 3U
+
+/* A name's key is its hash, then an ordinal that tells equal hashes apart. */
+#define HASH_BITS 47U
+#define ORDINAL_BITS 16U
+#define ORDINAL_MASK ((UINT64_C(1) << ORDINAL_BITS) - 1)
+
+struct disk_dirent {
+    le32 inode;
+    uint8_t type; /* mode >> 12 */
+    char name[];
+};
+
+struct disk_xattr {
+    uint8_t name_length;
+    uint8_t external; /* after the name comes an extent (1) or the value itself (0) */
+    char name[];
+};
+
+#define SNAPSHOT_DAMAGED 1U /* a repair found damage in it */
+#define MAX_SNAPSHOT_ID (UINT32_MAX - 1)
+
+struct disk_snapshot {
+    struct disk_view view;
+    le64 generation; /* it holds no block born later */
+    le64 dead_start; /* the first dead-list key given out after it was taken */
+    struct disk_time created;
+    le32 flags;
+    char name[];
+};
+
+/* Space that the live tree has let go of and a snapshot still holds. */
+struct disk_dead {
+    le64 addr;
+    le64 birth;
+    le32 units;
+};
+
+/* ---- Blocks and the superblock ---- */
+
+struct disk_block {
+    struct disk_header header;
+    struct disk_ptr first_child; /* of an inner B-tree node */
+    union {
+        uint8_t bytes[BODY_BYTES];
+        le64 bitmap[BODY_BYTES / 8];
+        struct disk_map_entry map[MAP_FANOUT];
+        struct disk_branch branches[TABLE_FANOUT];
+        struct disk_inode inodes[TABLE_SLOTS];
+    };
+};
+
+/* The part of the superblock that operations change. */
+struct disk_roots {
+    struct disk_view live;
+    struct disk_ptr snapshots, dead;
+    le64 dead_next;             /* the next dead-list key */
+    le64 sweep_next, sweep_end; /* dead-list keys that a snapshot's deletion has yet to examine */
+    le64 shared_generation;     /* that of the newest snapshot, or 0 */
+    le32 last_snapshot;
+    le32 last_inode_generation;
+};
+
+#define SUPER_COPIES 4U
+
+struct disk_super {
+    char magic[8];
+    le64 sum; /* of the rest of the sector */
+    le32 version;
+    le32 compatible, read_only_compatible, incompatible; /* feature bits; none is defined */
+    uint8_t uuid[16];
+    uint8_t hash_key[16];
+    le64 sequence;   /* counts commits */
+    le64 generation; /* the newest birth */
+    le64 length;     /* units that the image must have */
+    le64 cap;        /* units that the image may have; 0 for no cap */
+    le64 created;    /* signed seconds */
+    le16 max_keys;   /* 0 for no cap */
+    uint8_t hash_bits;
+    uint8_t zstd_level; /* the default for new data; 0 for none */
+    uint8_t zero[4];
+    char label[MAX_LABEL + 1];
+    struct disk_roots roots;
+    struct disk_map_entry map[MAP_TOP_ENTRIES];
+    le64 used; /* units marked in the free map */
+    uint8_t spare[56];
+};
+
+static_assert(sizeof(struct disk_ptr) == 24, "pointer");
+static_assert(sizeof(struct disk_header) == 40, "header");
+static_assert(sizeof(struct disk_map_entry) * MAP_FANOUT == BODY_BYTES, "map index");
+static_assert(offsetof(struct disk_extent, sums) == 28, "extent");
+static_assert(offsetof(struct disk_inode, body) == 108, "inode");
+static_assert(sizeof(struct disk_inode) * TABLE_SLOTS == BODY_BYTES, "table leaf");
+static_assert(sizeof(struct disk_branch) * TABLE_FANOUT == BODY_BYTES, "table index");
+static_assert(sizeof(struct disk_view) == 56, "view");
+static_assert(sizeof(struct disk_dirent) == 5, "directory entry");
+static_assert(sizeof(struct disk_snapshot) == 88 && 88 + MAX_NAME <= MAX_VALUE, "snapshot");
+static_assert(sizeof(struct disk_dead) == 20, "dead-list entry");
+static_assert(sizeof(struct disk_block) == PAGE_BYTES, "block");
+static_assert(offsetof(struct disk_super, roots) == 176, "superblock");
+static_assert(offsetof(struct disk_super, map) == 320, "superblock");
+static_assert(sizeof(struct disk_super) == UNIT_BYTES, "one sector, so it is never torn");
+
+static inline bool ptr_is_null(const struct disk_ptr *ptr)
+{
+    return get64(ptr->addr) == 0;
+}
+
+static inline uint64_t extent_units(const struct disk_extent *extent)
+{
+    return div_up(get32(extent->stored), UNIT_BYTES);
+}
+
+static inline uint64_t extent_pages(const struct disk_extent *extent)
+{
+    return div_up(get32(extent->length), PAGE_BYTES);
+}
+
+/* The bytes of `extent` that are stored. */
+static inline size_t extent_record_size(const struct disk_extent *extent)
+{
+    size_t sums = extent->codec == CODEC_PAGED ? extent_pages(extent) : 1;
+    return offsetof(struct disk_extent, sums) + sums * sizeof(le64);
+}
+
+/* Copies out a verified record, which may be shorter than the struct. */
+static inline void extent_load(struct disk_extent *extent, const void *record)
+{
+    memcpy(extent, record, offsetof(struct disk_extent, sums));
+    memcpy(extent, record, extent_record_size(extent));
+}
