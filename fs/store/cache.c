@@ -1,0 +1,132 @@
+#include "store/cache.h"
+
+#include <stdlib.h>
+
+#define MIN_BUFFERS 16U
+#define MAX_BUCKETS (1U << 22)
+#define MALLOC_OVERHEAD 16U
+
+int cache_init(struct cache *cache, uint64_t bytes)
+{
+    size_t each = sizeof(struct buffer) + MALLOC_OVERHEAD + 2 * sizeof(void *);
+    cache->capacity = max_u64(bytes / each, MIN_BUFFERS);
+    size_t buckets = 1024;
+    while (buckets < cache->capacity && buckets < MAX_BUCKETS)
+        buckets *= 2;
+    cache->mask = buckets - 1;
+    pthread_mutex_init(&cache->adding, NULL);
+    cache->buckets = calloc(buckets, sizeof *cache->buckets);
+    return cache->buckets ? 0 : -ENOMEM;
+}
+
+void cache_destroy(struct cache *cache)
+{
+    for (size_t i = 0; cache->buckets && i <= cache->mask; i++) {
+        for (struct buffer *buffer = cache->buckets[i].first, *next; buffer; buffer = next) {
+            next = buffer->next;
+            free(buffer);
+        }
+    }
+    free(cache->buckets);
+    pthread_mutex_destroy(&cache->adding);
+}
+
+static struct buffer *_Atomic *bucket_of(struct cache *cache, uint64_t addr)
+{
+    return &cache->buckets[(addr / PAGE_UNITS * UINT64_C(0x9e3779b97f4a7c15)) >> 40 & cache->mask]
+                .first;
+}
+
+struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth)
+{
+    for (struct buffer *buffer = *bucket_of(cache, addr); buffer; buffer = buffer->next) {
+        const struct disk_header *header = &buffer->block.header;
+        if (get64(header->addr) == addr && get64(header->birth) == birth) {
+            atomic_store_explicit(&buffer->referenced, true, memory_order_relaxed);
+            return buffer;
+        }
+    }
+    return NULL;
+}
+
+struct buffer *cache_add(struct cache *cache, struct buffer *buffer)
+{
+    uint64_t addr = get64(buffer->block.header.addr);
+    pthread_mutex_lock(&cache->adding);
+    struct buffer *present = cache_find(cache, addr, get64(buffer->block.header.birth));
+    if (present) {
+        free(buffer);
+        buffer = present;
+    } else {
+        atomic_init(&buffer->referenced, false);
+        atomic_init(&buffer->next, *bucket_of(cache, addr));
+        *bucket_of(cache, addr) = buffer;
+        cache->count++;
+        if (buffer->state == BUFFER_DIRTY)
+            cache->dirty++;
+    }
+    pthread_mutex_unlock(&cache->adding);
+    return buffer;
+}
+
+void cache_drop(struct cache *cache, struct buffer *buffer)
+{
+    struct buffer *_Atomic *link = bucket_of(cache, get64(buffer->block.header.addr));
+    while (*link != buffer)
+        link = &(*link)->next;
+    *link = buffer->next;
+    if (buffer->state == BUFFER_WRITING) {
+        buffer->state = BUFFER_DROPPED;
+        return;
+    }
+    cache->dirty -= buffer->state == BUFFER_DIRTY;
+    cache->count--;
+    free(buffer);
+}
+
+void cache_mark_writing(struct cache *cache, struct buffer *buffer)
+{
+    buffer->state = BUFFER_WRITING;
+    cache->dirty--;
+    cache->writing++;
+}
+
+void cache_mark_written(struct cache *cache, struct buffer *buffer)
+{
+    cache->writing--;
+    if (buffer->state == BUFFER_DROPPED) {
+        cache->count--;
+        free(buffer);
+    } else {
+        buffer->state = BUFFER_CLEAN;
+    }
+}
+
+/* A few clean buffers always stay, or a cache full of dirty ones would be swept over and over. */
+static size_t target(const struct cache *cache)
+{
+    return max_u64(cache->capacity, cache->dirty + cache->writing + cache->capacity / 8);
+}
+
+bool cache_needs_trim(const struct cache *cache)
+{
+    return cache->count > target(cache);
+}
+
+/* The clock algorithm, with the buckets as its dial. */
+void cache_trim(struct cache *cache)
+{
+    if (!cache_needs_trim(cache))
+        return;
+    size_t goal = target(cache) - min_u64(cache->capacity / 16, 32);
+    while (cache->count > goal) {
+        cache->hand = (cache->hand + 1) & cache->mask;
+        for (struct buffer *buffer = cache->buckets[cache->hand].first, *next; buffer;
+             buffer = next) {
+            next = buffer->next;
+            if (buffer->state == BUFFER_CLEAN &&
+                !atomic_exchange_explicit(&buffer->referenced, false, memory_order_relaxed))
+                cache_drop(cache, buffer);
+        }
+    }
+}

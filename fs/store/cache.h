@@ -1,0 +1,59 @@
+/*
+ * The cache of metadata blocks, keyed by address and birth.
+ *
+ * Readers that share the store's lock may find and add. Buffers leave only under the exclusive
+ * lock and between operations, so a block stays valid until its user unlocks and needs no count.
+ */
+#pragma once
+
+#include "format/layout.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+enum buffer_state {
+    BUFFER_CLEAN,
+    BUFFER_DIRTY,   /* born in the open generation; has no checksum yet */
+    BUFFER_WRITING, /* sealed, and on its way to the device */
+    BUFFER_DROPPED, /* as WRITING, but out of the cache; its commit frees it */
+};
+
+struct buffer {
+    struct buffer *_Atomic next;
+    uint64_t txn; /* the last transaction that changed it */
+    bool created; /* by that transaction */
+    atomic_bool referenced;
+    enum buffer_state state;
+    struct disk_block block;
+};
+
+struct cache {
+    struct bucket {
+        struct buffer *_Atomic first;
+    } * buckets;
+    size_t mask, hand;
+    size_t capacity; /* in buffers */
+    atomic_size_t count;
+    size_t dirty, writing; /* buffers that cannot be evicted */
+    pthread_mutex_t adding;
+};
+
+int cache_init(struct cache *cache, uint64_t bytes);
+void cache_destroy(struct cache *cache);
+
+struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth);
+
+/* Takes over a buffer from malloc. If its key is there already, frees it and returns the other. */
+struct buffer *cache_add(struct cache *cache, struct buffer *buffer);
+
+/* The rest need the exclusive lock. */
+
+void cache_drop(struct cache *cache, struct buffer *buffer);
+void cache_mark_writing(struct cache *cache, struct buffer *buffer);
+void cache_mark_written(struct cache *cache, struct buffer *buffer);
+
+/* Evicts clean buffers, least recently used first, until the cache is within its size. */
+void cache_trim(struct cache *cache);
+
+/* Needs the shared lock. */
+bool cache_needs_trim(const struct cache *cache);

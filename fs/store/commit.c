@@ -1,0 +1,190 @@
+/*
+ * The commit protocol.
+ *
+ * 1. Seal, under the lock: sum the dirty blocks bottom up, and open the next generation.
+ * 2. Write them and the free map, then flush. All of it lies where the last commit has nothing, so
+ *    a crash leaves that commit.
+ * 3. Write two copies of the superblock over the commit before last, then flush. A crash leaves
+ *    the last commit or this one.
+ * 4. Under the lock, release the space that this commit freed.
+ */
+#include "store/store.h"
+
+#include "format/checksum.h"
+#include "format/refs.h"
+
+#include <stdlib.h>
+
+#define PAGES_PER_WRITE 256
+
+struct commit {
+    struct store *store;
+    ARRAY(struct buffer *) buffers;
+    block_array map_blocks;
+    range_array freed;
+    struct disk_super super;
+};
+
+static int seal_block(void *context, struct disk_ptr *ptr, struct block_id id)
+{
+    struct commit *commit = context;
+    struct store *store = commit->store;
+    if (get64(ptr->birth) != store->generation)
+        return 0;
+    struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), store->generation);
+    if (!buffer || buffer->state != BUFFER_DIRTY || !block_matches(&buffer->block, id))
+        return ERR_STRUCTURE;
+    TRY(refs_of_block(&buffer->block,
+                      &(struct ref_visitor){.block = seal_block, .context = commit}));
+    TRY(ARRAY_PUSH(&commit->buffers, buffer));
+    ptr->sum = buffer->block.header.sum = put64(checksum_block(&buffer->block));
+    cache_mark_writing(&store->cache, buffer);
+    return 0;
+}
+
+static int seal_generation(struct commit *commit)
+{
+    struct store *store = commit->store;
+    TRY(store->failure);
+    TRY(ARRAY_RESERVE(&commit->buffers, store->cache.dirty));
+    TRY(refs_of_roots(&store->roots,
+                      &(struct ref_visitor){.block = seal_block, .context = commit}));
+    if (store->cache.dirty != 0)
+        return ERR_STRUCTURE; /* a changed block that nothing points to */
+    store->generation++;
+    return 0;
+}
+
+static int seal_commit(struct commit *commit)
+{
+    struct store *store = commit->store;
+    TRY(seal_generation(commit));
+    store->committed = store->generation - 1;
+    store->changed = false;
+    commit->freed = store->space.held;
+    store->space.held = (range_array){0};
+    store->space.held_units = 0;
+
+    struct disk_super *super = &store->super;
+    add64(&super->sequence, 1);
+    super->generation = put64(store->committed);
+    super->roots = store->roots;
+    TRY(freemap_seal(&store->space.map, super, &commit->map_blocks));
+    commit->super = *super;
+    return verify_super(super) ? 0 : ERR_STRUCTURE;
+}
+
+struct page {
+    uint64_t addr;
+    struct disk_block *block;
+};
+
+static int by_address(const void *a, const void *b)
+{
+    return compare_u64(((const struct page *)a)->addr, ((const struct page *)b)->addr);
+}
+
+static int write_pages(struct device *device, const struct page *pages, size_t count)
+{
+    for (size_t first = 0, run; first < count; first += run) {
+        struct iovec parts[PAGES_PER_WRITE];
+        for (run = 0; run < PAGES_PER_WRITE && first + run < count &&
+                      pages[first + run].addr == pages[first].addr + run * PAGE_UNITS;
+             run++) {
+            if (!verify_block(pages[first + run].block))
+                return ERR_STRUCTURE;
+            parts[run] = (struct iovec){pages[first + run].block, PAGE_BYTES};
+        }
+        TRY(device->ops->write(device, parts, (int)run, pages[first].addr * UNIT_BYTES));
+    }
+    return 0;
+}
+
+static int write_blocks(struct commit *commit)
+{
+    size_t sealed = commit->buffers.count, count = sealed + commit->map_blocks.count;
+    struct page *pages = malloc((count + 1) * sizeof *pages);
+    if (!pages)
+        return -ENOMEM;
+    for (size_t i = 0; i < count; i++) {
+        struct disk_block *block =
+            i < sealed ? &commit->buffers.items[i]->block : &commit->map_blocks.items[i - sealed];
+        pages[i] = (struct page){get64(block->header.addr), block};
+    }
+    array_sort(pages, count, sizeof *pages, by_address);
+    int err = write_pages(commit->store->device, pages, count);
+    free(pages);
+    return err;
+}
+
+static int write_commit(struct commit *commit)
+{
+    struct store *store = commit->store;
+    TRY(write_blocks(commit));
+    TRY(store->device->ops->flush(store->device));
+    uint64_t sequence = get64(commit->super.sequence);
+    unsigned copies = super_copies(sequence);
+    if (sequence == 1)
+        copies |= super_copies(0); /* a new image */
+    return super_store(store->device, &commit->super, copies);
+}
+
+/* Needs the lock. After a failure the blocks stay in the cache, so that reads go on working. */
+static int finish(struct commit *commit, int err)
+{
+    struct store *store = commit->store;
+    for (size_t i = 0; i < commit->buffers.count; i++)
+        if (!err || commit->buffers.items[i]->state == BUFFER_DROPPED)
+            cache_mark_written(&store->cache, commit->buffers.items[i]);
+    if (err) {
+        store_fail(store, err);
+    } else {
+        space_release(&store->space, &commit->freed);
+        freemap_shed(&store->space.map);
+    }
+    ARRAY_FREE(&commit->buffers);
+    ARRAY_FREE(&commit->map_blocks);
+    ARRAY_FREE(&commit->freed);
+    return err;
+}
+
+int store_commit(struct store *store)
+{
+    struct commit commit = {.store = store};
+    pthread_mutex_lock(&store->committing);
+    store_lock(store);
+    int err = store->failure;
+    if (store->changed) {
+        err = seal_commit(&commit);
+        if (!err) {
+            store_unlock(store);
+            err = write_commit(&commit);
+            store_lock(store);
+        }
+        finish(&commit, err);
+    }
+    store_unlock(store);
+    pthread_mutex_unlock(&store->committing);
+    return err;
+}
+
+int store_spill_then(struct store *store, int (*step)(void *context), void *context)
+{
+    if (store->mode == STORE_READ)
+        return -EROFS;
+    struct commit commit = {.store = store};
+    pthread_mutex_lock(&store->committing);
+    store_lock(store);
+    int err = seal_generation(&commit);
+    err = finish(&commit, err ? err : write_blocks(&commit));
+    if (!err && step)
+        err = step(context);
+    store_unlock(store);
+    pthread_mutex_unlock(&store->committing);
+    return err;
+}
+
+int store_spill(struct store *store)
+{
+    return store_spill_then(store, NULL, NULL);
+}

@@ -1,0 +1,13 @@
+/* The device for an image on the host: a regular file or a block device. */
+#pragma once
+
+#include "store/device.h"
+
+/* Opens and locks an existing image; see lock.h. */
+int host_open(const char *path, bool writable, struct device **device, struct error *error);
+
+/* Makes a device of a descriptor, and takes it over even on failure. Does not lock. */
+int host_adopt(int fd, struct device **device);
+
+/* The descriptor beneath a device from this module. */
+int host_fd(const struct device *device);

@@ -1,0 +1,77 @@
+/*
+ * The allocator: lowest address first, so that the image stays short.
+ *
+ * S1. Nothing is handed out before the host has reserved it, so a commit cannot run out of space.
+ * S2. What a commit that could still be opened refers to is never handed out, punched or cut off.
+ * S3. Metadata pages come from a pool. Operations that add leave RESERVE_PAGES in it, so those
+ *     that remove can always copy the blocks that they change.
+ *
+ * All calls need the store's exclusive lock.
+ */
+#pragma once
+
+#include "store/freemap.h"
+
+/* How many pages an operation must leave in the pool. */
+enum reserve {
+    RESERVE_ALL = 128, /* it may add to the image */
+    RESERVE_SOME = 48, /* it removes; but if snapshots keep the old blocks, nothing comes back */
+    RESERVE_NONE = 0,  /* it deletes a snapshot */
+};
+
+#define RESERVE_PAGES ((size_t)RESERVE_ALL)
+#define POOL_PAGES (RESERVE_PAGES + 32)
+
+struct range {
+    uint64_t addr, units;
+};
+
+typedef ARRAY(struct range) range_array;
+
+struct space {
+    struct freemap map;
+    uint64_t limit; /* units */
+    uint64_t first_group[SIZE_CLASSES];
+    uint64_t pool[POOL_PAGES]; /* a queue */
+    size_t pool_start, pool_count;
+    range_array held; /* freed since the last commit began, and still in that commit */
+    uint64_t held_units;
+};
+
+int space_open(struct space *space, struct device *device, const struct disk_super *super);
+void space_close(struct space *space);
+
+/* Applies a cap in units; 0 for none. */
+void space_set_cap(struct space *space, uint64_t cap);
+
+/* Returns -ENOSPC unless the pool holds its whole reserve. */
+int space_fill_reserve(struct space *space);
+
+int space_take_page(struct space *space, enum reserve reserve, uint64_t *addr);
+
+/* Takes at most a chunk of contiguous units for data. */
+int space_take(struct space *space, uint64_t units, uint64_t *addr);
+
+/* Takes exactly these units, which follow ones in use, or returns -ENOSPC. */
+int space_take_at(struct space *space, uint64_t addr, uint64_t units);
+
+/* Checks that the units are in use, and loads what the next two calls need so they cannot fail. */
+int space_prepare_free(struct space *space, uint64_t addr, uint64_t units);
+
+/* Frees units that no commit refers to. */
+void space_free_now(struct space *space, uint64_t addr, uint64_t units);
+
+/* Frees units once the next commit is durable. `held` must have room for one more. */
+void space_free_later(struct space *space, uint64_t addr, uint64_t units);
+
+/* Makes what `held` listed when a commit began available, now that the commit is durable. */
+void space_release(struct space *space, const range_array *ranges);
+
+/* Moves the pool down and cuts off the image's free tail. */
+int space_trim_tail(struct space *space);
+
+/* Gives the free segments of a group back to the host. */
+int space_trim_group(struct space *space, uint64_t group);
+
+/* The units that files and metadata can take in all, given a cap and what the host has left. */
+uint64_t space_capacity(struct device *device, uint64_t cap);

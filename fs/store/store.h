@@ -1,0 +1,121 @@
+/*
+ * The store: checksummed, copy-on-write blocks on a device, and the commits that make them durable.
+ *
+ * Everything written between two commits is born in the open generation. It has its address from
+ * the start, may be changed in place, and gets its checksum when the generation is sealed. Anything
+ * older is never changed. Changes are made in transactions: see txn.h.
+ *
+ * Locks, in order: `committing`, then `lock`. Readers share `lock`; a transaction has it alone.
+ */
+#pragma once
+
+#include "format/verify.h"
+#include "store/cache.h"
+#include "store/space.h"
+#include "store/super.h"
+
+enum store_mode {
+    STORE_READ,
+    STORE_WRITE,
+    STORE_BATCH,  /* nothing is committed before the caller says so, however much is written */
+    STORE_REPAIR, /* a batch that frees nothing; the caller replaces the free map */
+};
+
+/* Space that a transaction has let go of. */
+struct retired {
+    uint64_t addr, birth;
+    uint32_t units;
+    bool is_block;
+    bool shareable; /* part of a directory tree, so a snapshot may hold it */
+    bool kept;      /* a snapshot does, so it stays in use */
+};
+
+struct saved_block {
+    struct buffer *buffer;
+    struct disk_block image;
+};
+
+struct txn {
+    uint64_t number;
+    enum reserve reserve;
+    struct disk_roots roots; /* as they were */
+    ARRAY(struct saved_block) saved;
+    ARRAY(struct buffer *) created;
+    range_array taken;
+    ARRAY(struct retired) retired;
+    uint64_t retired_units;
+};
+
+struct store {
+    struct device *device;
+    enum store_mode mode;
+    struct disk_super super; /* settings; the rest is as of the last commit */
+    struct super_health health;
+    uint64_t image;
+    uint64_t opened_length; /* the device's, in bytes */
+
+    pthread_mutex_t committing;
+    pthread_rwlock_t lock;
+    struct disk_roots roots;
+    uint64_t generation; /* the open one */
+    uint64_t committed;  /* the newest that a superblock has, or is about to have */
+    bool changed;        /* since then */
+    atomic_int failure;  /* once set, nothing more is written */
+    struct cache cache;
+    struct space space; /* unused in STORE_READ */
+    struct txn txn;
+};
+
+/* Both take over `device`, also when they fail. `store` must be zeroed, and be closed either way.
+ */
+int store_open(struct store *store, struct device *device, enum store_mode mode,
+               uint64_t cache_bytes, struct error *error);
+
+/* Starts an empty batch with the settings in `super`. The first commit makes it an image. */
+int store_create(struct store *store, struct device *device, const struct disk_super *super,
+                 uint64_t cache_bytes);
+
+/* Drops whatever was not committed. */
+void store_close(struct store *store);
+
+void store_lock_shared(struct store *store);
+void store_unlock_shared(struct store *store);
+void store_lock(struct store *store);
+void store_unlock(struct store *store);
+
+/* Makes the store read-only for good, and returns `err`. */
+int store_fail(struct store *store, int err);
+
+/* The next three need the lock, shared at least. */
+
+/* Finds or reads a block and checks it against `id`. It stays valid until the lock is released. */
+int block_read(struct store *store, const struct disk_ptr *ptr, struct block_id id,
+               const struct disk_block **block);
+
+/* The same into the caller's memory, without filling the cache; for walks of whole trees. */
+int block_copy(struct store *store, const struct disk_ptr *ptr, struct block_id id,
+               struct disk_block *block);
+
+/* Reads file data. The caller checks the checksum. */
+int data_read(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size);
+
+/* The rest are called without the lock. */
+
+/* Makes all finished transactions durable. Others may read and write meanwhile. */
+int store_commit(struct store *store);
+
+/* Writes out the open generation without committing it, so that its pointers have checksums and
+ * its memory can go. */
+int store_spill(struct store *store);
+
+/* Spills, then runs `step` before anyone else can change anything, with the lock held. */
+int store_spill_then(struct store *store, int (*step)(void *context), void *context);
+
+/* Gives free space back to the host. */
+int store_trim(struct store *store);
+
+/* Gives back the space that an uncommitted batch took. The store can only be closed afterwards. */
+void store_revert(struct store *store);
+
+/* Sets the cap, in units, for the next commit. Returns -ENOSPC if it is below what is in use. */
+int store_set_cap(struct store *store, uint64_t cap);

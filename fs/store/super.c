@@ -1,0 +1,99 @@
+#include "store/super.h"
+
+#include "base/size.h"
+#include "format/checksum.h"
+#include "format/geometry.h"
+#include "format/verify.h"
+
+enum copy_state {
+    COPY_FOREIGN,
+    COPY_UNREADABLE,
+    COPY_DAMAGED,
+    COPY_VALID,
+    COPY_NEWER
+};
+
+static enum copy_state read_copy(struct device *device, unsigned copy, struct disk_super *super)
+{
+    if (device->length < super_offset(copy) + sizeof *super)
+        return COPY_FOREIGN;
+    if (device_read(device, super, sizeof *super, super_offset(copy)) != 0)
+        return COPY_UNREADABLE;
+    if (memcmp(super->magic, FORMAT_MAGIC, sizeof super->magic) != 0)
+        return COPY_FOREIGN;
+    if (get64(super->sum) != checksum_super(super))
+        return COPY_DAMAGED;
+    if (get32(super->version) > FORMAT_VERSION || get32(super->incompatible))
+        return COPY_NEWER;
+    return get32(super->version) == FORMAT_VERSION && verify_super(super) ? COPY_VALID
+                                                                          : COPY_DAMAGED;
+}
+
+static int refuse(enum copy_state state, const struct disk_super *super, struct error *error)
+{
+    if (state == COPY_FOREIGN)
+        return ERROR_SET(error, -EINVAL, "not a btreefs image");
+    if (state == COPY_UNREADABLE)
+        return ERROR_SET(error, -EIO, "cannot read a superblock: %s", error_text(-EIO));
+    if (state == COPY_DAMAGED)
+        return ERROR_SET(error, ERR_CHECKSUM, "every copy of the superblock is damaged");
+    if (get32(super->version) > FORMAT_VERSION)
+        return ERROR_SET(error, -ENOTSUP,
+                         "has format version %u, newer than this program's %u; upgrade btreefs",
+                         get32(super->version), FORMAT_VERSION);
+    return ERROR_SET(error, -ENOTSUP,
+                     "uses features (0x%x) that this program does not know; upgrade btreefs",
+                     get32(super->incompatible));
+}
+
+int super_load(struct device *device, struct disk_super *super, struct super_health *health,
+               struct error *error)
+{
+    if (device->length == 0)
+        return ERROR_SET(error, -EINVAL,
+                         "is empty, not a btreefs image; create one with mkbtreefs");
+
+    struct disk_super copies[SUPER_COPIES] = {0};
+    enum copy_state states[SUPER_COPIES];
+    unsigned best = 0;
+    for (unsigned i = 0; i < SUPER_COPIES; i++) {
+        states[i] = read_copy(device, i, &copies[i]);
+        if (states[i] > states[best] ||
+            (states[i] == states[best] && get64(copies[i].sequence) > get64(copies[best].sequence)))
+            best = i;
+    }
+    *super = copies[best];
+    if (states[best] != COPY_VALID)
+        return refuse(states[best], super, error);
+    if (device->length / UNIT_BYTES < get64(super->length))
+        return ERROR_SET(error, -ENODATA,
+                         "is truncated: it has %ju of its %ju bytes; copy it again, or "
+                         "run 'btreefsck --repair' to keep what is left",
+                         (uintmax_t)device->length, (uintmax_t)(get64(super->length) * UNIT_BYTES));
+
+    *health = (struct super_health){0};
+    for (unsigned i = 0; i < SUPER_COPIES; i++) {
+        if (states[i] != COPY_VALID || image_id(&copies[i]) != image_id(super))
+            health->damaged |= 1U << i;
+        else if (memcmp(&copies[i], super, sizeof *super) != 0)
+            health->behind |= 1U << i & super_copies(get64(super->sequence));
+    }
+    return 0;
+}
+
+unsigned super_copies(uint64_t sequence)
+{
+    return 5U << sequence % 2;
+}
+
+int super_store(struct device *device, struct disk_super *super, unsigned copies)
+{
+    super->sum = put64(checksum_super(super));
+    /* A whole page, which the host need not read first. */
+    uint8_t page[PAGE_BYTES] = {0};
+    memcpy(page, super, sizeof *super);
+    for (unsigned i = 0; i < SUPER_COPIES; i++)
+        if (copies & 1U << i)
+            TRY(device_write(device, page, sizeof page, super_offset(i)));
+    return device->ops->flush(device);
+}

@@ -1,0 +1,199 @@
+#include "store/txn.h"
+
+#include <stdlib.h>
+
+/* The logs keep their memory from one transaction to the next, up to this many entries. */
+#define LOG_ENTRIES_KEPT 256U
+
+int txn_begin(struct store *store, enum reserve reserve)
+{
+    if (store->mode == STORE_READ || store->failure)
+        return -EROFS;
+    struct txn *txn = &store->txn;
+    txn->number++;
+    txn->reserve = reserve;
+    txn->roots = store->roots;
+    txn->retired_units = 0;
+    return 0;
+}
+
+static void discard_created(struct store *store, struct buffer *buffer)
+{
+    space_free_now(&store->space, get64(buffer->block.header.addr), PAGE_UNITS);
+    cache_drop(&store->cache, buffer);
+}
+
+static void undo(struct store *store)
+{
+    struct txn *txn = &store->txn;
+    for (size_t i = 0; i < txn->saved.count; i++)
+        txn->saved.items[i].buffer->block = txn->saved.items[i].image;
+    for (size_t i = 0; i < txn->created.count; i++)
+        discard_created(store, txn->created.items[i]);
+    for (size_t i = 0; i < txn->taken.count; i++)
+        space_free_now(&store->space, txn->taken.items[i].addr, txn->taken.items[i].units);
+    store->roots = txn->roots;
+}
+
+/* Frees wait until now so that undoing never has to take space back. */
+static void apply(struct store *store)
+{
+    struct txn *txn = &store->txn;
+    for (size_t i = 0; i < txn->retired.count; i++) {
+        const struct retired *gone = &txn->retired.items[i];
+        struct buffer *buffer =
+            gone->is_block ? cache_find(&store->cache, gone->addr, gone->birth) : NULL;
+        if (buffer)
+            cache_drop(&store->cache, buffer);
+        if (gone->kept || store->mode == STORE_REPAIR)
+            continue;
+        if (gone->birth > store->committed)
+            space_free_now(&store->space, gone->addr, gone->units);
+        else
+            space_free_later(&store->space, gone->addr, gone->units);
+    }
+    if (txn->saved.count || txn->created.count || txn->taken.count || txn->retired.count ||
+        memcmp(&txn->roots, &store->roots, sizeof store->roots) != 0)
+        store->changed = true;
+}
+
+int txn_end(struct store *store, int err)
+{
+    struct txn *txn = &store->txn;
+    if (!err)
+        err = ARRAY_RESERVE(&store->space.held, txn->retired.count);
+    if (err)
+        undo(store);
+    else
+        apply(store);
+    txn->saved.count = txn->created.count = txn->taken.count = txn->retired.count = 0;
+    if (txn->saved.capacity > LOG_ENTRIES_KEPT)
+        ARRAY_FREE(&txn->saved);
+    if (txn->retired.capacity > LOG_ENTRIES_KEPT)
+        ARRAY_FREE(&txn->retired);
+    return err;
+}
+
+/* Makes a dirty block at a new address, with the contents of `model`. */
+static int create_from(struct store *store, const struct disk_block *model, struct disk_ptr *ptr,
+                       struct disk_block **block)
+{
+    struct txn *txn = &store->txn;
+    uint64_t addr;
+    TRY(ARRAY_RESERVE(&txn->created, 1));
+    TRY(space_take_page(&store->space, txn->reserve, &addr));
+    /* Only a free map that lies can hand out a page twice. */
+    bool taken_twice = cache_find(&store->cache, addr, store->generation) != NULL;
+    struct buffer *buffer = taken_twice ? NULL : malloc(sizeof *buffer);
+    if (!buffer) {
+        space_free_now(&store->space, addr, PAGE_UNITS);
+        return taken_twice ? ERR_STRUCTURE : -ENOMEM;
+    }
+    *ptr = (struct disk_ptr){.addr = put64(addr), .birth = put64(store->generation)};
+    buffer->txn = txn->number;
+    buffer->created = true;
+    buffer->state = BUFFER_DIRTY;
+    buffer->block = *model;
+    buffer->block.header.addr = ptr->addr;
+    buffer->block.header.birth = ptr->birth;
+    buffer = cache_add(&store->cache, buffer);
+    txn->created.items[txn->created.count++] = buffer;
+    *block = &buffer->block;
+    return 0;
+}
+
+int block_create(struct store *store, struct disk_ptr *ptr, struct block_id id,
+                 struct disk_block **block)
+{
+    const struct disk_block empty = {.header = {.image = put64(store->image),
+                                                .owner = put32(id.owner),
+                                                .type = (uint8_t)id.type,
+                                                .level = (uint8_t)id.level}};
+    return create_from(store, &empty, ptr, block);
+}
+
+int block_edit(struct store *store, struct disk_ptr *ptr, struct block_id id,
+               struct disk_block **block)
+{
+    struct txn *txn = &store->txn;
+    const struct disk_block *current;
+    TRY(block_read(store, ptr, id, &current));
+    if (get64(ptr->birth) != store->generation) {
+        TRY(block_free(store, ptr, id.type));
+        return create_from(store, current, ptr, block);
+    }
+    struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), store->generation);
+    if (buffer->txn != txn->number) {
+        TRY(ARRAY_RESERVE(&txn->saved, 1));
+        struct saved_block *saved = &txn->saved.items[txn->saved.count++];
+        saved->buffer = buffer;
+        memcpy(&saved->image, current, sizeof *current);
+        buffer->txn = txn->number;
+        buffer->created = false;
+    }
+    *block = &buffer->block;
+    return 0;
+}
+
+static int retire(struct store *store, struct retired gone)
+{
+    if (store->mode != STORE_REPAIR) {
+        TRY(space_prepare_free(&store->space, gone.addr, gone.units));
+        /* This ends the freeing of a tree that links the same subtree over and over. */
+        store->txn.retired_units += gone.units;
+        if (store->txn.retired_units > store->space.map.used)
+            return ERR_STRUCTURE;
+    }
+    return ARRAY_PUSH(&store->txn.retired, gone);
+}
+
+int block_free(struct store *store, const struct disk_ptr *ptr, enum block_type type)
+{
+    struct txn *txn = &store->txn;
+    struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), get64(ptr->birth));
+    if (!buffer || buffer->txn != txn->number || !buffer->created)
+        return retire(store, (struct retired){
+                                 get64(ptr->addr), get64(ptr->birth), PAGE_UNITS, .is_block = true,
+                                 .shareable = type != BLOCK_SNAPSHOTS && type != BLOCK_DEAD});
+
+    /* There is nothing to undo it to, so it goes at once. A long removal then needs only as many
+     * new pages as its tree is deep. */
+    size_t i = txn->created.count - 1;
+    while (txn->created.items[i] != buffer)
+        i--;
+    txn->created.items[i] = txn->created.items[--txn->created.count];
+    discard_created(store, buffer);
+    return 0;
+}
+
+int data_take(struct store *store, uint64_t units, uint64_t *addr)
+{
+    TRY(ARRAY_RESERVE(&store->txn.taken, 1));
+    TRY(space_take(&store->space, units, addr));
+    return ARRAY_PUSH(&store->txn.taken, (struct range){*addr, units});
+}
+
+int data_take_at(struct store *store, uint64_t addr, uint64_t units)
+{
+    TRY(ARRAY_RESERVE(&store->txn.taken, 1));
+    TRY(space_take_at(&store->space, addr, units));
+    return ARRAY_PUSH(&store->txn.taken, (struct range){addr, units});
+}
+
+int data_write(struct store *store, uint64_t addr, uint64_t offset, const void *buffer, size_t size)
+{
+    int err = device_write(store->device, buffer, size, addr * UNIT_BYTES + offset);
+    /* A copy-on-write host can lack room even for what it reserved. That harms nothing else. */
+    return err && err != -ENOSPC ? store_fail(store, err) : err;
+}
+
+int data_free(struct store *store, uint64_t addr, uint64_t units, uint64_t birth)
+{
+    return retire(store, (struct retired){addr, birth, (uint32_t)units, .shareable = true});
+}
+
+int txn_discard(struct store *store, uint64_t addr, uint64_t units, uint64_t birth)
+{
+    return retire(store,
+                  (struct retired){addr, birth, (uint32_t)units, .is_block = units == PAGE_UNITS});
+}

@@ -1,0 +1,43 @@
+/*
+ * Transactions: the only way to change a store. One either takes effect whole or leaves no trace,
+ * so the code inside may simply return on any error. The caller holds the exclusive lock
+ * throughout.
+ *
+ * A `ptr` passed here must lie in `store->roots`, in a block that this transaction has already
+ * made writable, or in memory that the caller will store in one of those.
+ */
+#pragma once
+
+#include "store/store.h"
+
+/* Returns -EROFS if the store cannot be written. */
+int txn_begin(struct store *store, enum reserve reserve);
+
+/* Keeps the changes if `err` is 0 and undoes them otherwise. Returns the outcome. */
+int txn_end(struct store *store, int err);
+
+/* Makes an empty block and points `ptr` at it. */
+int block_create(struct store *store, struct disk_ptr *ptr, struct block_id id,
+                 struct disk_block **block);
+
+/* Returns a writable block: the target itself if it is of the open generation, or else a copy,
+ * to which `ptr` then points. */
+int block_edit(struct store *store, struct disk_ptr *ptr, struct block_id id,
+               struct disk_block **block);
+
+/* Lets go of a block, whose memory must not be used again. */
+int block_free(struct store *store, const struct disk_ptr *ptr, enum block_type type);
+
+/* Space for data; see space_take and space_take_at. */
+int data_take(struct store *store, uint64_t units, uint64_t *addr);
+int data_take_at(struct store *store, uint64_t addr, uint64_t units);
+
+/* Writes at once. The bytes must be ones that nothing refers to yet, since this is not undone. */
+int data_write(struct store *store, uint64_t addr, uint64_t offset, const void *buffer,
+               size_t size);
+
+/* Lets go of data that the live tree held. */
+int data_free(struct store *store, uint64_t addr, uint64_t units, uint64_t birth);
+
+/* Frees space that no tree holds any more, whatever its birth. */
+int txn_discard(struct store *store, uint64_t addr, uint64_t units, uint64_t birth);
