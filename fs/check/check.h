@@ -1,0 +1,31 @@
+/* Verifying and repairing images. */
+#pragma once
+
+#include "base/progress.h"
+#include "check/finding.h"
+#include "volume/volume.h"
+
+struct check_options {
+    bool metadata_only;
+    /* Called for each finding, and for each thing that a repair does. May be NULL. */
+    void (*report)(void *context, const struct finding *finding);
+    void *context;
+    struct progress *progress; /* may be NULL */
+};
+
+struct check_result {
+    uint64_t problems; /* the image is clean if there are none */
+    uint64_t files, directories, snapshots, used_bytes;
+};
+
+/* Reads everything and changes nothing. The volume must have no uncommitted changes, and no other
+ * user. Returns an error only if it could not finish; damage is a finding. */
+int check_volume(struct volume *volume, const struct check_options *options,
+                 struct check_result *result);
+
+/*
+ * Checks a volume opened with STORE_REPAIR and, if it has problems, repairs them in one commit.
+ * `result` describes the image as it was found. Afterwards the volume can only be abandoned.
+ */
+int repair_volume(struct volume *volume, const struct check_options *options,
+                  struct check_result *result);

@@ -1,0 +1,155 @@
+#include "volume/codec.h"
+
+#include "format/checksum.h"
+#include "volume/volume.h"
+
+#include <stdlib.h>
+#include <zstd.h>
+#include <zstd_errors.h>
+
+void encode_plain(const void *data, size_t size, struct encoded *encoded)
+{
+    *encoded = (struct encoded){.extent = {.length = put32((uint32_t)size),
+                                           .stored = put32((uint32_t)size),
+                                           .codec = CODEC_PAGED},
+                                .stored = data,
+                                .plain = data};
+    for (size_t at = 0; at < size; at += PAGE_BYTES)
+        encoded->extent.sums[at / PAGE_BYTES] =
+            put64(checksum((const uint8_t *)data + at, min_u64(PAGE_BYTES, size - at)));
+}
+
+int encode(struct encoder *encoder, unsigned zstd_level, const void *data, size_t size,
+           void *scratch, struct encoded *encoded)
+{
+    /* Compressed data costs more to read in part, so it has to save a unit, and 1/32 at least. */
+    size_t worthwhile = round_down(size - 1 - size / 32, UNIT_BYTES);
+    if (zstd_level == 0 || worthwhile == 0) {
+        encode_plain(data, size, encoded);
+        return 0;
+    }
+    if (!encoder->zstd)
+        encoder->zstd = ZSTD_createCCtx();
+    if (!encoder->zstd)
+        return -ENOMEM;
+    size_t stored = ZSTD_compressCCtx(encoder->zstd, scratch, size, data, size, (int)zstd_level);
+    if (ZSTD_getErrorCode(stored) == ZSTD_error_memory_allocation)
+        return -ENOMEM;
+    if (ZSTD_isError(stored) || stored > worthwhile)
+        encode_plain(data, size, encoded);
+    else
+        *encoded = (struct encoded){.extent = {.length = put32((uint32_t)size),
+                                               .stored = put32((uint32_t)stored),
+                                               .codec = CODEC_ZSTD,
+                                               .sums = {put64(checksum(scratch, stored))}},
+                                    .stored = scratch,
+                                    .plain = data};
+    return 0;
+}
+
+void encoder_free(struct encoder *encoder)
+{
+    ZSTD_freeCCtx(encoder->zstd);
+    encoder->zstd = NULL;
+}
+
+int compression_parse(const char *text, unsigned *zstd_level, struct error *error)
+{
+    uint64_t level = DEFAULT_ZSTD_LEVEL;
+    if (strcmp(text, "none") == 0)
+        level = 0;
+    else if (strcmp(text, "zstd") != 0 && (strncmp(text, "zstd:", 5) != 0 ||
+                                           number_parse(text + 5, 1, MAX_LEVEL_ZSTD, &level) != 0))
+        return ERROR_SET(
+            error, -EINVAL,
+            "'%s' is not a compression; use none, zstd, or zstd:LEVEL with a level from 1 to %u",
+            text, MAX_LEVEL_ZSTD);
+    *zstd_level = (unsigned)level;
+    return 0;
+}
+
+void decoder_init(struct decoder *decoder)
+{
+    for (unsigned i = 0; i < DECODER_SLOTS; i++)
+        pthread_mutex_init(&decoder->slots[i].lock, NULL);
+}
+
+void decoder_free(struct decoder *decoder)
+{
+    for (unsigned i = 0; i < DECODER_SLOTS; i++) {
+        ZSTD_freeDCtx(decoder->slots[i].zstd);
+        free(decoder->slots[i].plain);
+        pthread_mutex_destroy(&decoder->slots[i].lock);
+    }
+}
+
+/* `offset` is at a page, and the range ends at a page or at the extent's end. */
+static int read_pages(struct store *store, const struct disk_extent *extent, size_t offset,
+                      uint8_t *buffer, size_t size)
+{
+    TRY(data_read(store, get64(extent->addr), offset, buffer, size));
+    for (size_t at = 0; at < size; at += PAGE_BYTES)
+        if (checksum(buffer + at, min_u64(PAGE_BYTES, size - at)) !=
+            get64(extent->sums[(offset + at) / PAGE_BYTES]))
+            return ERR_CHECKSUM;
+    return 0;
+}
+
+static int read_whole(struct store *store, const struct disk_extent *extent, uint8_t *buffer)
+{
+    TRY(data_read(store, get64(extent->addr), 0, buffer, get32(extent->stored)));
+    return checksum(buffer, get32(extent->stored)) == get64(extent->sums[0]) ? 0 : ERR_CHECKSUM;
+}
+
+static int fill_slot(struct decoded *slot, struct store *store, const struct disk_extent *extent,
+                     uint8_t *scratch)
+{
+    const struct disk_ptr source = {extent->addr, extent->birth, extent->sums[0]};
+    if (memcmp(&slot->source, &source, sizeof source) == 0)
+        return 0;
+    slot->source = (struct disk_ptr){0};
+    if (!slot->zstd)
+        slot->zstd = ZSTD_createDCtx();
+    if (!slot->plain)
+        slot->plain = malloc(CHUNK_BYTES);
+    if (!slot->zstd || !slot->plain)
+        return -ENOMEM;
+    TRY(read_whole(store, extent, scratch));
+    slot->size =
+        ZSTD_decompressDCtx(slot->zstd, slot->plain, CHUNK_BYTES, scratch, get32(extent->stored));
+    if (ZSTD_isError(slot->size))
+        return ERR_STRUCTURE;
+    slot->source = source;
+    return 0;
+}
+
+int decode(struct decoder *decoder, struct store *store, const struct disk_extent *extent,
+           size_t offset, void *buffer, size_t size)
+{
+    uint8_t scratch[CHUNK_BYTES];
+    const size_t length = get32(extent->length);
+    assert(offset + size <= length);
+    if (extent->codec == CODEC_ZSTD) {
+        struct decoded *slot = &decoder->slots[get64(extent->sums[0]) % DECODER_SLOTS];
+        pthread_mutex_lock(&slot->lock);
+        int err = fill_slot(slot, store, extent, scratch);
+        if (!err && slot->size < length)
+            err = ERR_STRUCTURE;
+        if (!err)
+            memcpy(buffer, slot->plain + offset, size);
+        pthread_mutex_unlock(&slot->lock);
+        return err;
+    }
+    size_t start = 0;
+    if (extent->codec == CODEC_WHOLE) {
+        TRY(read_whole(store, extent, scratch));
+    } else {
+        start = round_down(offset, PAGE_BYTES);
+        size_t covered = min_u64(round_up(offset + size, PAGE_BYTES), length) - start;
+        if (covered == size)
+            return read_pages(store, extent, offset, buffer, size);
+        TRY(read_pages(store, extent, start, scratch, covered));
+    }
+    memcpy(buffer, scratch + (offset - start), size);
+    return 0;
+}

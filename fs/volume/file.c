@@ -1,0 +1,187 @@
+#include "volume/file.h"
+
+#include "volume/attr.h"
+#include "volume/data.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+/* A search for a hole lets go of the lock after this many extents. */
+#define SEEK_BATCH 4096U
+
+static int read_file(struct volume *volume, node_id node, uint64_t offset, void *buffer,
+                     size_t size, size_t *done)
+{
+    struct inode inode;
+    TRY(inode_read(volume, node, &inode));
+    TRY(data_check_regular(&inode));
+    *done = min_u64(size, inode_size(&inode) - min_u64(offset, inode_size(&inode)));
+    return *done ? data_read_range(volume, &inode, offset, buffer, *done) : 0;
+}
+
+int volume_read(struct volume *volume, node_id node, uint64_t offset, void *buffer, size_t size,
+                size_t *done)
+{
+    store_lock_shared(&volume->store);
+    int err = read_file(volume, node, offset, buffer, size, done);
+    store_unlock_shared(&volume->store);
+    return err;
+}
+
+static int read_link(struct volume *volume, node_id node, char *target)
+{
+    struct inode inode;
+    TRY(inode_read(volume, node, &inode));
+    if (!S_ISLNK(inode_mode(&inode)))
+        return -EINVAL;
+    TRY(data_read_range(volume, &inode, 0, target, inode_size(&inode) + 1));
+    target[inode_size(&inode)] = 0;
+    return target[0] && strlen(target) == inode_size(&inode) ? 0 : ERR_STRUCTURE;
+}
+
+int volume_readlink(struct volume *volume, node_id node, char target[MAX_SYMLINK + 1])
+{
+    store_lock_shared(&volume->store);
+    int err = read_link(volume, node, target);
+    store_unlock_shared(&volume->store);
+    return err;
+}
+
+static int open_for_change(struct volume *volume, node_id node, enum write_kind kind,
+                           struct inode *inode)
+{
+    TRY(inode_read_live(volume, node, inode));
+    TRY(data_check_regular(inode));
+    if (kind == WRITE_QUIET)
+        return 0;
+    inode->disk.ctime = op_time(volume);
+    if (kind == WRITE_NOW)
+        attr_unpin_mtime(volume, inode->number);
+    if (kind == WRITE_NOW || !attr_mtime_is_pinned(volume, inode->number))
+        inode->disk.mtime = inode->disk.ctime;
+    return 0;
+}
+
+static int write_file(struct volume *volume, node_id node, uint64_t offset, const void *data,
+                      size_t size, enum write_kind kind)
+{
+    struct inode inode;
+    TRY(open_for_change(volume, node, kind, &inode));
+    TRY(data_write_range(volume, &inode, offset, data, size));
+    return inode_write(volume, &inode);
+}
+
+int volume_write(struct volume *volume, node_id node, uint64_t offset, const void *data,
+                 size_t size, enum write_kind kind)
+{
+    struct op op = {.volume = volume, .reserve = RESERVE_ALL};
+    while (op_attempt(&op))
+        op.result = write_file(volume, node, offset, data, size, kind);
+    pack_loose(volume, false);
+    return op.result;
+}
+
+static int write_encoded(struct volume *volume, node_id node, uint64_t offset,
+                         const struct encoded *encoded)
+{
+    struct inode inode;
+    TRY(open_for_change(volume, node, WRITE_QUIET, &inode));
+    size_t size = get32(encoded->extent.length);
+    if (offset % PAGE_BYTES || offset < inode_size(&inode) || offset >= MAX_FILE_BYTES ||
+        offset % CHUNK_BYTES + size > CHUNK_BYTES || offset + size <= INODE_BODY_BYTES) {
+        TRY(data_write_range(volume, &inode, offset, encoded->plain, size));
+    } else {
+        TRY(data_resize(volume, &inode, offset + size));
+        TRY(data_store(volume, &inode, offset / PAGE_BYTES, encoded));
+    }
+    return inode_write(volume, &inode);
+}
+
+int volume_write_encoded(struct volume *volume, node_id node, uint64_t offset,
+                         const struct encoded *encoded)
+{
+    struct op op = {.volume = volume, .reserve = RESERVE_ALL};
+    while (op_attempt(&op))
+        op.result = write_encoded(volume, node, offset, encoded);
+    pack_loose(volume, false);
+    return op.result;
+}
+
+static int check_fits(struct store *store, const struct inode *inode, uint64_t length)
+{
+    uint64_t capacity = space_capacity(store->device, get64(store->super.cap));
+    uint64_t available = capacity - min_u64(capacity, store->space.map.used);
+    return length / UNIT_BYTES <= available + get64(inode->disk.units) ? 0 : -ENOSPC;
+}
+
+static int allocate(struct volume *volume, node_id node, int mode, uint64_t offset, uint64_t length)
+{
+    struct inode inode;
+    TRY(open_for_change(volume, node, WRITE_NOW, &inode));
+    if (!(mode & FALLOC_FL_PUNCH_HOLE)) {
+        if (offset + length > MAX_FILE_BYTES)
+            return -EFBIG;
+        TRY(check_fits(&volume->store, &inode, length));
+    }
+    if (mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
+        TRY(data_punch(volume, &inode, offset, offset + length));
+    if (!(mode & FALLOC_FL_KEEP_SIZE) && offset + length > inode_size(&inode))
+        TRY(data_resize(volume, &inode, offset + length));
+    return inode_write(volume, &inode);
+}
+
+int volume_allocate(struct volume *volume, node_id node, int mode, uint64_t offset, uint64_t length)
+{
+    bool punch = mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE);
+    if (!punch && (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_ZERO_RANGE)))
+        return -EOPNOTSUPP;
+    if (length == 0 || offset > INT64_MAX || length > INT64_MAX)
+        return -EINVAL;
+    struct op op = {.volume = volume, .reserve = punch ? RESERVE_SOME : RESERVE_ALL};
+    while (op_attempt(&op))
+        op.result = allocate(volume, node, mode, offset, length);
+    pack_loose(volume, false);
+    return op.result;
+}
+
+/* Advances *at. Returns -EAGAIN if it has not reached a hole yet. */
+static int seek(struct volume *volume, node_id node, int whence, uint64_t *at)
+{
+    struct inode inode;
+    TRY(inode_read(volume, node, &inode));
+    TRY(data_check_regular(&inode));
+    const uint64_t size = inode_size(&inode);
+    if (*at >= size)
+        return -ENXIO;
+    if (inode.disk.layout == LAYOUT_INLINE) {
+        *at = whence == SEEK_HOLE ? size : *at;
+        return 0;
+    }
+    for (unsigned i = 0; i < SEEK_BATCH; i++) {
+        struct extent extent;
+        int err = extent_from(&volume->store, &inode, *at / PAGE_BYTES, &extent);
+        if (err && err != -ENOENT)
+            return err;
+        if (whence == SEEK_DATA) {
+            *at = err ? size : max_u64(*at, extent_start(&extent));
+            return *at < size ? 0 : -ENXIO;
+        }
+        if (err || extent_start(&extent) > *at)
+            return 0;
+        *at = min_u64(size, extent_end_page(&extent) * PAGE_BYTES);
+        if (*at == size)
+            return 0;
+    }
+    return -EAGAIN;
+}
+
+int volume_seek(struct volume *volume, node_id node, uint64_t offset, int whence, uint64_t *found)
+{
+    int err = whence == SEEK_DATA || whence == SEEK_HOLE ? -EAGAIN : -EINVAL;
+    for (*found = offset; err == -EAGAIN;) {
+        store_lock_shared(&volume->store);
+        err = seek(volume, node, whence, found);
+        store_unlock_shared(&volume->store);
+    }
+    return err;
+}

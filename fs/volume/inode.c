@@ -1,0 +1,48 @@
+/* From node ids to inodes. */
+#include "volume/table.h"
+
+int view_find(struct volume *volume, uint32_t snapshot, struct disk_view *view)
+{
+    if (snapshot == 0) {
+        *view = volume->store.roots.live;
+        return 0;
+    }
+    struct btree tree = snapshot_tree(&volume->store);
+    struct node_entry entry;
+    int err = btree_find(&tree, snapshot, &entry);
+    if (!err)
+        *view = ((const struct disk_snapshot *)entry.value)->view;
+    return err == -ENOENT ? -ESTALE : err;
+}
+
+int inode_read(struct volume *volume, node_id node, struct inode *inode)
+{
+    struct disk_view view;
+    TRY(view_find(volume, node_snapshot(node), &view));
+    int err = table_read(&volume->store, &view, (uint32_t)node, inode);
+    return err == -ENOENT ? -ESTALE : err;
+}
+
+int inode_read_live(struct volume *volume, node_id node, struct inode *inode)
+{
+    return node_snapshot(node) ? -EROFS : inode_read(volume, node, inode);
+}
+
+int inode_write(struct volume *volume, const struct inode *inode)
+{
+    return table_write(&volume->store, inode);
+}
+
+int inode_prepare(struct volume *volume, mode_t mode, struct inode *inode)
+{
+    struct disk_roots *roots = &volume->store.roots;
+    struct disk_time now = op_time(volume);
+    add32(&roots->last_inode_generation, 1);
+    inode->disk = (struct disk_inode){.mode = put16((uint16_t)mode),
+                                      .layout = S_ISDIR(mode) ? LAYOUT_TREE : LAYOUT_INLINE,
+                                      .generation = roots->last_inode_generation,
+                                      .atime = now,
+                                      .mtime = now,
+                                      .ctime = now};
+    return table_lowest_free(&volume->store, &inode->number);
+}

@@ -1,0 +1,125 @@
+/*
+ * A volume: a directory tree on a store. This header opens, commits and closes one; namespace.h,
+ * attr.h, file.h, xattr.h and snapshot.h work on it.
+ *
+ * Any thread may call any function. Each call that changes something does all of it or nothing.
+ * Nothing here checks permissions.
+ */
+#pragma once
+
+#include "base/size.h"
+#include "store/store.h"
+
+#include <sys/stat.h>
+
+#define DEFAULT_CACHE_BYTES (256 * MIB)
+#define DEFAULT_ZSTD_LEVEL 3U
+
+struct volume;
+
+/* An inode number in the low half, and in the high half a snapshot's id or 0 for the live tree. */
+typedef uint64_t node_id;
+
+#define ROOT_NODE ((node_id)ROOT_INODE)
+
+static inline node_id node_in(uint32_t snapshot, uint32_t inode)
+{
+    return (node_id)snapshot << 32 | inode;
+}
+static inline uint32_t node_snapshot(node_id node)
+{
+    return (uint32_t)(node >> 32);
+}
+
+struct volume_settings {
+    uint8_t uuid[16];
+    uint8_t hash_key[16];
+    char label[MAX_LABEL + 1];
+    uint64_t cap_bytes;  /* 0 for none */
+    unsigned max_keys;   /* 0 for none */
+    unsigned zstd_level; /* 0 for none */
+    unsigned hash_bits;  /* 0 for all; fewer make names collide */
+    uid_t uid;           /* of the root directory */
+    gid_t gid;
+    struct timespec created;
+};
+
+/* Parses a size cap, and checks that an image can have it. */
+int cap_parse(const char *text, uint64_t *cap_bytes, struct error *error);
+
+/* These take over `device`, also when they fail. */
+
+/* Starts an empty volume in STORE_BATCH mode. The first commit makes the device an image. */
+int volume_format(struct device *device, const struct volume_settings *settings,
+                  uint64_t cache_bytes, struct volume **volume);
+
+/* In STORE_WRITE mode this also finishes the deletions that a crash cut short. */
+int volume_open(struct device *device, enum store_mode mode, uint64_t cache_bytes,
+                struct volume **volume, struct error *error);
+
+/* Locks the image at `path`, then opens it as above. */
+int volume_open_path(const char *path, enum store_mode mode, uint64_t cache_bytes,
+                     struct volume **volume, struct error *error);
+
+/* Makes every change so far durable. */
+int volume_sync(struct volume *volume);
+
+/* Compresses what small writes left uncompressed, commits, and gives free space back to the host.
+ */
+int volume_settle(struct volume *volume);
+
+/* Frees all orphans, settles and closes. No other call may be under way. Returns how the last
+ * commit went. */
+int volume_close(struct volume *volume);
+
+/* Closes without committing. After a batch, also gives back the space that it took. */
+void volume_abandon(struct volume *volume);
+
+/* The error that made the volume read-only, or 0. */
+int volume_failure(struct volume *volume);
+
+struct store *volume_store(struct volume *volume);
+
+/* Call the setters before sharing the volume between threads. */
+
+/* Overrides the image's compression level for new data; 0 for none. */
+void volume_set_compression(struct volume *volume, unsigned zstd_level);
+unsigned volume_compression(const struct volume *volume);
+
+/* Makes `now` the time of every later change. */
+void volume_freeze_clock(struct volume *volume, struct timespec now);
+
+/* From now on, adding and removing names leaves the times of directories alone. */
+void volume_keep_directory_times(struct volume *volume);
+
+struct volume_hooks {
+    /* Called after each change. If `urgent`, so much is waiting that a commit should start now. */
+    void (*changed)(void *context, bool urgent);
+    /* Called before a change has to wait for a commit. */
+    void (*waiting)(void *context);
+    void *context;
+};
+
+void volume_set_hooks(struct volume *volume, const struct volume_hooks *hooks);
+
+/* Plain data, so that it can cross a process boundary. */
+struct volume_info {
+    char label[MAX_LABEL + 1];
+    uint8_t uuid[16];
+    uint32_t version, max_keys, zstd_level, read_only;
+    int64_t created;
+    uint64_t cap_bytes, length_bytes;
+    uint64_t total_bytes, used_bytes, available_bytes;
+    uint64_t inodes, directories, snapshots;
+    uint64_t data_bytes,
+        stored_bytes; /* file contents outside inodes, before and after compression */
+};
+
+/* Leaves `snapshots` 0; see snapshot_count. */
+void volume_info(struct volume *volume, struct volume_info *info);
+
+/* An inode that loses its last name lives on while it is held. */
+void volume_hold(struct volume *volume, node_id node);
+
+/* Drops `count` holds, and frees the inode if nothing else keeps it. */
+int volume_release(struct volume *volume, node_id node, uint64_t count);
