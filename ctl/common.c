@@ -1,0 +1,88 @@
+#include "ctl/ctl.h"
+
+#include "base/mounts.h"
+#include "volume/path.h"
+#include "volume/snapshot.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+void ctl_expect_operands(const struct cli *cli, int argc, int least, int most, const char *names)
+{
+    if (argc - optind < least || argc - optind > most)
+        cli_usage_error(cli, "%s: expected %s",
+                        argc - optind < least ? "too few arguments" : "too many arguments", names);
+}
+
+int ctl_status(const char *subject, int err, const struct error *error)
+{
+    if (err)
+        report("%s: %s", subject, error ? error->text : error_text(err));
+    return err ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+int ctl_open(const char *image, enum store_mode mode, struct volume **volume)
+{
+    struct error error;
+    int err = volume_open_path(image, mode, DEFAULT_CACHE_BYTES, volume, &error);
+    ctl_status(image, err, &error);
+    return err;
+}
+
+int ctl_open_at(const char *image, const char *snapshot, const char *path, bool follow,
+                struct volume **volume, struct node_attr *attr)
+{
+    struct error error;
+    TRY(ctl_open(image, STORE_READ, volume));
+    int err = snapshot ? snapshot_select(*volume, snapshot, &error) : 0;
+    if (!err && (err = volume_resolve(*volume, ROOT_NODE, path, follow, attr)) != 0)
+        error_format(&error, "%s: %s", path, error_text(err));
+    if (err)
+        volume_abandon(*volume);
+    ctl_status(image, err, &error);
+    return err;
+}
+
+int ctl_target_open(struct ctl_target *target, const char *name, enum store_mode mode)
+{
+    *target = (struct ctl_target){.name = name, .fd = -1};
+    struct mount_info mount;
+    struct stat status;
+    if (mounts_find_point(name, &mount) == 0) {
+        target->fd = open(mount.point, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+        int err = target->fd < 0 ? last_error() : 0;
+        ctl_status(name, err, NULL);
+        return err;
+    }
+    if (stat(name, &status) == 0 && S_ISDIR(status.st_mode)) {
+        report("%s: is a directory, but not a btreefs mount point", name);
+        return -EISDIR;
+    }
+    return ctl_open(name, mode, &target->volume);
+}
+
+int ctl_target_close(struct ctl_target *target)
+{
+    if (target->volume)
+        return volume_close(target->volume);
+    close(target->fd);
+    return 0;
+}
+
+int ctl_target_ask(const struct ctl_target *target, unsigned long command, void *payload)
+{
+    return ioctl(target->fd, command, payload) == 0 ? 0 : last_error();
+}
+
+struct time_text ctl_format_time(int64_t seconds)
+{
+    struct time_text out;
+    struct tm fields;
+    time_t time = (time_t)seconds;
+    if (!gmtime_r(&time, &fields) ||
+        strftime(out.text, sizeof out.text, "%Y-%m-%dT%H:%M:%SZ", &fields) == 0)
+        snprintf(out.text, sizeof out.text, "@%jd", (intmax_t)seconds);
+    return out;
+}

@@ -1,0 +1,50 @@
+/* The subcommands of btreefsctl, one in each file, and what they share. */
+#pragma once
+
+#include "base/cli.h"
+#include "volume/attr.h"
+
+#include <stdlib.h>
+
+/* Each gets the arguments from its own name on, and returns the exit code. */
+int command_umount(int argc, char **argv);
+int command_tree(int argc, char **argv);
+int command_info(int argc, char **argv);
+int command_resize(int argc, char **argv);
+int command_snapshot(int argc, char **argv);
+
+/* Exits with a usage error unless between `least` and `most` operands follow the options. */
+void ctl_expect_operands(const struct cli *cli, int argc, int least, int most, const char *names);
+
+/* Reports "subject: cause" if `err` is not 0, and returns the exit code either way. */
+int ctl_status(const char *subject, int err, const struct error *error);
+
+/* These report their own failures. */
+
+int ctl_open(const char *image, enum store_mode mode, struct volume **volume);
+
+/* Opens for reading, at a snapshot unless that is NULL, and finds `path`. */
+int ctl_open_at(const char *image, const char *snapshot, const char *path, bool follow,
+                struct volume **volume, struct node_attr *attr);
+
+/* An image, or the root directory of a live mount. */
+struct ctl_target {
+    const char *name;
+    struct volume *volume; /* NULL for a mount */
+    int fd;                /* for the ioctls of mount/control.h */
+};
+
+int ctl_target_open(struct ctl_target *target, const char *name, enum store_mode mode);
+
+/* Returns the error of the last commit, unreported. */
+int ctl_target_close(struct ctl_target *target);
+
+/* Sends an ioctl to a mount; returns 0 or a negative errno, unreported. */
+int ctl_target_ask(const struct ctl_target *target, unsigned long command, void *payload);
+
+struct time_text {
+    char text[40];
+};
+
+/* "2031-05-04T12:00:00Z". */
+struct time_text ctl_format_time(int64_t seconds);

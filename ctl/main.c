@@ -1,0 +1,40 @@
+/* btreefsctl: everything about an image other than creating, mounting and checking it. */
+#include "ctl/ctl.h"
+
+static const struct cli cli = {
+    .program = "btreefsctl",
+    .help = "Usage: btreefsctl COMMAND [ARGUMENTS]\n"
+            "Inspect and manage btreefs images and mounts.\n"
+            "\n"
+            "  umount MOUNTPOINT           unmount, and wait until everything is on disk\n"
+            "  info IMAGE|MOUNTPOINT       show label, UUID, space and counts\n"
+            "  tree IMAGE PATH             show a directory's B-tree\n"
+            "  resize IMAGE SIZE|none      change the size cap\n"
+            "  snapshot ACTION ...         create, list, delete, compare or roll back snapshots\n"
+            "\n"
+            "  -h, --help                  show this help; after a command, that command's\n"
+            "  -V, --version               show the version\n",
+    .short_options = "",
+    .options = (const struct option[]){CLI_STANDARD_OPTIONS},
+    .usage_status = EXIT_USAGE,
+};
+
+static const struct {
+    const char *name;
+    int (*run)(int argc, char **argv);
+} commands[] = {
+    {"umount", command_umount}, {"unmount", command_umount}, {"info", command_info},
+    {"tree", command_tree},     {"resize", command_resize},  {"snapshot", command_snapshot},
+};
+
+int main(int argc, char **argv)
+{
+    cli_start(cli.program);
+    if (argc < 2)
+        cli_usage_error(&cli, "no command given");
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        if (strcmp(argv[1], commands[i].name) == 0)
+            return cli_finish(commands[i].run(argc - 1, argv + 1), EXIT_FAILURE);
+    cli_next_option(&cli, 2, argv);
+    cli_usage_error(&cli, "unknown command '%s'", argv[1]);
+}

@@ -1,0 +1,192 @@
+#include "ctl/ctl.h"
+
+#include "base/quote.h"
+#include "mount/control.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+static const struct cli cli = {
+    .program = "btreefsctl snapshot",
+    .help = "Usage: btreefsctl snapshot create TARGET NAME\n"
+            "       btreefsctl snapshot delete TARGET NAME\n"
+            "       btreefsctl snapshot list [--json] TARGET\n"
+            "       btreefsctl snapshot diff [--json] IMAGE NAME [OTHER]\n"
+            "       btreefsctl snapshot rollback [--force] IMAGE NAME\n"
+            "Keep states of an image. TARGET is an image or a mount point. In a mount, snapshots\n"
+            "can be read at .btreefs/snapshots/NAME.\n"
+            "\n"
+            "  diff      list what was added (+), removed (-) and changed (M) from NAME to OTHER,\n"
+            "            or to the live tree\n"
+            "  rollback  make NAME the live tree; --force allows it to delete newer snapshots\n",
+    .short_options = "f",
+    .options = (const struct option[]){{"json", no_argument, NULL, 'j'},
+                                       {"force", no_argument, NULL, 'f'},
+                                       CLI_STANDARD_OPTIONS},
+    .usage_status = EXIT_USAGE,
+};
+
+struct request {
+    struct ctl_target target;
+    const char *name, *other;
+    bool json, force;
+    struct error error;
+};
+
+static int ask_mount(struct request *request, unsigned long command)
+{
+    struct control_name payload = {0};
+    memcpy(payload.name, request->name, strlen(request->name));
+    int err = ctl_target_ask(&request->target, command, &payload);
+    if (err == -EPERM)
+        return ERROR_SET(&request->error, err,
+                         "only the user who mounted it, and root, may create or delete snapshots");
+    return snapshot_explain(err, request->name, &request->error);
+}
+
+static int create(struct request *request)
+{
+    if (request->target.volume)
+        return snapshot_explain(snapshot_create(request->target.volume, request->name),
+                                request->name, &request->error);
+    syncfs(request->target.fd); /* so that it also holds what was stored through mmap */
+    return ask_mount(request, CONTROL_SNAPSHOT_CREATE);
+}
+
+static int destroy(struct request *request)
+{
+    if (request->target.volume)
+        return snapshot_explain(snapshot_delete(request->target.volume, request->name),
+                                request->name, &request->error);
+    return ask_mount(request, CONTROL_SNAPSHOT_DELETE);
+}
+
+static int next_measured(const struct ctl_target *target, struct snapshot_info *info)
+{
+    if (!target->volume)
+        return ctl_target_ask(target, CONTROL_SNAPSHOT_NEXT, info);
+    TRY(snapshot_next(target->volume, info->id, info));
+    return snapshot_measure(target->volume, info);
+}
+
+static void print_snapshot(const struct snapshot_info *info, bool json, bool first)
+{
+    const size_t length = strnlen(info->name, MAX_NAME);
+    if (json) {
+        printf("%s\n  {\"name\": ", first ? "" : ",");
+        quote_json(stdout, info->name, length);
+        printf(", \"time\": \"%s\", \"unique_bytes\": %" PRIu64 ", \"damaged\": %s}",
+               ctl_format_time(info->seconds).text, info->unique_bytes,
+               info->damaged ? "true" : "false");
+        return;
+    }
+    if (first)
+        printf("%-24s  %-20s  %10s\n", "NAME", "TIME", "UNIQUE");
+    quote_text(stdout, info->name, length);
+    printf("%*s  %-20s  %10s%s\n", (int)(24 - min_u64(length, 24)), "",
+           ctl_format_time(info->seconds).text, size_format(info->unique_bytes).text,
+           info->damaged ? "  damaged" : "");
+}
+
+static int list(struct request *request)
+{
+    struct snapshot_info info = {0};
+    int err;
+    if (request->json)
+        putchar('[');
+    for (bool first = true; (err = next_measured(&request->target, &info)) == 0; first = false)
+        print_snapshot(&info, request->json, first);
+    if (request->json)
+        puts(info.id ? "\n]" : "]");
+    return error_from(&request->error, err == -ENOENT ? 0 : err);
+}
+
+static int refuse_if_newer(struct request *request, struct snapshot_info info)
+{
+    char *names = NULL;
+    size_t size;
+    FILE *out = open_memstream(&names, &size);
+    if (!out)
+        return error_from(&request->error, -ENOMEM);
+    int err;
+    for (const char *comma = ""; (err = snapshot_next(request->target.volume, info.id, &info)) == 0;
+         comma = ", ")
+        fprintf(out, "%s'%s'", comma, info.name);
+    fclose(out);
+    if (err == -ENOENT && size > 0)
+        err = ERROR_SET(
+            &request->error, -EEXIST,
+            "rolling back to '%s' would delete the newer snapshots %s; add --force to do so",
+            request->name, names);
+    else
+        err = error_from(&request->error, err == -ENOENT ? 0 : err);
+    free(names);
+    return err;
+}
+
+static int rollback(struct request *request)
+{
+    struct volume *volume = request->target.volume;
+    struct snapshot_info info;
+    TRY(snapshot_explain(snapshot_find(volume, request->name, &info), request->name,
+                         &request->error));
+    if (!request->force)
+        TRY(refuse_if_newer(request, info));
+    TRY(error_from(&request->error, snapshot_rollback(volume, request->name)));
+    if (info.damaged)
+        report("%s: that snapshot was damaged; run 'btreefsck --repair' now", request->target.name);
+    return 0;
+}
+
+static const struct action {
+    const char *name, *operands;
+    int least, most;
+    int option; /* the one that it takes, if any */
+    bool on_mount;
+    enum store_mode mode;
+    int (*run)(struct request *request);
+} actions[] = {
+    {"create", "TARGET NAME", 2, 2, 0, true, STORE_WRITE, create},
+    {"delete", "TARGET NAME", 2, 2, 0, true, STORE_WRITE, destroy},
+    {"list", "TARGET", 1, 1, 'j', true, STORE_READ, list},
+    {"rollback", "IMAGE NAME", 2, 2, 'f', false, STORE_WRITE, rollback},
+};
+
+static const struct action *parse(struct request *request, int argc, char **argv)
+{
+    for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;)
+        *(option == 'j' ? &request->json : &request->force) = true;
+    if (optind == argc)
+        cli_usage_error(&cli, "no action given");
+    const char *word = argv[optind++];
+    const struct action *action = actions;
+    while (strcmp(action->name, word) != 0)
+        if (++action == actions + COUNT_OF(actions))
+            cli_usage_error(&cli, "unknown action '%s'", word);
+    if ((request->json && action->option != 'j') || (request->force && action->option != 'f'))
+        cli_usage_error(&cli, "%s does not take %s", word,
+                        request->json && action->option != 'j' ? "--json" : "--force");
+    ctl_expect_operands(&cli, argc, action->least, action->most, action->operands);
+    request->name = argc - optind > 1 ? argv[optind + 1] : NULL;
+    request->other = argc - optind > 2 ? argv[optind + 2] : NULL;
+    return action;
+}
+
+int command_snapshot(int argc, char **argv)
+{
+    struct request request = {0};
+    const struct action *action = parse(&request, argc, argv);
+    const char *target = argv[optind];
+    if (request.name && !snapshot_name_is_valid(request.name))
+        return ctl_status(target, snapshot_explain(-EINVAL, request.name, &request.error),
+                          &request.error);
+    if (ctl_target_open(&request.target, target, action->mode) != 0)
+        return EXIT_FAILURE;
+    int err = request.target.volume || action->on_mount
+                  ? action->run(&request)
+                  : ERROR_SET(&request.error, -EBUSY,
+                              "%s works on an image; unmount it first with 'btreefsctl umount'",
+                              action->name);
+    int closed = ctl_target_close(&request.target);
+    return ctl_status(target, err ? err : error_from(&request.error, closed), &request.error);
+}

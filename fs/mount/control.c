@@ -1,0 +1,75 @@
+/* Serves the ioctls of control.h. */
+#include "mount/control.h"
+
+#include "mount/daemon.h"
+#include "mount/loop.h"
+#include "mount/snapdir.h"
+
+#include <unistd.h>
+
+union payload {
+    struct volume_info info;
+    struct control_name name;
+    struct snapshot_info snapshot;
+};
+
+static int change_snapshot(fuse_req_t request, struct control_name *name,
+                           int (*change)(struct volume *, const char *))
+{
+    uid_t caller = fuse_req_ctx(request)->uid;
+    if (caller != 0 && caller != getuid())
+        return -EPERM;
+    name->name[MAX_NAME] = 0;
+    int err = change(volume_of(request), name->name);
+    /* Drops the kernel's copy of the listing, whose pages it never keeps locked during a request.
+     */
+    fuse_lowlevel_notify_inval_inode(daemon_of(request)->session, SNAPDIR_LIST, 0, 0);
+    return err;
+}
+
+static int serve(fuse_req_t request, unsigned command, union payload *payload)
+{
+    struct volume *volume = volume_of(request);
+    switch (command) {
+    case CONTROL_INFO:
+        volume_info(volume, &payload->info);
+        return snapshot_count(volume, &payload->info.snapshots);
+    case CONTROL_SNAPSHOT_CREATE:
+        return change_snapshot(request, &payload->name, snapshot_create);
+    case CONTROL_SNAPSHOT_DELETE:
+        return change_snapshot(request, &payload->name, snapshot_delete);
+    case CONTROL_SNAPSHOT_NEXT:
+        TRY(snapshot_next(volume, payload->snapshot.id, &payload->snapshot));
+        return snapshot_measure(volume, &payload->snapshot);
+    default:
+        return -ENOTTY;
+    }
+}
+
+static void on_ioctl(fuse_req_t request, fuse_ino_t node, unsigned command, void *argument,
+                     struct fuse_file_info *file, unsigned flags, const void *in, size_t in_size,
+                     size_t out_size)
+{
+    (void)argument;
+    (void)file;
+    (void)flags;
+    union payload payload;
+    if (node != ROOT_NODE || in_size > sizeof payload || out_size > sizeof payload) {
+        fuse_reply_err(request, ENOTTY);
+        return;
+    }
+    memset(&payload, 0, sizeof payload);
+    if (in_size > 0)
+        memcpy(&payload, in, in_size);
+    loop_about_to_wait();
+    int err = serve(request, command, &payload);
+    if (err)
+        reply_status(request, node, err);
+    else
+        fuse_reply_ioctl(request, 0, &payload, out_size);
+}
+
+void control_install(struct fuse_lowlevel_ops *ops)
+{
+    ops->ioctl = on_ioctl;
+}

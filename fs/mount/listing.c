@@ -1,0 +1,81 @@
+/* readdir. An entry's offset is its key; "." and ".." have 1 and 2, below every key. */
+#include "mount/daemon.h"
+
+#include "mount/loop.h"
+#include "mount/snapdir.h"
+
+#define BUFFER_FULL 1
+
+struct listing {
+    fuse_req_t request;
+    char *buffer;
+    size_t capacity, used;
+    bool plus;
+};
+
+static int add_entry(void *context, const struct listed *listed)
+{
+    struct listing *listing = context;
+    /* Without a node id the kernel takes just the name, number and type. */
+    struct fuse_entry_param entry = {.attr = {.st_ino = listed->node, .st_mode = listed->type}};
+    if (listed->attr)
+        entry_from_attr(&entry, listed->attr);
+    char *at = listing->buffer + listing->used;
+    size_t room = listing->capacity - listing->used;
+    size_t size = listing->plus ? fuse_add_direntry_plus(listing->request, at, room, listed->name,
+                                                         &entry, (off_t)listed->key)
+                                : fuse_add_direntry(listing->request, at, room, listed->name,
+                                                    &entry.attr, (off_t)listed->key);
+    if (size > room)
+        return BUFFER_FULL;
+    listing->used += size;
+    if (listed->attr)
+        volume_hold(volume_of(listing->request), listed->node);
+    return 0;
+}
+
+static int fill(struct listing *listing, node_id dir, uint64_t after)
+{
+    struct volume *volume = volume_of(listing->request);
+    if (after < 1)
+        TRY(add_entry(listing,
+                      &(struct listed){.name = ".", .key = 1, .node = dir, .type = S_IFDIR}));
+    if (after < 2) {
+        node_id parent;
+        TRY(snapdir_parent(volume, dir, &parent));
+        TRY(add_entry(listing,
+                      &(struct listed){.name = "..", .key = 2, .node = parent, .type = S_IFDIR}));
+    }
+    return snapdir_list(volume, dir, after, listing->plus, add_entry, listing);
+}
+
+static void list(fuse_req_t request, fuse_ino_t dir, size_t size, off_t offset, bool plus)
+{
+    struct listing listing = {request, loop_reply_buffer(), min_u64(size, MAX_TRANSFER), 0, plus};
+    int err = fill(&listing, dir, (uint64_t)offset);
+    /* After an error the entries so far still go out, and the next request meets it again. */
+    if (err < 0 && listing.used == 0)
+        reply_status(request, dir, err);
+    else
+        fuse_reply_buf(request, listing.buffer, listing.used);
+}
+
+static void on_readdir(fuse_req_t request, fuse_ino_t dir, size_t size, off_t offset,
+                       struct fuse_file_info *file)
+{
+    (void)file;
+    list(request, dir, size, offset, false);
+}
+
+static void on_readdirplus(fuse_req_t request, fuse_ino_t dir, size_t size, off_t offset,
+                           struct fuse_file_info *file)
+{
+    (void)file;
+    list(request, dir, size, offset, true);
+}
+
+void listing_install(struct fuse_lowlevel_ops *ops)
+{
+    ops->readdir = on_readdir;
+    ops->readdirplus = on_readdirplus;
+}

@@ -1,0 +1,149 @@
+/* btreefs: mounts an image, and serves it until it is unmounted. */
+#include "base/cli.h"
+#include "base/farewell.h"
+#include "mount/committer.h"
+#include "mount/loop.h"
+#include "mount/session.h"
+#include "store/host.h"
+#include "store/lock.h"
+#include "volume/snapshot.h"
+
+#include <fcntl.h>
+#include <malloc.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+/* Forks. The parent exits when the child has written to the returned descriptor, or has failed. */
+static int fork_to_background(void)
+{
+    int ends[2];
+    pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
+    if (child < 0) {
+        report("cannot start the daemon: %s", error_text(last_error()));
+        exit(EXIT_FAILURE);
+    }
+    if (child > 0) {
+        close(ends[1]);
+        _exit(read(ends[0], &(char){0}, 1) == 1 ? EXIT_SUCCESS : EXIT_FAILURE);
+    }
+    close(ends[0]);
+    return ends[1];
+}
+
+static void leave_terminal(int ready)
+{
+    setsid();
+    report_to_syslog();
+    int null = open("/dev/null", O_RDWR | O_CLOEXEC);
+    for (int fd = 0; fd <= STDERR_FILENO; fd++)
+        dup2(null, fd);
+    close(null);
+    if (write(ready, "", 1) != 1)
+        report("the command that started this mount has gone");
+    close(ready);
+}
+
+/* Blocks the signals that end the mount, in all threads to come, and returns a descriptor for them.
+ */
+static int watch_signals(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    return signalfd(-1, &signals, SFD_CLOEXEC);
+}
+
+static int open_volume(struct daemon *daemon)
+{
+    const struct options *options = &daemon->options;
+    struct error error;
+    int err = volume_open_path(options->image, options->read_only ? STORE_READ : STORE_WRITE,
+                               options->cache_bytes, &daemon->volume, &error);
+    if (!err && options->snapshot &&
+        (err = snapshot_select(daemon->volume, options->snapshot, &error)) != 0)
+        volume_abandon(daemon->volume);
+    if (err) {
+        bool readable = !options->read_only && (err == -EACCES || err == -EPERM) &&
+                        access(options->image, R_OK) == 0;
+        report("%s: %s%s", options->image, error.text,
+               readable ? "; mount it with '-o ro' to read it" : "");
+        return err;
+    }
+    if (super_may_be_stale(volume_store(daemon->volume)->health))
+        report(
+            "%s: two superblock copies are damaged, so the last commit may be lost; run btreefsck",
+            options->image);
+    if (options->compression_given)
+        volume_set_compression(daemon->volume, options->zstd_level);
+    return 0;
+}
+
+/* Returns once the filesystem is unmounted or a signal has come. */
+static int serve(struct daemon *daemon, int signals, int ready)
+{
+    struct committer committer;
+    TRY(committer_start(&committer, daemon));
+    int ended = loop_start();
+    if (ended >= 0) {
+        if (ready >= 0)
+            leave_terminal(ready);
+        struct pollfd events[] = {{.fd = ended, .events = POLLIN},
+                                  {.fd = signals, .events = POLLIN}};
+        while (poll(events, COUNT_OF(events), -1) < 0)
+            continue;
+        if (!events[0].revents)
+            session_flush_kernel(daemon);
+    }
+    lock_mark_closing(host_fd(volume_store(daemon->volume)->device));
+    loop_stop();
+    committer_stop(&committer);
+    return ended < 0 ? ended : 0;
+}
+
+static int run(struct daemon *daemon, int ready)
+{
+    const struct options *options = &daemon->options;
+    TRY(open_volume(daemon));
+    int signals = watch_signals();
+    int err = signals < 0 || chdir("/") != 0 ? last_error() : session_mount(daemon);
+    if (err) {
+        volume_abandon(daemon->volume);
+        return err;
+    }
+    struct farewell farewell;
+    farewell_open(&farewell, options->image, options->point);
+    err = serve(daemon, signals, ready);
+    if (err)
+        report("cannot start a thread: %s", error_text(err));
+
+    farewell_begin(&farewell);
+    session_close(daemon);
+    int outcome = volume_close(daemon->volume);
+    if (outcome)
+        report("%s: the last commit failed: %s; the image keeps the one before", options->image,
+               error_text(outcome));
+    farewell_end(&farewell, outcome);
+    return err ? err : outcome;
+}
+
+int main(int argc, char **argv)
+{
+    static struct daemon daemon;
+    cli_start("btreefs");
+    /* Cache blocks are freed by other threads than allocate them; more arenas would only hoard. */
+    mallopt(M_ARENA_MAX, 1);
+    options_parse(&daemon.options, argc, argv);
+    if (session_check(&daemon.options) != 0)
+        return EXIT_FAILURE;
+    if (daemon.options.dry_run)
+        return EXIT_SUCCESS;
+    int ready = daemon.options.foreground ? -1 : fork_to_background();
+    return run(&daemon, ready) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,119 @@
+/* Callbacks that look up, add and remove names. */
+#include "mount/daemon.h"
+
+#include "mount/loop.h"
+#include "mount/snapdir.h"
+
+/* The kernel leaves the sync and dirsync options of a FUSE mount to its daemon. */
+static int finish_change(fuse_req_t request, int err)
+{
+    if (err || !daemon_of(request)->options.sync_names)
+        return err;
+    loop_about_to_wait();
+    return volume_sync(volume_of(request));
+}
+
+static void on_lookup(fuse_req_t request, fuse_ino_t dir, const char *name)
+{
+    struct node_attr attr;
+    int err = snapdir_lookup(volume_of(request), dir, name, &attr);
+    if (err == -ENOENT && !snapdir_owns(dir))
+        fuse_reply_entry(request, &(struct fuse_entry_param){
+                                      .entry_timeout = CACHE_SECONDS}); /* a miss to cache */
+    else
+        reply_entry(request, dir, err, &attr, NULL);
+}
+
+static void on_forget_multi(fuse_req_t request, size_t count, struct fuse_forget_data *nodes)
+{
+    for (size_t i = 0; i < count; i++) {
+        int err = volume_release(volume_of(request), nodes[i].ino, nodes[i].nlookup);
+        if (error_is_damage(err))
+            log_damage(daemon_of(request), nodes[i].ino, err);
+    }
+    fuse_reply_none(request);
+}
+
+static void on_forget(fuse_req_t request, fuse_ino_t node, uint64_t count)
+{
+    on_forget_multi(request, 1, &(struct fuse_forget_data){node, count});
+}
+
+static void create(fuse_req_t request, fuse_ino_t dir, const char *name, struct new_node spec,
+                   const struct fuse_file_info *file)
+{
+    const struct fuse_ctx *caller = fuse_req_ctx(request);
+    spec.uid = caller->uid;
+    spec.gid = caller->gid;
+    spec.umask = caller->umask;
+    struct node_attr attr;
+    int err = volume_create(volume_of(request), dir, name, &spec, &attr);
+    reply_entry(request, dir, finish_change(request, err), &attr, file);
+}
+
+static void on_create(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,
+                      struct fuse_file_info *file)
+{
+    file->keep_cache = 1;
+    create(request, dir, name, (struct new_node){.mode = mode}, file);
+}
+
+static void on_mknod(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,
+                     dev_t device)
+{
+    create(request, dir, name, (struct new_node){.mode = mode, .device = device}, NULL);
+}
+
+static void on_mkdir(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode)
+{
+    create(request, dir, name, (struct new_node){.mode = S_IFDIR | mode}, NULL);
+}
+
+static void on_symlink(fuse_req_t request, const char *target, fuse_ino_t dir, const char *name)
+{
+    create(request, dir, name, (struct new_node){.mode = S_IFLNK | ACCESSPERMS, .target = target},
+           NULL);
+}
+
+static void on_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t dir, const char *name)
+{
+    struct node_attr attr;
+    int err = volume_link(volume_of(request), node, dir, name, &attr);
+    reply_entry(request, dir, finish_change(request, err), &attr, NULL);
+}
+
+static void on_unlink(fuse_req_t request, fuse_ino_t dir, const char *name)
+{
+    reply_status(request, dir,
+                 finish_change(request, volume_unlink(volume_of(request), dir, name)));
+}
+
+static void on_rmdir(fuse_req_t request, fuse_ino_t dir, const char *name)
+{
+    reply_status(request, dir, finish_change(request, volume_rmdir(volume_of(request), dir, name)));
+}
+
+static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t to_dir,
+                      const char *to_name, unsigned flags)
+{
+    /* As from another filesystem, so that mv(1) copies out of a snapshot. */
+    int err = node_snapshot(dir) && !node_snapshot(to_dir)
+                  ? -EXDEV
+                  : volume_rename(volume_of(request), dir, name, to_dir, to_name, flags);
+    reply_status(request, dir, finish_change(request, err));
+}
+
+void names_install(struct fuse_lowlevel_ops *ops)
+{
+    ops->lookup = on_lookup;
+    ops->forget = on_forget;
+    ops->forget_multi = on_forget_multi;
+    ops->create = on_create;
+    ops->mknod = on_mknod;
+    ops->mkdir = on_mkdir;
+    ops->symlink = on_symlink;
+    ops->link = on_link;
+    ops->unlink = on_unlink;
+    ops->rmdir = on_rmdir;
+    ops->rename = on_rename;
+}

@@ -1,0 +1,21 @@
+/* The command line of btreefs, which mount(8) also runs as mount.btreefs. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct options {
+    const char *image, *point;
+    const char *snapshot; /* or NULL */
+    bool foreground, read_only;
+    bool dry_run;    /* mount -f */
+    bool sync_names; /* commit after each change to a directory */
+    bool no_xattrs;
+    bool compression_given;
+    unsigned zstd_level;
+    uint64_t commit_seconds, cache_bytes, poll_microseconds;
+    char *fuse; /* the options that go on to libfuse */
+};
+
+/* Exits on a wrong command line. */
+void options_parse(struct options *options, int argc, char **argv);

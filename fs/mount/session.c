@@ -1,0 +1,161 @@
+#include "mount/session.h"
+
+#include "mount/loop.h"
+#include "mount/privileges.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static int fail(const char *path, int err, const char *cause)
+{
+    report("%s: %s", path, cause ? cause : error_text(err));
+    return err;
+}
+
+static int check_paths(const struct options *options)
+{
+    struct stat image, point;
+    if (stat(options->image, &image) != 0)
+        return fail(options->image, last_error(), NULL);
+    if (stat(options->point, &point) != 0) {
+        int err = last_error();
+        if (err == -ENOTCONN)
+            return fail(options->point, err,
+                        "is still mounted, but its daemon has gone; run 'btreefsctl umount' on it");
+        return fail(options->point, err,
+                    err == -ENOENT ? "the mount point does not exist; create it with mkdir" : NULL);
+    }
+    if (S_ISDIR(image.st_mode) && !S_ISDIR(point.st_mode))
+        return fail(options->image, -EISDIR,
+                    "is a directory; the image comes first, then the mount point");
+    if (!S_ISDIR(point.st_mode))
+        return fail(options->point, -ENOTDIR, "the mount point is not a directory");
+    if (geteuid() != 0 && access(options->point, W_OK) != 0)
+        return fail(options->point, -EACCES,
+                    "you cannot mount on a directory that you cannot write to");
+    return 0;
+}
+
+int session_check(struct options *options)
+{
+    static char image[PATH_MAX], point[PATH_MAX];
+    TRY(check_paths(options));
+    int fd = open("/dev/fuse", O_RDWR | O_CLOEXEC);
+    if (fd < 0) {
+        int err = last_error();
+        report("no access to FUSE: /dev/fuse: %s; %s, or use btreefsctl, which needs no mount",
+               error_text(err),
+               err == -EACCES ? "ask for the device to be made mode 0666"
+                              : "load the fuse module or give the container the device");
+        return err;
+    }
+    close(fd);
+    if (!realpath(options->image, image))
+        return fail(options->image, last_error(), NULL);
+    if (!realpath(options->point, point))
+        return fail(options->point, last_error(), NULL);
+    options->image = image;
+    options->point = point;
+    return 0;
+}
+
+static void on_init(void *context, struct fuse_conn_info *connection)
+{
+    const struct daemon *daemon = context;
+    unsigned wanted = FUSE_CAP_CACHE_SYMLINKS;
+    if (!daemon->options.no_xattrs)
+        wanted |= FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK;
+    connection->want |= connection->capable & wanted;
+    /* ATOMIC_O_TRUNC would leave truncation to OPEN, which the kernel is told not to send. */
+    connection->want &=
+        ~(unsigned)(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_READDIRPLUS_AUTO);
+    connection->max_write = MAX_TRANSFER;
+    connection->max_background = 64;
+    privileges_negotiate(connection);
+}
+
+/* While mounting, libfuse and fusermount3 print to a pipe, so that the user gets one line. */
+static int mount_quietly(const struct daemon *daemon, char *complaint, size_t size)
+{
+    int ends[2], terminal = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
+    if (terminal < 0 || pipe2(ends, O_CLOEXEC | O_NONBLOCK) != 0)
+        return fuse_session_mount(daemon->session, daemon->options.point);
+    dup2(ends[1], STDERR_FILENO);
+    int result = fuse_session_mount(daemon->session, daemon->options.point);
+    dup2(terminal, STDERR_FILENO);
+    ssize_t length = read(ends[0], complaint, size - 1);
+    complaint[length > 0 ? length : 0] = 0;
+    complaint[strcspn(complaint, "\n")] = 0;
+    close(terminal);
+    close(ends[0]);
+    close(ends[1]);
+    return result;
+}
+
+static struct fuse_session *create_session(struct daemon *daemon)
+{
+    struct options *options = &daemon->options;
+    struct fuse_lowlevel_ops ops = {.init = on_init};
+    names_install(&ops);
+    listing_install(&ops);
+    files_install(&ops);
+    attrs_install(&ops);
+    control_install(&ops);
+    if (!options->no_xattrs)
+        xattrs_install(&ops);
+
+    char source[PATH_MAX + 16];
+    snprintf(source, sizeof source, "fsname=%s", options->image);
+    struct fuse_args args = FUSE_ARGS_INIT(0, NULL);
+    struct fuse_session *session = NULL;
+    if (fuse_opt_add_opt_escaped(&options->fuse, source) == 0 &&
+        fuse_opt_add_opt(&options->fuse, "subtype=btreefs,default_permissions,noatime") == 0 &&
+        fuse_opt_add_opt(&options->fuse, options->read_only ? "ro" : "rw") == 0 &&
+        fuse_opt_add_arg(&args, "btreefs") == 0 && fuse_opt_add_arg(&args, "-o") == 0 &&
+        fuse_opt_add_arg(&args, options->fuse) == 0)
+        session = fuse_session_new(&args, &ops, sizeof ops, daemon);
+    fuse_opt_free_args(&args);
+    return session;
+}
+
+int session_mount(struct daemon *daemon)
+{
+    const char *point = daemon->options.point;
+    char complaint[512] = "";
+    daemon->session = create_session(daemon);
+    if (!daemon->session)
+        return fail(point, -EINVAL, "libfuse refused the options");
+    if (mount_quietly(daemon, complaint, sizeof complaint) != 0) {
+        report("%s: cannot mount: %s", point,
+               complaint[0] ? complaint : "is fusermount3 installed?");
+        fuse_session_destroy(daemon->session);
+        return -EPERM;
+    }
+    privileges_prepare(daemon->session);
+    int err = loop_open(daemon->session, daemon->options.poll_microseconds);
+    if (err)
+        session_close(daemon);
+    return err ? fail(point, err, NULL) : 0;
+}
+
+void session_flush_kernel(const struct daemon *daemon)
+{
+    /* In a process of its own: a thread that waited for this daemon would make it unkillable. */
+    pid_t child = daemon->options.read_only ? -1 : fork();
+    if (child == 0) {
+        closefrom(0);
+        _exit(syncfs(open(daemon->options.point, O_RDONLY | O_DIRECTORY)) != 0);
+    }
+    if (child > 0)
+        waitpid(child, NULL, 0);
+}
+
+void session_close(struct daemon *daemon)
+{
+    fuse_session_unmount(daemon->session);
+    fuse_session_destroy(daemon->session);
+}

@@ -1,0 +1,16 @@
+/* Attaching the daemon to the kernel. */
+#pragma once
+
+#include "mount/daemon.h"
+
+/* Checks what can be known before the image is opened, and makes both paths absolute. Reports. */
+int session_check(struct options *options);
+
+/* Mounts, and sets daemon->session. Reports a failure. */
+int session_mount(struct daemon *daemon);
+
+/* Has the kernel write out the pages that are dirty through mmap. Requests must be being served. */
+void session_flush_kernel(const struct daemon *daemon);
+
+/* Unmounts, if that has not happened yet. */
+void session_close(struct daemon *daemon);

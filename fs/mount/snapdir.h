@@ -1,0 +1,29 @@
+/*
+ * .btreefs/snapshots in the mount's root. The two directories are not stored and never listed; a
+ * real entry named .btreefs, which only an import can make, takes their place.
+ */
+#pragma once
+
+#include "volume/namespace.h"
+
+/* No snapshot has this id. */
+#define SNAPDIR_TOP node_in(UINT32_MAX, 2)
+#define SNAPDIR_LIST node_in(UINT32_MAX, 3)
+
+static inline bool snapdir_owns(node_id node)
+{
+    return node_snapshot(node) == UINT32_MAX;
+}
+
+/* The kernel may not cache these names, since a snapshot can go without its knowing. */
+static inline bool snapdir_is_snapshot_root(node_id node)
+{
+    return node_snapshot(node) && (uint32_t)node == ROOT_INODE;
+}
+
+/* As the volume's functions of the same names, with these directories added. */
+int snapdir_lookup(struct volume *volume, node_id dir, const char *name, struct node_attr *attr);
+int snapdir_getattr(struct volume *volume, node_id node, struct node_attr *attr);
+int snapdir_parent(struct volume *volume, node_id dir, node_id *parent);
+int snapdir_list(struct volume *volume, node_id dir, uint64_t after, bool with_attrs,
+                 int (*each)(void *context, const struct listed *entry), void *context);

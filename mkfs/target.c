@@ -1,0 +1,84 @@
+#include "mkfs/target.h"
+
+#include "format/layout.h"
+#include "store/host.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* Partition tables and filesystems all leave a mark within a device's first MiB. */
+#define PROBE_BYTES MIN_IMAGE_BYTES
+
+static const uint8_t zeros[PAGE_BYTES];
+
+static int check_blank(struct device *device, struct error *error)
+{
+    bool blank = device->fixed || device->length == 0;
+    for (uint64_t at = 0; blank && device->fixed && at < PROBE_BYTES; at += PAGE_BYTES) {
+        uint8_t page[PAGE_BYTES];
+        TRY(error_from(error, device_read(device, page, sizeof page, at)));
+        blank = memcmp(page, zeros, sizeof page) == 0;
+    }
+    return blank ? 0 : ERROR_SET(error, -EEXIST, "is not empty; use --force to overwrite it");
+}
+
+/* No superblock of an earlier image may outlive the blocks that it points to. */
+static int wipe(struct device *device)
+{
+    TRY(device->ops->shorten(device, 0));
+    for (uint64_t at = 0; device->fixed && at < PROBE_BYTES; at += PAGE_BYTES)
+        TRY(device_write(device, zeros, sizeof zeros, at));
+    return device->ops->flush(device);
+}
+
+static int take_over(struct target *target, const char *path, bool force, struct device **device,
+                     struct error *error)
+{
+    struct device *old = *device;
+    if (old->fixed && old->length < MIN_IMAGE_BYTES)
+        return ERROR_SET(error, -ENOSPC, "is smaller than the 1 MiB that an image needs");
+    if (!force)
+        TRY(check_blank(old, error));
+    int err = old->fixed ? -EPERM : draft_open(&target->draft, path, target->old_fd, device, error);
+    /* A device, or a file in a directory that the caller cannot write, is overwritten in place. */
+    if (err == -EPERM || err == -EACCES || err == -EROFS)
+        return error_from(error, wipe(old));
+    target->drafted = err == 0;
+    if (!err)
+        device_close(old);
+    return err;
+}
+
+int target_open(struct target *target, const char *path, bool force, struct device **device,
+                struct error *error)
+{
+    *target = (struct target){.old_fd = -1};
+    struct stat status;
+    if (lstat(path, &status) != 0 && errno == ENOENT) {
+        target->drafted = true;
+        return draft_open(&target->draft, path, -1, device, error);
+    }
+    TRY(host_open(path, true, device, error));
+    target->old_fd = fcntl(host_fd(*device), F_DUPFD_CLOEXEC, 0);
+    int err = target->old_fd < 0 ? error_from(error, last_error())
+                                 : take_over(target, path, force, device, error);
+    if (err) {
+        device_close(*device);
+        target_close(target);
+    }
+    return err;
+}
+
+int target_finish(struct target *target, struct error *error)
+{
+    return target->drafted ? draft_publish(&target->draft, error) : 0;
+}
+
+void target_close(struct target *target)
+{
+    if (target->drafted)
+        draft_close(&target->draft);
+    if (target->old_fd >= 0)
+        close(target->old_fd);
+}
