@@ -1,0 +1,26 @@
+#!/bin/bash
+# report.sh [NAME...]: prints the tables of the named results (compare, or a part of bench-scale;
+# by default all), and rewrites report.md from all the results there are.
+# shellcheck source-path=SCRIPTDIR
+set -euo pipefail
+source "$(dirname "$0")/settings.sh"
+
+tables() {
+    local name program
+    for name; do
+        [[ -f $RESULTS/$name.tsv ]] || continue
+        if [[ $name == compare ]]; then program=compare; else program=scale; fi
+        awk -v part="$name" -f "$here/stats.awk" -f "$here/$program.awk" \
+            "$here/rows.tsv" "$RESULTS/$name.tsv"
+        echo
+    done
+}
+
+if ! compgen -G "$RESULTS/*.tsv" >/dev/null; then
+    echo "bench: $RESULTS holds no results; run 'make bench' first" >&2
+    exit 1
+fi
+read -ra everything <<<"compare $all_parts"
+(($#)) || set -- "${everything[@]}"
+tables "${everything[@]}" >"$RESULTS/report.md"
+tables "$@"

@@ -1,0 +1,42 @@
+# shellcheck shell=bash disable=SC2034
+# The benchmark's variables. `make bench-help` prints the lines that begin with "#:".
+#
+#: Lists are separated by commas or spaces:  make bench ROWS=stat FS=btreefs,ntfs-3g ROUNDS=1
+#:
+#: For bench and bench-scale
+#:   FS            filesystems (btreefs ntfs-3g fuse2fs ext4)
+#:   ROUNDS        times to measure; the report gives medians (3)
+#:   OPTIONS       extra mount options for btreefs
+#:   NTFS_OPTIONS  mount options for lowntfs-3g (big_writes)
+#:   SHRINK        divide every size by this, for a quick trial (1)
+#:   NAMES         file names: random or ordered (random)
+#:   TMPFS         where images go (/dev/shm)
+#:   DISK          where images go when the disk is part of the test (RESULTS)
+#:   TARBALL       the source tree, compressed or not (/usr/src/linux-source-*.tar.xz)
+#:   RESULTS       where results, tables and the chart go (build/bench)
+#:   TIMEOUT       seconds after which a step counts as hung (600)
+#: For bench
+#:   ROWS          create stat missing list ls ls-noxattr unlink write-small read-small
+#:                 unpack tar write read random-read random-write fsync (all)
+#:   LIMIT         seconds after which a row that no other depends on stops; 0 for never (8)
+#: For bench-scale
+#:   PARTS         directory compressed latency snapshots (all)
+#:   FILES         how far btreefs grows the directory (10000000)
+#:   PEER_FILES    how far ntfs-3g and ext4 grow it (1000000)
+#:   HELD          files to create between remounts; the kernel keeps 1 KiB for each (3000000)
+
+export LC_ALL=C
+PATH=$PATH:/usr/sbin:/sbin
+
+here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+build=${here%/tests/bench}/build
+all_filesystems="btreefs ntfs-3g fuse2fs ext4"
+all_parts="directory compressed latency snapshots"
+
+: "${BTREEFS_BIN:=$build/bin}" "${WORKLOAD:=$build/tests/workload}"
+: "${FS:=$all_filesystems}" "${ROUNDS:=3}" "${OPTIONS:=}" "${NTFS_OPTIONS:=big_writes}"
+: "${SHRINK:=1}" "${NAMES:=random}" "${TIMEOUT:=600}" "${TARBALL:=}"
+: "${RESULTS:=$build/bench}" "${TMPFS:=/dev/shm}" "${DISK:=$RESULTS}"
+: "${ROWS:=}" "${LIMIT:=8}"
+: "${PARTS:=$all_parts}" "${FILES:=10000000}" "${PEER_FILES:=1000000}" "${HELD:=3000000}"
+FS=${FS//,/ } ROWS=${ROWS//,/ } PARTS=${PARTS//,/ }

@@ -1,0 +1,152 @@
+/*
+ * Source trees. A digest covers the path and content of each regular file and ignores their order,
+ * so a tar file, a directory unpacked from it and a tar stream of that directory all agree.
+ */
+#include "workload.h"
+
+#include <archive.h>
+#include <archive_entry.h>
+#include <err.h>
+#include <fcntl.h>
+#include <ftw.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+enum {
+    BUFFER_BYTES = 128 << 10,
+    OPEN_DIRECTORIES = 64,
+};
+
+static unsigned char buffer[BUFFER_BYTES];
+
+/* Global because nftw passes no context to its callback. */
+static struct {
+    uint64_t files, bytes, sum;
+    XXH3_state_t file;
+} digest;
+
+static void digest_begin_file(const char *path)
+{
+    if (strncmp(path, "./", 2) == 0)
+        path += 2;
+    XXH3_64bits_reset(&digest.file);
+    XXH3_64bits_update(&digest.file, path, strlen(path) + 1);
+}
+
+static void digest_add_buffer(size_t length)
+{
+    XXH3_64bits_update(&digest.file, buffer, length);
+    digest.bytes += length;
+}
+
+static void digest_end_file(void)
+{
+    digest.sum += XXH3_64bits_digest(&digest.file);
+    digest.files++;
+}
+
+static void digest_print(void)
+{
+    printf("%" PRIu64 " %" PRIu64 " %016" PRIx64 "\n", digest.files, digest.bytes, digest.sum);
+}
+
+static ssize_t checked(struct archive *tar, ssize_t result)
+{
+    if (result < 0 && result != ARCHIVE_WARN)
+        errx(1, "tar stream: %s", archive_error_string(tar));
+    return result;
+}
+
+static struct archive *input_open(void)
+{
+    struct archive *tar = archive_read_new();
+    checked(tar, archive_read_support_filter_all(tar));
+    checked(tar, archive_read_support_format_tar(tar));
+    checked(tar, archive_read_open_fd(tar, STDIN_FILENO, BUFFER_BYTES));
+    return tar;
+}
+
+/* Reads the padding too, or the writer would die of SIGPIPE. */
+static void input_close(struct archive *tar)
+{
+    archive_read_free(tar);
+    while (read(STDIN_FILENO, buffer, sizeof buffer) > 0)
+        continue;
+}
+
+static bool input_next(struct archive *tar, struct archive_entry **entry)
+{
+    return checked(tar, archive_read_next_header(tar, entry)) != ARCHIVE_EOF;
+}
+
+static ssize_t input_read(struct archive *tar)
+{
+    return checked(tar, archive_read_data(tar, buffer, sizeof buffer));
+}
+
+/* Whole directories are kept or dropped, so the sample has the tree's files per directory. */
+void job_sample_tar(struct job *job)
+{
+    if (job->count == 0)
+        errx(2, "cannot keep one directory in 0");
+    struct archive *input = input_open(), *output = archive_write_new();
+    checked(output, archive_write_set_format_gnutar(output));
+    checked(output, archive_write_open_fd(output, STDOUT_FILENO));
+    for (struct archive_entry *entry; input_next(input, &entry);) {
+        const char *path = archive_entry_pathname(entry), *slash = strrchr(path, '/');
+        if (XXH3_64bits(path, slash ? (size_t)(slash - path) : 0) % job->count != 0)
+            continue;
+        checked(output, archive_write_header(output, entry));
+        for (ssize_t length; (length = input_read(input)) > 0;)
+            checked(output, archive_write_data(output, buffer, (size_t)length));
+    }
+    checked(output, archive_write_close(output));
+    archive_write_free(output);
+    input_close(input);
+}
+
+void job_digest_tar(struct job *job)
+{
+    (void)job;
+    struct archive *tar = input_open();
+    for (struct archive_entry *entry; input_next(tar, &entry);) {
+        if (archive_entry_filetype(entry) != AE_IFREG)
+            continue;
+        digest_begin_file(archive_entry_pathname(entry));
+        for (ssize_t length; (length = input_read(tar)) > 0;)
+            digest_add_buffer((size_t)length);
+        digest_end_file();
+    }
+    input_close(tar);
+    digest_print();
+}
+
+static int digest_file(const char *path, const struct stat *status, int kind, struct FTW *where)
+{
+    if (kind != FTW_F || !S_ISREG(status->st_mode))
+        return 0;
+    int fd = open(path + where->base, O_RDONLY);
+    if (fd < 0)
+        err(1, "%s", path);
+    ssize_t length;
+    digest_begin_file(path);
+    while ((length = read(fd, buffer, sizeof buffer)) > 0)
+        digest_add_buffer((size_t)length);
+    if (length < 0)
+        err(1, "%s", path);
+    digest_end_file();
+    return close(fd);
+}
+
+void job_digest_tree(struct job *job)
+{
+    if (chdir(job->path) != 0 ||
+        nftw(".", digest_file, OPEN_DIRECTORIES, FTW_PHYS | FTW_CHDIR) != 0)
+        err(1, "%s", job->path);
+    digest_print();
+}
