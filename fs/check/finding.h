@@ -34,6 +34,7 @@ enum finding_kind {
     FIXED_XATTRS_LOST,
     FIXED_DIRECTORY,
     FIXED_INODE,
+    FIXED_UNCERTAIN,
     FIXED_ENTRY_REMOVED,
     FIXED_ADOPTED,
     FIXED_SNAPSHOT,
@@ -52,6 +53,9 @@ static inline bool finding_is_repair(enum finding_kind kind)
 {
     return kind >= FIXED_DATA_LOST;
 }
+
+/* True if repairing it loses nothing and moves nothing, so that nobody needs to be asked. */
+bool finding_is_harmless(enum finding_kind kind);
 
 /* A short, stable name for programs, and a sentence for people. */
 const char *finding_code(enum finding_kind kind);

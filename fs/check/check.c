@@ -1,0 +1,41 @@
+#include "check/repair.h"
+
+#include "format/geometry.h"
+
+int check_with(struct survey *survey, struct volume *volume, const struct check_options *options,
+               struct check_result *result)
+{
+    struct store *store = &volume->store;
+    *result = (struct check_result){0};
+    *survey = (struct survey){.volume = volume,
+                              .store = store,
+                              .progress = options->progress,
+                              .read_live_data = !options->metadata_only,
+                              .read_snapshot_data = !options->metadata_only};
+    TRY(survey_run(survey));
+    TRY(claim_check_map(survey));
+    /* A writer has restored them on opening, but a repair should still say so. */
+    for (unsigned i = 0;
+         i < SUPER_COPIES && (store->mode == STORE_READ || store->mode == STORE_REPAIR); i++)
+        if (store->health.damaged & 1U << i)
+            TRY(survey_note(survey, (struct problem){.kind = FOUND_SUPERBLOCK,
+                                                     .offset = super_offset(i),
+                                                     .length = UNIT_BYTES}));
+
+    result->directories = get32(survey->totals.directories);
+    result->files = survey->inodes - result->directories;
+    result->snapshots = survey->snapshots.count;
+    result->used_bytes = survey->claimed.count * UNIT_BYTES;
+    for (size_t i = 0; i < survey->problems.count; i++)
+        result->problems += !survey->problems.items[i].known;
+    return problems_report(survey, &survey->problems, options);
+}
+
+int check_volume(struct volume *volume, const struct check_options *options,
+                 struct check_result *result)
+{
+    struct survey survey;
+    int err = check_with(&survey, volume, options, result);
+    survey_clear(&survey);
+    return err;
+}

@@ -1,0 +1,144 @@
+/* Accounts for space: who uses which units, and whether the free map agrees. */
+#include "check/survey.h"
+
+#include "format/geometry.h"
+
+uint64_t claim_limit(const struct store *store)
+{
+    uint64_t units = round_down(store->device->length / UNIT_BYTES, SEGMENT_UNITS),
+             cap = get64(store->super.cap);
+    return cap ? min_u64(units, round_down(cap, SEGMENT_UNITS)) : units;
+}
+
+/* Remembers the birth, so that a snapshot which is older cannot be taken to share the space. */
+static int record_age(struct survey *survey, uint64_t addr, uint64_t units, uint64_t birth)
+{
+    size_t first_holder = 0;
+    for (size_t end = survey->snapshots.count; first_holder < end;) {
+        size_t middle = (first_holder + end) / 2;
+        if (get64(survey->snapshots.items[middle].record->generation) < birth)
+            first_holder = middle + 1;
+        else
+            end = middle;
+    }
+    if (first_holder == 0 && birth != UINT64_MAX)
+        return 0;
+    if (first_holder == survey->snapshots.count)
+        return unit_set_add(&survey->too_young, addr, units);
+    range_array *born = &survey->snapshots.items[first_holder].born;
+    struct range *last = born->count ? &born->items[born->count - 1] : NULL;
+    if (!last || last->addr + last->units != addr)
+        return ARRAY_PUSH(born, (struct range){addr, units});
+    last->units += units;
+    return 0;
+}
+
+/* Space that this snapshot is the newest to hold, which is what the dead list is about. */
+static int claim_dead(struct survey *survey, uint64_t addr, uint64_t units, uint64_t birth)
+{
+    if (!unit_set_has_all(&survey->expected, addr, units) && !survey->lost_blocks)
+        TRY(survey_note(survey, (struct problem){.kind = FOUND_DEAD_LIST}));
+    unit_set_remove(&survey->expected, addr, units);
+    TRY(ARRAY_PUSH(&survey->held,
+                   (struct dead_range){(uint64_t)(survey->current - survey->snapshots.items), addr,
+                                       birth, (uint32_t)units}));
+    TRY(record_age(survey, addr, units, birth));
+    return unit_set_add(&survey->claimed, addr, units);
+}
+
+static int claim_in_snapshot(struct survey *survey, uint64_t addr, uint64_t units, uint64_t birth)
+{
+    if (unit_set_has_all(&survey->claimed, addr, units))
+        return CLAIM_SHARED;
+    /* Newer trees may have kept some pages of an extent. */
+    const uint64_t base = round_down(addr, GROUP_UNITS), end = addr - base + units;
+    for (uint64_t at = addr - base; at < end;) {
+        const uint64_t *claimed = unit_set_bitmap(&survey->claimed, base / GROUP_UNITS);
+        uint64_t start = bits_find(claimed, at, end, false);
+        at = bits_find(claimed, start, end, true);
+        if (start < at)
+            TRY(claim_dead(survey, base + start, at - start, birth));
+    }
+    return 0;
+}
+
+int claim(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units, uint64_t birth)
+{
+    survey->birth = birth;
+    if (addr + units > claim_limit(survey->store))
+        return 0; /* reading it will fail */
+    if (survey->progress && !unit_set_has_any(&survey->claimed, addr, units))
+        progress_add(survey->progress, 0, units * UNIT_BYTES);
+    if (unit_set_has_any(survey->current ? &survey->too_young : &survey->claimed, addr, units))
+        TRY(survey_note(survey, (struct problem){.kind = FOUND_SHARED_SPACE, .inode = inode}));
+    if (survey->current)
+        return claim_in_snapshot(survey, addr, units, birth);
+    TRY(record_age(survey, addr, units, birth));
+    return unit_set_add(&survey->claimed, addr, units);
+}
+
+static int read_groups(struct freemap *map, struct unit_set *used, struct unit_set *unknown)
+{
+    for (uint64_t group = 0; group < map->groups.count; group++) {
+        if (!map->groups.items[group].damaged && get32(map->levels[0].items[group].entry.used) == 0)
+            continue;
+        int err = freemap_load(map, group);
+        if (error_is_damage(err))
+            TRY(unit_set_add(unknown, group * GROUP_UNITS, GROUP_UNITS));
+        else
+            TRY(err ? err : unit_set_merge(used, group, map->groups.items[group].bits->used));
+        if (group % 256 == 0)
+            freemap_shed(map);
+    }
+    return 0;
+}
+
+int claim_read_map(struct store *store, struct unit_set *used, struct unit_set *unknown)
+{
+    struct freemap map;
+    int err = freemap_open(&map, store->device, &store->super);
+    if (!err)
+        err = read_groups(&map, used, unknown);
+    freemap_close(&map);
+    return err;
+}
+
+static int compare(struct survey *survey, const struct unit_set *used,
+                   const struct unit_set *unknown)
+{
+    bool unmarked = false, leaked = false;
+    uint64_t groups =
+        max_u64(max_u64(used->groups.count, unknown->groups.count), survey->claimed.groups.count);
+    for (uint64_t group = 0; group < groups; group++) {
+        const uint64_t *marked = unit_set_bitmap(used, group),
+                       *claimed = unit_set_bitmap(&survey->claimed, group);
+        if (unit_set_has_any(unknown, group * GROUP_UNITS, 1)) {
+            TRY(survey_note(survey, (struct problem){.kind = FOUND_MAP_BLOCK,
+                                                     .offset = group * GROUP_UNITS * UNIT_BYTES,
+                                                     .length = GROUP_UNITS * UNIT_BYTES}));
+            continue;
+        }
+        for (size_t i = 0; marked != claimed && i < GROUP_WORDS; i++) {
+            unmarked |= (claimed[i] & ~marked[i]) != 0;
+            leaked |= (marked[i] & ~claimed[i]) != 0;
+        }
+    }
+    if (unmarked)
+        TRY(survey_note(survey, (struct problem){.kind = FOUND_MAP_UNMARKED}));
+    if (leaked && !survey->lost_blocks)
+        TRY(survey_note(survey, (struct problem){.kind = FOUND_MAP_LEAKED}));
+    if (unknown->count == 0 && used->count != get64(survey->store->super.used))
+        TRY(survey_note(survey, (struct problem){.kind = FOUND_TOTALS}));
+    return 0;
+}
+
+int claim_check_map(struct survey *survey)
+{
+    struct unit_set used = {0}, unknown = {0};
+    int err = claim_read_map(survey->store, &used, &unknown);
+    if (!err)
+        err = compare(survey, &used, &unknown);
+    unit_set_free(&used);
+    unit_set_free(&unknown);
+    return err;
+}

@@ -1,0 +1,251 @@
+/* Surveys what one inode holds: its directory entries or data, and its xattrs. */
+#include "check/survey.h"
+
+#include "format/checksum.h"
+#include "volume/data.h"
+#include "volume/xattr.h"
+
+struct contents {
+    struct survey *survey;
+    struct inode *inode;
+    enum block_type type; /* of the tree being visited */
+    bool whole;           /* nothing was unreadable, so the counts below are complete */
+    uint64_t units, entries, subdirectories;
+    uint64_t next_page; /* where the last extent ended */
+    uint64_t gap_start; /* where the last readable extent ended, if a node was lost since */
+    bool in_gap;
+    uint64_t offset;   /* of the extent being probed */
+    uint64_t run_hash; /* of the names whose checksums `run` holds */
+    ARRAY(uint64_t) run;
+};
+
+static int note(struct contents *contents, enum finding_kind kind, uint64_t offset, uint64_t length)
+{
+    return survey_note(contents->survey, (struct problem){.kind = kind,
+                                                          .inode = contents->inode->number,
+                                                          .offset = offset,
+                                                          .length = length});
+}
+
+int extent_probe(struct volume *volume, const struct disk_extent *extent,
+                 const struct extent_prober *prober)
+{
+    uint8_t bytes[CHUNK_BYTES];
+    const size_t length = get32(extent->length);
+    int err = decode(&volume->decoder, &volume->store, extent, 0, bytes, length);
+    if (!error_is_damage(err))
+        return err || !prober->good ? err : prober->good(prober->context, 0, length, bytes);
+    if (extent->codec != CODEC_PAGED)
+        return prober->bad(prober->context, 0, length);
+
+    for (size_t start = 0, at = 0; start < length; at += PAGE_BYTES) {
+        size_t size = at < length ? min_u64(PAGE_BYTES, length - at) : 0;
+        err = size ? decode(&volume->decoder, &volume->store, extent, at, bytes + at, size) : 0;
+        if (err && !error_is_damage(err))
+            return err;
+        if (size && !err)
+            continue;
+        if (start < at && prober->good)
+            TRY(prober->good(prober->context, start, min_u64(at, length) - start, bytes + start));
+        if (size)
+            TRY(prober->bad(prober->context, at, size));
+        start = at + PAGE_BYTES;
+    }
+    return 0;
+}
+
+static int note_bad_data(void *context, size_t offset, size_t length)
+{
+    struct contents *contents = context;
+    if (contents->type == BLOCK_XATTRS)
+        return note(contents, FOUND_XATTRS, 0, 0);
+    return note(contents, FOUND_DATA, contents->offset + offset, length);
+}
+
+static int survey_data(struct contents *contents, const struct disk_extent *extent)
+{
+    struct survey *survey = contents->survey;
+    const uint64_t addr = get64(extent->addr), units = extent_units(extent);
+    contents->units += units;
+    int err = claim(survey, contents->inode->number, addr, units, get64(extent->birth));
+    if (err)
+        return err == CLAIM_SHARED ? 0 : err;
+    if (addr + units > claim_limit(survey->store))
+        return note_bad_data(contents, 0, get32(extent->length));
+    if (!(survey->current ? survey->read_snapshot_data : survey->read_live_data))
+        return 0;
+    return extent_probe(survey->volume, extent,
+                        &(struct extent_prober){.bad = note_bad_data, .context = contents});
+}
+
+/* Notes the part of the file that a lost node may have mapped. */
+static int close_gap(struct contents *contents, uint64_t end)
+{
+    if (!contents->in_gap)
+        return 0;
+    contents->in_gap = false;
+    return note(contents, FOUND_EXTENT_NODE, contents->gap_start,
+                end - min_u64(end, contents->gap_start));
+}
+
+static int survey_extent(struct contents *contents, const struct extent *extent)
+{
+    struct survey *survey = contents->survey;
+    TRY(close_gap(contents, extent_start(extent)));
+    if (extent->page < contents->next_page || extent_end(extent) > inode_size(contents->inode))
+        TRY(note(contents, FOUND_EXTENT_RANGE, 0, 0));
+    contents->next_page = extent_end_page(extent);
+    contents->offset = extent_start(extent);
+    if (!survey->current) {
+        add64(&survey->totals.data_bytes, get32(extent->disk.length));
+        add64(&survey->totals.data_units, (int64_t)extent_units(&extent->disk));
+    }
+    return survey_data(contents, &extent->disk);
+}
+
+/* Equal names have equal hashes, so they can only be within one run of keys. */
+static int survey_name(struct contents *contents, struct node_entry entry)
+{
+    struct name name = name_in(contents->type, entry);
+    uint64_t hash = entry.key & ~ORDINAL_MASK, digest = checksum(name.text, name.length);
+    bool good = hash == name_hash(&contents->survey->store->super, name.text, name.length);
+    if (hash != contents->run_hash)
+        contents->run.count = 0;
+    contents->run_hash = hash;
+    for (size_t i = 0; good && i < contents->run.count; i++)
+        good = contents->run.items[i] != digest;
+    return good ? ARRAY_PUSH(&contents->run, digest) : note(contents, FOUND_NAME_KEY, 0, 0);
+}
+
+static int on_entry(void *context, const struct visited *at, unsigned index)
+{
+    struct contents *contents = context;
+    struct node_entry entry = node_entry(at->node, index);
+    struct extent extent = {.page = entry.key};
+    contents->survey->birth = get64(at->ptr->birth);
+    if (contents->type == BLOCK_EXTENTS) {
+        extent_load(&extent.disk, entry.value);
+        return survey_extent(contents, &extent);
+    }
+    TRY(survey_name(contents, entry));
+    if (contents->type == BLOCK_XATTRS)
+        return xattr_extent(&entry, &extent.disk) ? survey_data(contents, &extent.disk) : 0;
+    contents->entries++;
+    int is_directory = contents->survey->current
+                           ? 0
+                           : links_count_entry(contents->survey, contents->inode->number, entry);
+    contents->subdirectories += is_directory > 0;
+    return is_directory < 0 ? is_directory : 0;
+}
+
+static int on_pointer(void *context, const struct disk_ptr *ptr)
+{
+    struct contents *contents = context;
+    contents->units += PAGE_UNITS;
+    return claim(contents->survey, contents->inode->number, get64(ptr->addr), PAGE_UNITS,
+                 get64(ptr->birth));
+}
+
+int survey_fill(struct survey *survey, const struct visited *at, enum finding_kind kind,
+                uint32_t inode)
+{
+    const unsigned cap = get16(survey->store->super.max_keys);
+    bool good = (at->depth == 0 || !node_is_underfull(at->node, cap)) &&
+                (!cap || node_count(at->node) <= cap);
+    return good ? 0 : survey_note(survey, (struct problem){.kind = kind, .inode = inode});
+}
+
+static int on_node(void *context, const struct visited *at)
+{
+    struct contents *contents = context;
+    bool outside = get64(at->ptr->addr) + PAGE_UNITS > claim_limit(contents->survey->store);
+    if (!at->error && !outside)
+        return survey_fill(contents->survey, at, FOUND_TREE_FILL, contents->inode->number);
+    if (at->error && !error_is_damage(at->error))
+        return at->error;
+    contents->whole = false;
+    if (contents->type != BLOCK_EXTENTS)
+        return note(contents, contents->type == BLOCK_XATTRS ? FOUND_XATTRS : FOUND_DIRECTORY_NODE,
+                    0, 0);
+    if (!contents->in_gap)
+        contents->gap_start = contents->next_page * PAGE_BYTES;
+    contents->in_gap = true;
+    return 0;
+}
+
+static int survey_tree(struct contents *contents, enum block_type type)
+{
+    struct btree tree = inode_tree(contents->survey->store, contents->inode, type);
+    contents->type = type;
+    contents->run.count = 0;
+    TRY(btree_visit(
+        &tree, &(struct tree_visitor){
+                   .before = on_pointer, .node = on_node, .entry = on_entry, .context = contents}));
+    return close_gap(contents, inode_size(contents->inode));
+}
+
+static int survey_symlink(struct contents *contents)
+{
+    char target[MAX_SYMLINK + 1];
+    const size_t size = inode_size(contents->inode);
+    struct volume *volume = contents->survey->volume;
+    store_lock_shared(&volume->store);
+    int err = data_read_range(volume, contents->inode, 0, target, size);
+    store_unlock_shared(&volume->store);
+    if (err && !error_is_damage(err))
+        return err;
+    return err || size == 0 || memchr(target, 0, size) ? note(contents, FOUND_SYMLINK, 0, 0) : 0;
+}
+
+static int check_counts(struct contents *contents)
+{
+    const struct inode *inode = contents->inode;
+    struct problem problem = {.kind = FOUND_INODE_COUNTS,
+                              .inode = inode->number,
+                              .right = {.units = contents->units,
+                                        .size = inode_size(inode),
+                                        .links = get32(inode->disk.links)}};
+    if (S_ISDIR(inode_mode(inode))) {
+        problem.right.size = contents->entries;
+        /* Only an empty directory can be an orphan. */
+        if (problem.right.links > 0 || contents->entries > 0 || inode->number == ROOT_INODE)
+            problem.right.links = (uint32_t)(2 + contents->subdirectories);
+    }
+    bool good = problem.right.units == get64(inode->disk.units) &&
+                problem.right.size == inode_size(inode) &&
+                problem.right.links == get32(inode->disk.links);
+    return good || !contents->whole ? 0 : survey_note(contents->survey, problem);
+}
+
+static int survey_all(struct contents *contents)
+{
+    struct inode *inode = contents->inode;
+    struct survey *survey = contents->survey;
+    const bool is_directory = S_ISDIR(inode_mode(inode));
+    if (inode->disk.layout == LAYOUT_TREE)
+        TRY(survey_tree(contents, is_directory ? BLOCK_DIRECTORY : BLOCK_EXTENTS));
+    if (inode->disk.layout == LAYOUT_EXTENT) {
+        struct extent extent;
+        TRY(extent_from(survey->store, inode, 0, &extent));
+        TRY(survey_extent(contents, &extent));
+    }
+    TRY(survey_tree(contents, BLOCK_XATTRS));
+    if (survey->current)
+        return 0; /* shared parts were skipped, so nothing adds up */
+    if (S_ISLNK(inode_mode(inode)))
+        TRY(survey_symlink(contents));
+    add32(&survey->totals.directories, is_directory);
+    survey->inodes += get32(inode->disk.links) > 0 || is_directory;
+    if (survey->progress)
+        progress_add(survey->progress, 1, 0);
+    return check_counts(contents);
+}
+
+int survey_inode(struct survey *survey, struct inode *inode)
+{
+    struct contents contents = {
+        .survey = survey, .inode = inode, .type = BLOCK_EXTENTS, .whole = true};
+    int err = survey_all(&contents);
+    ARRAY_FREE(&contents.run);
+    return err;
+}

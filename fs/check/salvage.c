@@ -1,0 +1,179 @@
+/*
+ * Finds blocks whose parent is gone. A page belongs to the live tree if the free map has it in use
+ * and the dead list does not name it; so if the live tree does not reach it either, it is a stray.
+ */
+#include "check/repair.h"
+
+#include "format/geometry.h"
+#include "format/refs.h"
+
+struct scan {
+    struct repair *repair;
+    struct unit_set used, unknown, dead;
+    bool dead_list_sound;
+};
+
+static int protect_data(void *context, struct data_ref ref)
+{
+    struct scan *scan = context;
+    uint64_t addr = get64(*ref.addr);
+    return addr + ref.units <= claim_limit(scan->repair->store)
+               ? unit_set_add(&scan->used, addr, ref.units)
+               : 0;
+}
+
+static int pass_over(void *context, struct disk_ptr *ptr, struct block_id id)
+{
+    (void)context, (void)ptr, (void)id; /* the scan meets children by itself */
+    return 0;
+}
+
+static int try_page(struct scan *scan, uint64_t addr, bool certain)
+{
+    struct store *store = scan->repair->store;
+    struct disk_block block;
+    const struct disk_header *header = &block.header;
+    if (data_read(store, addr, 0, &block, sizeof block) != 0 ||
+        verify_read(&block, store->image, addr) != 0 || get64(header->birth) > store->committed ||
+        header->type == BLOCK_MAP || header->type == BLOCK_DEAD)
+        return 0;
+    TRY(unit_set_add(&scan->used, addr, PAGE_UNITS));
+    TRY(refs_of_block(&block, &(struct ref_visitor){pass_over, protect_data, scan}));
+    struct block_id id = {(enum block_type)header->type, get32(header->owner), header->level};
+    return ARRAY_PUSH(&scan->repair->strays,
+                      (struct stray){id, {header->addr, header->birth, header->sum}, certain});
+}
+
+static int scan_group(struct scan *scan, uint64_t group)
+{
+    const struct survey *survey = &scan->repair->survey;
+    const uint64_t base = group * GROUP_UNITS,
+                   end = min_u64(base + GROUP_UNITS, claim_limit(survey->store));
+    const bool unknown = unit_set_has_any(&scan->unknown, base, 1);
+    if (!unknown && !unit_set_has_any(&scan->used, base, GROUP_UNITS))
+        return 0;
+    for (uint64_t addr = base + group_fixed_units(group); addr < end; addr += PAGE_UNITS)
+        if ((unknown || unit_set_has_all(&scan->used, addr, PAGE_UNITS)) &&
+            !unit_set_has_any(&survey->live, addr, PAGE_UNITS) &&
+            !unit_set_has_any(&scan->dead, addr, PAGE_UNITS))
+            TRY(try_page(scan, addr, !unknown && scan->dead_list_sound));
+    return 0;
+}
+
+static int by_owner(const struct block_id *a, const struct block_id *b)
+{
+    return compare_u64((uint64_t)a->type << 32 | a->owner, (uint64_t)b->type << 32 | b->owner);
+}
+
+static int by_owner_and_trust(const void *left, const void *right)
+{
+    const struct stray *a = left, *b = right;
+    int order = by_owner(&a->id, &b->id);
+    if (order == 0)
+        order = b->certain - a->certain;
+    return order ? order : compare_u64(get64(b->ptr.birth), get64(a->ptr.birth));
+}
+
+static int scan_image(struct scan *scan)
+{
+    struct repair *repair = scan->repair;
+    const struct survey *survey = &repair->survey;
+    TRY(claim_read_map(repair->store, &scan->used, &scan->unknown));
+    for (size_t i = 0; i < survey->problems.count; i++)
+        scan->dead_list_sound &= survey->problems.items[i].kind != FOUND_DEAD_LIST;
+    for (size_t i = 0; i < survey->dead.count; i++)
+        TRY(unit_set_add(&scan->dead, survey->dead.items[i].addr, survey->dead.items[i].units));
+    for (uint64_t group = 0;
+         survey->lost_blocks && group * GROUP_UNITS < claim_limit(repair->store); group++)
+        TRY(scan_group(scan, group));
+    ARRAY_SORT(&repair->strays, by_owner_and_trust);
+
+    for (size_t group = 0; group < survey->claimed.groups.count; group++)
+        TRY(unit_set_merge(&scan->used, group, unit_set_bitmap(&survey->claimed, group)));
+    return freemap_replace(&repair->store->space.map, &scan->used);
+}
+
+int salvage_begin(struct repair *repair)
+{
+    struct scan scan = {.repair = repair, .dead_list_sound = true};
+    int err = scan_image(&scan);
+    unit_set_free(&scan.used);
+    unit_set_free(&scan.unknown);
+    unit_set_free(&scan.dead);
+    return err;
+}
+
+size_t salvage_find(const struct repair *repair, enum block_type type, uint32_t owner,
+                    const struct stray **first)
+{
+    const struct block_id id = {type, owner, 0};
+    size_t low = 0, high = repair->strays.count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (by_owner(&repair->strays.items[middle].id, &id) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    while (high < repair->strays.count && by_owner(&repair->strays.items[high].id, &id) == 0)
+        high++;
+    *first = high > low ? &repair->strays.items[low] : NULL;
+    return high - low;
+}
+
+struct gathering {
+    struct gathered *gathered;
+    bool lost; /* a node of the tree is unreadable */
+};
+
+static int keep_entries(struct gathered *gathered, const struct disk_block *node, bool certain)
+{
+    for (unsigned i = 0; i < node_count(node); i++) {
+        struct node_entry entry = node_entry(node, i);
+        TRY(ARRAY_RESERVE(&gathered->bytes, entry.size));
+        TRY(ARRAY_PUSH(&gathered->entries, (struct gathered_entry){entry.key, gathered->bytes.count,
+                                                                   entry.size, certain}));
+        memcpy(gathered->bytes.items + gathered->bytes.count, entry.value, entry.size);
+        gathered->bytes.count += entry.size;
+    }
+    return 0;
+}
+
+static int on_node(void *context, const struct visited *at)
+{
+    struct gathering *gathering = context;
+    gathering->lost |= at->error != 0;
+    if (at->error)
+        return error_is_damage(at->error) ? 0 : at->error;
+    return keep_entries(gathering->gathered, at->node, true);
+}
+
+/* Of entries with one key, the one gathered first stays first. */
+static int by_key(const void *left, const void *right)
+{
+    const struct gathered_entry *a = left, *b = right;
+    return a->key != b->key ? compare_u64(a->key, b->key) : compare_u64(a->offset, b->offset);
+}
+
+int salvage_gather(struct repair *repair, const struct btree *tree, struct gathered *gathered)
+{
+    /* A revived inode has no root, and only strays to go on. */
+    struct gathering gathering = {gathered, ptr_is_null(tree->root)};
+    TRY(btree_visit(tree, &(struct tree_visitor){.node = on_node, .context = &gathering}));
+    const struct stray *strays;
+    size_t count = salvage_find(repair, tree->type, tree->owner, &strays);
+    for (size_t i = 0; gathering.lost && i < count; i++) {
+        struct disk_block node;
+        int err = block_copy(repair->store, &strays[i].ptr, strays[i].id, &node);
+        if (!error_is_damage(err))
+            TRY(err ? err : keep_entries(gathered, &node, strays[i].certain));
+    }
+    ARRAY_SORT(&gathered->entries, by_key);
+    return 0;
+}
+
+void gathered_free(struct gathered *gathered)
+{
+    ARRAY_FREE(&gathered->entries);
+    ARRAY_FREE(&gathered->bytes);
+}

@@ -1,0 +1,164 @@
+/*
+ * A survey: one pass over a whole image, and what it learned. A check is one survey and a look at
+ * the free map; a repair alternates surveys and fixes.
+ *
+ * The live tree comes first, then the snapshots from newest to oldest. Each skips what an earlier
+ * one has claimed, so a shared block is read once. Nothing else uses the volume meanwhile, so the
+ * survey takes no lock.
+ */
+#pragma once
+
+#include "btree/visit.h"
+#include "check/check.h"
+#include "volume/directory.h"
+
+/* A finding, with what its repair needs. */
+struct problem {
+    enum finding_kind kind;
+    uint32_t snapshot; /* an id, or 0 */
+    uint32_t inode;
+    uint64_t offset, length;
+    bool known;
+    char *name;                /* of an entry in the directory `inode`; allocated */
+    struct dirent_place entry; /* that entry */
+    struct inode_counts {
+        uint64_t units, size, name_key;
+        uint32_t links, parent;
+    } right;
+};
+
+typedef ARRAY(struct problem) problem_array;
+
+/* What the directories say about a live inode. */
+struct tally {
+    uint64_t name_key; /* these two start as the inode has them; a file's names cancel them out */
+    uint32_t parent;
+    uint32_t links; /* as the inode has it */
+    uint32_t names; /* found */
+    uint8_t type;   /* mode >> 12; 0 for a free slot */
+    uint8_t mark;   /* for the search for unreachable directories */
+};
+
+struct table_leaf {
+    uint32_t position;
+    struct disk_branch branch; /* with the counts as found */
+    struct tally tallies[TABLE_SLOTS];
+};
+
+struct surveyed_snapshot {
+    uint32_t id;
+    struct disk_snapshot *record; /* allocated, with a NUL after the name */
+    range_array born; /* claimed space born after the previous snapshot and before this */
+    bool damaged;     /* this survey found damage in it */
+};
+
+struct dead_range {
+    uint64_t key; /* for one that a survey found missing from the live tree, its holder's index */
+    uint64_t addr, birth;
+    uint32_t units;
+};
+
+struct survey {
+    struct volume *volume;
+    struct store *store;
+    struct progress *progress;
+    bool read_live_data, read_snapshot_data;
+
+    problem_array problems;
+    bool lost_blocks; /* so that what lay below them is unaccounted for */
+    ARRAY(struct table_leaf) leaves;
+    struct disk_view totals; /* the live tree's, as counted */
+    uint64_t inodes;
+
+    ARRAY(struct surveyed_snapshot) snapshots; /* oldest first */
+    struct surveyed_snapshot *current;         /* NULL while in the live tree */
+    ARRAY(struct dead_range) dead;             /* the dead list as it is */
+    ARRAY(struct dead_range) held;             /* and as it should be */
+
+    struct unit_set claimed;
+    struct unit_set live;      /* the part that the live tree and the two lists claim */
+    struct unit_set too_young; /* the part that the current snapshot cannot share */
+    struct unit_set expected;  /* dead, and not claimed yet */
+    uint64_t birth;            /* of the latest claim */
+};
+
+/* ---- survey.c ---- */
+
+/* The first five fields must be set. Forgets any earlier pass. */
+int survey_run(struct survey *survey);
+void survey_clear(struct survey *survey);
+
+/* Records a problem in the tree being surveyed, and takes over its name. */
+int survey_note(struct survey *survey, struct problem problem);
+
+/* ---- claim.c ---- */
+
+/* Returned for space that a newer tree shares, and has been through already. */
+#define CLAIM_SHARED VISIT_SKIP
+
+/* Claims space for `inode` (0 for none), and notes any conflict. */
+int claim(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units, uint64_t birth);
+
+/* The units that the image really has. */
+uint64_t claim_limit(const struct store *store);
+
+/* Compares the claims with the free map. */
+int claim_check_map(struct survey *survey);
+
+/* Adds what the free map marks as used to `used`. Groups for which it is unreadable go into
+ * `unknown` whole. */
+int claim_read_map(struct store *store, struct unit_set *used, struct unit_set *unknown);
+
+/* ---- table.c ---- */
+
+/* Surveys a view's inode table and every inode in it. */
+int survey_view(struct survey *survey, const struct disk_view *view);
+
+/* The branch that should point to a table block. */
+struct disk_branch table_count(const struct disk_block *block);
+
+/* NULL for an inode that is not in the live table. */
+struct tally *survey_tally(struct survey *survey, uint32_t inode);
+
+/* ---- contents.c ---- */
+
+int survey_inode(struct survey *survey, struct inode *inode);
+
+/* Calls `bad` for each run of an extent's bytes that cannot be read, and `good` for the others. */
+struct extent_prober {
+    int (*good)(void *context, size_t offset, size_t length,
+                const uint8_t *bytes); /* may be NULL */
+    int (*bad)(void *context, size_t offset, size_t length);
+    void *context;
+};
+
+int extent_probe(struct volume *volume, const struct disk_extent *extent,
+                 const struct extent_prober *prober);
+
+/* Notes a node that breaks the rules on fill, as a problem of `kind`. */
+int survey_fill(struct survey *survey, const struct visited *at, enum finding_kind kind,
+                uint32_t inode);
+
+/* ---- links.c ---- */
+
+/* Counts an entry of live directory `dir` towards its inode. Returns 1 if it is a subdirectory. */
+int links_count_entry(struct survey *survey, uint32_t dir, struct node_entry entry);
+
+/* After all directories: link counts, back references and reachability. */
+int links_check(struct survey *survey);
+
+/* ---- snapshots.c ---- */
+
+/* Reads the list of snapshots and the dead list; before the live tree. */
+int snapshots_load(struct survey *survey);
+
+/* After the live tree. */
+int snapshots_check(struct survey *survey);
+
+/* ---- naming.c ---- */
+
+/* Finds paths for the problems, and passes them to the caller's `report`. */
+int problems_report(const struct survey *survey, problem_array *problems,
+                    const struct check_options *options);
+
+void problems_free(problem_array *problems);
