@@ -78,7 +78,8 @@ group_small() {
 }
 
 group_tree() {
-    local tar=$scratch/source-$shrink.tar files
+    local tar files
+    tar=$scratch/source-$(larger "$SAMPLE" "$shrink").tar
     read -r files _ <"$tar.digest"
     fs_create "$files"
     timed_script "$files" 'tar -xf "$2" --no-same-owner -C "$1"; sync -f "$1"; sync "$1"' \
@@ -130,12 +131,14 @@ check_words ROWS "$all_rows"
 read -ra filesystems <<<"$FS"
 harness_start
 need_filesystems "${filesystems[@]}"
+results_start compare row filesystem round size 'done' seconds daemon_cpu_seconds
 if among unpack "$ROWS" || among tar "$ROWS"; then
-    source_tar "$SHRINK"
-    if among fuse2fs "$FS"; then source_tar $((SHRINK * FUSE2FS_SHRINK)); fi
+    sample=$(larger "$SAMPLE" "$SHRINK")
+    source_tar "$sample"
+    ((sample == 1)) || results_note "The source tree is a sample: one directory in $sample."
+    if among fuse2fs "$FS"; then source_tar "$(larger "$SAMPLE" $((SHRINK * FUSE2FS_SHRINK)))"; fi
 fi
 
-results_start compare row filesystem round size 'done' seconds daemon_cpu_seconds
 for ((round = 1; round <= ROUNDS; round++)); do
     for group in "${groups[@]}"; do
         for fs in "${filesystems[@]}"; do

@@ -25,7 +25,7 @@ check_words() {
 
 check_settings() {
     local name
-    for name in ROUNDS SHRINK TIMEOUT FILES PEER_FILES HELD; do
+    for name in ROUNDS SHRINK SAMPLE TIMEOUT FILES PEER_FILES HELD; do
         [[ ${!name} =~ ^[1-9][0-9]*$ ]] || die "$name: '${!name}' is not a whole number above 0"
     done
     [[ $LIMIT =~ ^[0-9]+$ ]] || die "LIMIT: '$LIMIT' is not a whole number of seconds"
@@ -51,9 +51,15 @@ smaller() {
     echo $(($1 < $2 ? $1 : $2))
 }
 
+larger() {
+    echo $(($1 > $2 ? $1 : $2))
+}
+
 harness_start() {
     check_settings
     scratch='' disk_scratch='' trial_pid='' step_pid='' daemon='' failures=0 shrink=$SHRINK
+    naming=()
+    [[ $NAMES == random ]] || naming=(-o)
     trap harness_end EXIT
     trap 'exit 130' INT TERM HUP PIPE
     mkdir -p "$RESULTS/history" "$DISK"
@@ -85,7 +91,8 @@ trial() {
     ) &
     trial_pid=$!
     if ! wait "$trial_pid"; then
-        echo "# FAILED: $*" | tee -a "$results" >&2
+        note "FAILED: $*"
+        results_note "FAILED: $*"
         failures=$((failures + 1))
     fi
     trial_pid=
@@ -125,9 +132,7 @@ step_wait() {
 
 # workload ARGUMENTS...: a step of the workload program in $dir.
 workload() {
-    local order=()
-    [[ $NAMES == random ]] || order=(-o)
-    step "$WORKLOAD" -d "$dir" -p "${daemon:-0}" "${order[@]}" "$@"
+    step "$WORKLOAD" -d "$dir" -p "${daemon:-0}" "${naming[@]}" "$@"
 }
 
 # timed_script COUNT SCRIPT ARGUMENTS...: times a shell script as COUNT operations.
@@ -168,6 +173,10 @@ results_start() {
         ((SHRINK == 1)) || echo "# A trial at 1/$SHRINK of every size: the targets do not apply."
     } >"$results"
     results_add "${@:2}"
+}
+
+results_note() {
+    echo "# $*" >>"$results"
 }
 
 results_add() {

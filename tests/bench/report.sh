@@ -1,6 +1,6 @@
 #!/bin/bash
 # report.sh [NAME...]: prints the tables of the named results (compare, or a part of bench-scale;
-# by default all), and rewrites report.md from all the results there are.
+# by default all), and rewrites report.md and chart.svg from all the results there are.
 # shellcheck source-path=SCRIPTDIR
 set -euo pipefail
 source "$(dirname "$0")/settings.sh"
@@ -16,6 +16,14 @@ tables() {
     done
 }
 
+chart() {
+    local name inputs=("$here/rows.tsv")
+    for name in compare directory; do
+        [[ ! -f $RESULTS/$name.tsv ]] || inputs+=("$RESULTS/$name.tsv")
+    done
+    awk -f "$here/stats.awk" -f "$here/chart.awk" "${inputs[@]}"
+}
+
 if ! compgen -G "$RESULTS/*.tsv" >/dev/null; then
     echo "bench: $RESULTS holds no results; run 'make bench' first" >&2
     exit 1
@@ -23,4 +31,6 @@ fi
 read -ra everything <<<"compare $all_parts"
 (($#)) || set -- "${everything[@]}"
 tables "${everything[@]}" >"$RESULTS/report.md"
+chart >"$RESULTS/chart.svg"
+[[ -s $RESULTS/chart.svg ]] || rm "$RESULTS/chart.svg"
 tables "$@"

@@ -19,6 +19,7 @@
 #:   ROWS          create stat missing list ls ls-noxattr unlink write-small read-small
 #:                 unpack tar write read random-read random-write fsync (all)
 #:   LIMIT         seconds after which a row that no other depends on stops; 0 for never (8)
+#:   SAMPLE        unpack one in this many of the tree's directories; 1 for all of it (4)
 #: For bench-scale
 #:   PARTS         directory compressed latency snapshots (all)
 #:   FILES         how far btreefs grows the directory (10000000)
@@ -37,6 +38,6 @@ all_parts="directory compressed latency snapshots"
 : "${FS:=$all_filesystems}" "${ROUNDS:=3}" "${OPTIONS:=}" "${NTFS_OPTIONS:=big_writes}"
 : "${SHRINK:=1}" "${NAMES:=random}" "${TIMEOUT:=600}" "${TARBALL:=}"
 : "${RESULTS:=$build/bench}" "${TMPFS:=/dev/shm}" "${DISK:=$RESULTS}"
-: "${ROWS:=}" "${LIMIT:=8}"
+: "${ROWS:=}" "${LIMIT:=8}" "${SAMPLE:=4}"
 : "${PARTS:=$all_parts}" "${FILES:=10000000}" "${PEER_FILES:=1000000}" "${HELD:=3000000}"
 FS=${FS//,/ } ROWS=${ROWS//,/ } PARTS=${PARTS//,/ }
