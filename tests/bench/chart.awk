@@ -84,7 +84,8 @@ function ratio_panel(top,    shown, n, i, value, low, high, left, bottom, tick, 
     }
     if (!n)
         return top
-    heading(top, "Speed of btreefs against ntfs-3g", "Ratio of median rates; right of 1× is faster")
+    heading(top, "Speed of btreefs against ntfs-3g",
+            "Ratio of median rates; right of 1× is faster")
     top += 62
     bottom = top + n * ROW_HEIGHT
     for (tick = low; tick <= high; tick *= 2) {

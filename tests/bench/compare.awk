@@ -15,7 +15,8 @@ function rate_cell(row, fs,    key, text) {
 function target_cell(row) {
     if (target[row] == "-")
         return "none"
-    return target[row] "× " peer[row] (ext4_target[row] == "-" ? "" : ", " ext4_target[row] "× ext4")
+    return target[row] "× " peer[row] \
+        (ext4_target[row] == "-" ? "" : ", " ext4_target[row] "× ext4")
 }
 
 function met_cell(row,    text) {

@@ -55,7 +55,8 @@ read_compressed() {
     fs_mount
     timed_script 1 "$reader; $script" "$WORKLOAD" "$dir" "$2" "$scratch"
     for half in a b; do
-        cmp -s "$scratch/digest-$half" "$scratch/$2.digest" || die "$half/$2 differs from its source"
+        cmp -s "$scratch/digest-$half" "$scratch/$2.digest" ||
+            die "$half/$2 differs from its source"
     done
     reply[0]=$((2 * bytes))
     record_rate "$fs" "$3" "$2_bytes_per_second"

@@ -68,7 +68,7 @@ measure_cold() {
 # measure_fsck FILES
 measure_fsck() {
     local seconds kib
-    timed_script 1 '/usr/bin/time -f %M -o "$1/rss" "$2" "$3" >"$1/log" || { cat "$1/log"; false; }' \
+    timed_script 1 'out=$(/usr/bin/time -f %M -o "$1/rss" "$2" "$3") || { echo "$out"; false; }' \
         "$scratch" "$BTREEFS_BIN/btreefsck" "$image"
     seconds=${reply[1]} kib=$(<"$scratch/rss")
     record "$fs" "$1" fsck_seconds "$seconds"
@@ -94,7 +94,8 @@ cache_bytes() {
     if [[ ,$OPTIONS =~ .*,cache=([0-9.]+[kKmMgG]?) ]]; then
         size=${BASH_REMATCH[1]}
     else
-        size=$("$BTREEFS_BIN/btreefs" --help | sed -n 's/.*cache=SIZE.*default \([0-9]*[KMG]\).*/\1/p')
+        size=$("$BTREEFS_BIN/btreefs" --help |
+            sed -n 's/.*cache=SIZE.*default \([0-9]*[KMG]\).*/\1/p')
     fi
     numfmt --from=iec "${size^^}"
 }

@@ -45,7 +45,8 @@ function ceiling_row(text, value, limit) {
 }
 
 function directory_speed(    i, fs, at) {
-    table("filesystem | files | creates/s | cold stats/s | µs per stat | mount, ms | first entry, ms")
+    table("filesystem | files | creates/s | cold stats/s | µs per stat | " \
+          "mount, ms | first entry, ms")
     for (i = 1; i <= case_count; i++) {
         fs = subjects[i]; at = sizes[i]
         table_row(fs " | " number(at) " | " scaled(fs, at, "creates_per_second", 1) " | " \
@@ -71,7 +72,7 @@ function directory_memory(list, n,    i, at) {
                   scaled("btreefs", at, "fsck_seconds", at / 1e6) " | " \
                   scaled("btreefs", at, "fsck_rss_bytes", MIB))
     }
-    print "\nThe bound is the cache size, plus 32 MiB, plus 32 bytes per inode that the kernel holds."
+    print "\nThe bound is the cache size, plus 32 MiB, plus 32 bytes per inode held by the kernel."
     print "Of the mounts at each size, the one closest to its bound is shown."
 }
 
