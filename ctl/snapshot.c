@@ -2,6 +2,7 @@
 
 #include "base/quote.h"
 #include "mount/control.h"
+#include "volume/diff.h"
 
 #include <inttypes.h>
 #include <unistd.h>
@@ -138,6 +139,47 @@ static int rollback(struct request *request)
     return 0;
 }
 
+struct changes {
+    bool json;
+    uint64_t count;
+};
+
+static int print_change(void *context, enum change change, const char *path)
+{
+    static const char *const words[] = {
+        [CHANGE_ADDED] = "added", [CHANGE_REMOVED] = "removed", [CHANGE_MODIFIED] = "changed"};
+    static const char marks[] = {
+        [CHANGE_ADDED] = '+', [CHANGE_REMOVED] = '-', [CHANGE_MODIFIED] = 'M'};
+    struct changes *changes = context;
+    if (changes->json) {
+        printf("%s\n  {\"change\": \"%s\", \"path\": ", changes->count ? "," : "[", words[change]);
+        quote_json(stdout, path, strlen(path));
+        putchar('}');
+    } else {
+        printf("%c ", marks[change]);
+        quote_text(stdout, path, strlen(path));
+        putchar('\n');
+    }
+    changes->count++;
+    return 0;
+}
+
+static int diff(struct request *request)
+{
+    struct volume *volume = request->target.volume;
+    struct snapshot_info from, to = {0};
+    TRY(snapshot_explain(snapshot_find(volume, request->name, &from), request->name,
+                         &request->error));
+    if (request->other)
+        TRY(snapshot_explain(snapshot_find(volume, request->other, &to), request->other,
+                             &request->error));
+    struct changes changes = {.json = request->json};
+    TRY(error_from(&request->error, volume_diff(volume, from.id, to.id, print_change, &changes)));
+    if (request->json)
+        puts(changes.count ? "\n]" : "[]");
+    return 0;
+}
+
 static const struct action {
     const char *name, *operands;
     int least, most;
@@ -149,6 +191,7 @@ static const struct action {
     {"create", "TARGET NAME", 2, 2, 0, true, STORE_WRITE, create},
     {"delete", "TARGET NAME", 2, 2, 0, true, STORE_WRITE, destroy},
     {"list", "TARGET", 1, 1, 'j', true, STORE_READ, list},
+    {"diff", "IMAGE NAME [OTHER]", 2, 3, 'j', false, STORE_READ, diff},
     {"rollback", "IMAGE NAME", 2, 2, 'f', false, STORE_WRITE, rollback},
 };
 

@@ -1,0 +1,85 @@
+#include "ctl/ctl.h"
+
+#include "check/check.h"
+#include "store/draft.h"
+#include "store/host.h"
+#include "volume/compact.h"
+
+#include <fcntl.h>
+
+static const struct cli cli = {
+    .program = "btreefsctl compact",
+    .help = "Usage: btreefsctl compact IMAGE\n"
+            "Shorten an unmounted image to about what it holds. Snapshots are kept.\n"
+            "A copy is written beside the image, verified, and then put in its place, so the host\n"
+            "needs room for that copy and an interruption changes nothing.\n",
+    .short_options = "",
+    .options = (const struct option[]){CLI_STANDARD_OPTIONS},
+    .usage_status = EXIT_USAGE,
+};
+
+static int verify_copy(const struct draft *draft, uint64_t used_bytes, struct error *error)
+{
+    struct device *device;
+    struct volume *copy;
+    struct progress progress;
+    struct check_result result;
+    TRY(error_from(error, host_adopt(fcntl(draft->fd, F_DUPFD_CLOEXEC, 0), &device)));
+    TRY(volume_open(device, STORE_READ, DEFAULT_CACHE_BYTES, &copy, error));
+    progress_start(&progress, "verifying", used_bytes);
+    int err = check_volume(copy, &(struct check_options){.progress = &progress}, &result);
+    progress_clear(&progress);
+    volume_abandon(copy);
+    return !err && result.problems ? ERR_CHECKSUM : error_from(error, err);
+}
+
+static int replace(struct volume *volume, struct draft *draft, struct device *device,
+                   struct error *error)
+{
+    struct volume_info info;
+    struct progress progress;
+    volume_info(volume, &info);
+    progress_start(&progress, "copying", info.used_bytes);
+    int err = error_from(error, volume_compact(volume, device, &progress));
+    progress_clear(&progress);
+    if (!err)
+        err = verify_copy(draft, info.used_bytes, error);
+    if (err == -ENOSPC)
+        return ERROR_SET(error, err, "no room for a copy of its %s; the image is unchanged",
+                         size_format(info.used_bytes).text);
+    if (error_is_damage(err))
+        return ERROR_SET(error, err,
+                         "is damaged, and was left unchanged; run 'btreefsck --repair', and delete "
+                         "the snapshots that it marks as damaged");
+    return err ? err : draft_publish(draft, error);
+}
+
+static int compact(struct volume *volume, const char *path, struct error *error)
+{
+    struct device *old = volume_store(volume)->device, *device;
+    struct stat status;
+    if (old->fixed)
+        return ERROR_SET(error, -EINVAL, "is a block device, which has no length to shorten");
+    if (fstat(host_fd(old), &status) == 0 && status.st_nlink > 1)
+        return ERROR_SET(error, -EMLINK,
+                         "has other hard links, which would keep the old file; remove them first");
+    TRY(error_from(error, volume_sync(volume)));
+    struct draft draft;
+    TRY(draft_open(&draft, path, host_fd(old), &device, error));
+    int err = replace(volume, &draft, device, error);
+    draft_close(&draft);
+    return err;
+}
+
+int command_compact(int argc, char **argv)
+{
+    cli_next_option(&cli, argc, argv);
+    ctl_expect_operands(&cli, argc, 1, 1, "IMAGE");
+    struct volume *volume;
+    struct error error;
+    if (ctl_open(argv[optind], STORE_WRITE, &volume) != 0)
+        return EXIT_FAILURE;
+    int err = compact(volume, argv[optind], &error);
+    volume_abandon(volume);
+    return ctl_status(argv[optind], err, &error);
+}

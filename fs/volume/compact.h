@@ -1,0 +1,8 @@
+/* Copies a volume to a new device with no gaps. What snapshots share stays shared. */
+#pragma once
+
+#include "base/progress.h"
+#include "volume/volume.h"
+
+/* `volume` must be committed, and have no other user. Takes over `device`, which must be empty. */
+int volume_compact(struct volume *volume, struct device *device, struct progress *progress);
