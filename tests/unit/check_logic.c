@@ -1,0 +1,176 @@
+/* Images whose checksums are right and whose contents are not: each is found, and repaired. */
+#include "tests/support/findings.h"
+#include "tests/support/sample.h"
+#include "volume/data.h"
+#include "volume/directory.h"
+#include "volume/path.h"
+
+#include <criterion/criterion.h>
+
+static struct memdev *disk;
+static struct volume *volume;
+static struct store *store;
+
+static struct inode at(const char *path)
+{
+    struct node_attr attr;
+    struct inode inode;
+    cr_assert_eq(volume_resolve(volume, ROOT_NODE, path, false, &attr), 0);
+    cr_assert_eq(inode_read(volume, attr.stat.st_ino, &inode), 0);
+    return inode;
+}
+
+/* Opens a transaction without the lock, so that a test can mix in calls that take it. */
+static void begin(void)
+{
+    disk = sample_build((struct sample_options){.files = 30, .max_keys = 5, .snapshots = true});
+    volume = sample_open(disk, STORE_WRITE);
+    store = volume_store(volume);
+    cr_assert_eq(txn_begin(store, RESERVE_ALL), 0);
+}
+
+TestSuite(check, .init = begin);
+
+static void expect(enum finding_kind kind, const char *path)
+{
+    cr_assert_eq(txn_end(store, dead_record(store)), 0);
+    store->changed = true;
+    cr_assert_eq(store_commit(store), 0);
+    volume_abandon(volume);
+
+    struct findings findings = findings_of_repair(disk);
+    const struct finding *finding = findings_find(&findings, kind, 0);
+    cr_assert(finding, "no %s", finding_code(kind));
+    if (path)
+        cr_assert_str_eq(finding->path ? finding->path : "(none)", path);
+    cr_assert(checks_clean(disk));
+    findings_free(&findings);
+    memdev_free(disk);
+}
+
+static void put_entry(struct inode *dir, uint64_t key, const char *name, const struct inode *target)
+{
+    uint8_t value[MAX_VALUE];
+    struct disk_dirent *dirent = (struct disk_dirent *)value;
+    *dirent = (struct disk_dirent){put32(target->number), (uint8_t)(inode_mode(target) >> 12)};
+    memcpy(dirent->name, name, strlen(name));
+    struct btree tree = inode_tree(store, dir, BLOCK_DIRECTORY);
+    MUST(btree_insert(&tree, (struct node_entry){key, value, sizeof *dirent + strlen(name)}));
+    add64(&dir->disk.size, 1);
+    MUST(inode_write(volume, dir));
+}
+
+static uint64_t key_for(struct inode *dir, const char *name)
+{
+    struct dirent_place place;
+    MUST(directory_find(store, dir, name_from(name), &place));
+    return place.key;
+}
+
+Test(check, finds_a_wrong_link_count)
+{
+    struct inode file = at("outer/linked");
+    file.disk.links = put32(5);
+    MUST(inode_write(volume, &file));
+    expect(FOUND_LINKS, "/many/other-name");
+}
+
+Test(check, finds_a_wrong_link_count_of_a_directory)
+{
+    struct inode dir = at("outer");
+    add32(&dir.disk.links, 1);
+    MUST(inode_write(volume, &dir));
+    expect(FOUND_INODE_COUNTS, "/outer");
+}
+
+Test(check, finds_a_key_that_is_not_the_hash)
+{
+    struct inode dir = at("outer"), file = at("outer/linked");
+    put_entry(&dir, key_for(&dir, "something else"), "misfiled", &file);
+    expect(FOUND_NAME_KEY, "/outer");
+}
+
+Test(check, finds_a_name_that_is_there_twice)
+{
+    struct inode dir = at("outer"), file = at("outer/scattered");
+    put_entry(&dir, key_for(&dir, "linked") + 1, "linked", &file);
+    expect(FOUND_NAME_KEY, "/outer");
+}
+
+Test(check, finds_a_directory_with_two_names)
+{
+    struct inode dir = at("outer/inner"), outer = at("outer");
+    put_entry(&dir, key_for(&dir, "up"), "up", &outer);
+    expect(FOUND_BAD_ENTRY, "/outer/inner/up");
+}
+
+Test(check, finds_directories_that_form_a_loop)
+{
+    struct inode root = at("/"), outer = at("outer"), inner = at("outer/inner");
+    MUST(directory_detach(volume, &root, key_for(&root, "outer"), &outer));
+    MUST(directory_attach(volume, &inner, key_for(&inner, "up"), name_from("up"), &outer));
+    MUST(inode_write(volume, &root) | inode_write(volume, &outer) | inode_write(volume, &inner));
+    expect(FOUND_UNREACHABLE, NULL);
+}
+
+Test(check, finds_a_node_with_too_few_keys)
+{
+    store->super.max_keys = put16(50);
+    expect(FOUND_TREE_FILL, "/many");
+}
+
+Test(check, finds_an_extent_past_the_end)
+{
+    struct inode file = at("outer/inner/large");
+    file.disk.size = put64(100);
+    MUST(inode_write(volume, &file));
+    expect(FOUND_EXTENT_RANGE, "/outer/inner/large");
+}
+
+Test(check, finds_two_files_on_the_same_space)
+{
+    struct inode one = at("outer/second"), other = at("outer/scattered");
+    struct extent extent;
+    MUST(extent_from(store, &one, 0, &extent));
+    extent.page = 1;
+    MUST(extent_insert(store, &other, &extent));
+    MUST(inode_write(volume, &other));
+    expect(FOUND_SHARED_SPACE, NULL);
+}
+
+Test(check, finds_leaked_space)
+{
+    MUST(data_take(store, 3, &(uint64_t){0}));
+    expect(FOUND_MAP_LEAKED, NULL);
+}
+
+Test(check, finds_space_in_use_that_is_marked_free)
+{
+    struct inode file = at("outer/second");
+    struct extent extent;
+    MUST(extent_from(store, &file, 0, &extent));
+    MUST(txn_discard(store, get64(extent.disk.addr), 1, get64(extent.disk.birth)));
+    expect(FOUND_MAP_UNMARKED, NULL);
+}
+
+Test(check, finds_a_missing_dead_list_entry)
+{
+    struct btree tree = dead_tree(store);
+    MUST(btree_remove(&tree, 0));
+    expect(FOUND_DEAD_LIST, NULL);
+}
+
+Test(check, finds_a_dead_list_entry_for_live_data)
+{
+    struct inode file = at("outer/first");
+    struct extent extent;
+    MUST(extent_from(store, &file, 0, &extent));
+    MUST(data_free(store, get64(extent.disk.addr), 1, get64(extent.disk.birth)));
+    expect(FOUND_DEAD_LIST, NULL);
+}
+
+Test(check, finds_wrong_totals)
+{
+    add64(&store->roots.live.data_bytes, 1);
+    expect(FOUND_TOTALS, NULL);
+}
