@@ -1,0 +1,192 @@
+#include "archive/convert.h"
+
+#include "archive/accounts.h"
+#include "base/clock.h"
+#include "volume/xattr.h"
+
+#include <ctype.h>
+#include <limits.h>
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+locale_t convert_new_locale(void)
+{
+    static const char *const names[] = {"C.UTF-8", "en_US.UTF-8", "C"};
+    locale_t locale = (locale_t)0;
+    for (size_t i = 0; i < COUNT_OF(names) && !locale; i++)
+        locale = newlocale(LC_CTYPE_MASK, names[i], (locale_t)0);
+    return locale;
+}
+
+/*
+ * A reader keeps one converter for each pair of encodings. The one that it makes to read UTF-8
+ * composes accents, so that two names can become one. The one that it makes to write UTF-8 does
+ * not, and in a UTF-8 locale it stands for the same pair. So have that one made first.
+ */
+void convert_keep_names(struct archive *reader)
+{
+    struct archive_entry *header = archive_entry_new2(reader);
+    if (!header)
+        return;
+    archive_entry_copy_pathname(header, "a");
+    archive_entry_pathname_utf8(header);
+    archive_entry_free(header);
+}
+
+struct timespec convert_time_from_pax(struct timespec time)
+{
+    if (time.tv_sec >= 0 || time.tv_nsec == 0 || time.tv_sec == INT64_MIN)
+        return time;
+    return (struct timespec){time.tv_sec - 1, (long)NS_PER_SECOND - time.tv_nsec};
+}
+
+struct timespec convert_time_to_pax(struct timespec time)
+{
+    if (time.tv_sec >= 0 || time.tv_nsec == 0)
+        return time;
+    if (time.tv_sec == -1) /* libarchive cannot write "-0.25" */
+        return (struct timespec){.tv_sec = -1};
+    return (struct timespec){time.tv_sec + 1, (long)NS_PER_SECOND - time.tv_nsec};
+}
+
+static const struct acl_kind {
+    const char *name;
+    int type;
+} acl_kinds[] = {{XATTR_ACCESS_ACL, ARCHIVE_ENTRY_ACL_TYPE_ACCESS},
+                 {XATTR_DEFAULT_ACL, ARCHIVE_ENTRY_ACL_TYPE_DEFAULT}};
+
+/* The permission bits are the same on both sides. */
+static const struct {
+    uint16_t ours;
+    int theirs;
+} acl_tags[] = {{ACL_USER_OBJ, ARCHIVE_ENTRY_ACL_USER_OBJ},   {ACL_USER, ARCHIVE_ENTRY_ACL_USER},
+                {ACL_GROUP_OBJ, ARCHIVE_ENTRY_ACL_GROUP_OBJ}, {ACL_GROUP, ARCHIVE_ENTRY_ACL_GROUP},
+                {ACL_MASK, ARCHIVE_ENTRY_ACL_MASK},           {ACL_OTHER, ARCHIVE_ENTRY_ACL_OTHER}};
+
+struct acl_rule {
+    le16 tag, permissions;
+    le32 id;
+};
+
+struct acl_value {
+    le32 version;
+    struct acl_rule rules[(MAX_XATTR_VALUE - sizeof(le32)) / sizeof(struct acl_rule)];
+};
+
+static int by_tag_and_id(const void *a, const void *b)
+{
+    const struct acl_rule *left = a, *right = b;
+    return compare_u64((uint64_t)get16(left->tag) << 32 | get32(left->id),
+                       (uint64_t)get16(right->tag) << 32 | get32(right->id));
+}
+
+/* GNU tar writes the name of a user or group without its number, and libarchive cuts numbers off at
+ * INT_MAX. */
+static int find_id(int tag, int qualifier, const char *name, uint32_t *id, struct error *error)
+{
+    bool named = tag == ARCHIVE_ENTRY_ACL_USER || tag == ARCHIVE_ENTRY_ACL_GROUP;
+    *id = (uint32_t)(named ? qualifier : ACL_UNDEFINED_ID);
+    if (!named || (qualifier >= 0 && qualifier < INT_MAX) ||
+        (name && accounts_find(name, tag == ARCHIVE_ENTRY_ACL_GROUP, id)))
+        return 0;
+    return ERROR_SET(error, -EINVAL,
+                     "its ACL names '%s', who is unknown here; make the archive with "
+                     "'tar --xattrs', which records numbers",
+                     name ? name : "?");
+}
+
+static int acl_from(struct archive_entry *header, const struct acl_kind *kind, xattr_list *xattrs,
+                    struct error *error)
+{
+    if (archive_entry_acl_reset(header, kind->type) == 0)
+        return 0;
+    struct xattr xattr;
+    for (size_t at = 0; xattrs_next(xattrs, &at, &xattr);)
+        if (strcmp(xattr.name, kind->name) == 0)
+            return 0; /* it came as an xattr too, which is exact */
+
+    struct acl_value acl;
+    size_t count = 0;
+    int type, permissions, tag, qualifier;
+    const char *name;
+    while (archive_entry_acl_next(header, kind->type, &type, &permissions, &tag, &qualifier,
+                                  &name) == ARCHIVE_OK) {
+        if (count == COUNT_OF(acl.rules))
+            return ERROR_SET(error, -E2BIG, "its ACL is too long");
+        uint32_t id;
+        TRY(find_id(tag, qualifier, name, &id, error));
+        for (size_t i = 0; i < COUNT_OF(acl_tags); i++)
+            if (acl_tags[i].theirs == tag)
+                acl.rules[count++] = (struct acl_rule){put16(acl_tags[i].ours),
+                                                       put16((uint16_t)permissions), put32(id)};
+    }
+    acl.version = put32(POSIX_ACL_XATTR_VERSION);
+    array_sort(acl.rules, count, sizeof *acl.rules, by_tag_and_id);
+    xattr = (struct xattr){kind->name, &acl, sizeof acl.version + count * sizeof *acl.rules};
+    return error_from(error, xattrs_add(xattrs, xattr));
+}
+
+/* In tar's SCHILY.xattr records some bytes of a name are %XX, which libarchive leaves as it is. */
+static void unescape(char *name)
+{
+    char *out = name;
+    for (const char *in = name; *in; out++) {
+        bool escaped = in[0] == '%' && isxdigit((uint8_t)in[1]) && isxdigit((uint8_t)in[2]);
+        long byte = escaped ? strtol((const char[]){in[1], in[2], 0}, NULL, 16) : 0;
+        *out = (char)(byte ? byte : *in);
+        in += byte ? 3 : 1;
+    }
+    *out = 0;
+}
+
+int convert_xattrs_from(struct archive_entry *header, bool is_tar, xattr_list *xattrs,
+                        struct error *error)
+{
+    struct xattr xattr;
+    archive_entry_xattr_reset(header);
+    while (archive_entry_xattr_next(header, &xattr.name, &xattr.value, &xattr.size) == ARCHIVE_OK) {
+        char *name = strdup(xattr.name);
+        if (name && is_tar)
+            unescape(name);
+        xattr.name = name;
+        int err = name ? xattrs_add(xattrs, xattr) : -ENOMEM;
+        free(name);
+        TRY(error_from(error, err));
+    }
+    for (size_t i = 0; i < COUNT_OF(acl_kinds); i++)
+        TRY(acl_from(header, &acl_kinds[i], xattrs, error));
+    return 0;
+}
+
+static int acl_to(struct archive_entry *header, int type, const struct xattr *xattr)
+{
+    struct acl_rule rule;
+    for (size_t at = sizeof(le32); at + sizeof rule <= xattr->size; at += sizeof rule) {
+        memcpy(&rule, (const char *)xattr->value + at, sizeof rule);
+        /* The number goes in as a name, since libarchive's numbers have only 31 bits. */
+        char number[16];
+        snprintf(number, sizeof number, "%u", get32(rule.id));
+        bool named = get16(rule.tag) == ACL_USER || get16(rule.tag) == ACL_GROUP;
+        for (size_t i = 0; i < COUNT_OF(acl_tags); i++)
+            if (acl_tags[i].ours == get16(rule.tag) &&
+                archive_entry_acl_add_entry(header, type, get16(rule.permissions) & 7,
+                                            acl_tags[i].theirs, -1,
+                                            named ? number : NULL) != ARCHIVE_OK)
+                return -ENOMEM;
+    }
+    return 0;
+}
+
+int convert_xattrs_to(struct archive_entry *header, const xattr_list *xattrs)
+{
+    struct xattr xattr;
+    for (size_t at = 0; xattrs_next(xattrs, &at, &xattr);) {
+        archive_entry_xattr_add_entry(header, xattr.name, xattr.value, xattr.size);
+        for (size_t i = 0; i < COUNT_OF(acl_kinds); i++)
+            if (strcmp(xattr.name, acl_kinds[i].name) == 0)
+                TRY(acl_to(header, acl_kinds[i].type, &xattr));
+    }
+    return 0;
+}

@@ -1,0 +1,29 @@
+/* Between libarchive's ways of describing a file and ours. */
+#pragma once
+
+#include "archive/entry.h"
+#include "base/error.h"
+
+#include <archive.h>
+#include <archive_entry.h>
+#include <locale.h>
+
+/*
+ * libarchive converts names between the archive's encoding and the thread's locale. In UTF-8 there
+ * is nothing to convert. If the system has no such locale, this gives "C". Returns 0 without
+ * memory.
+ */
+locale_t convert_new_locale(void);
+
+/* Keeps a new reader from normalising Unicode names. Call it in the locale above. */
+void convert_keep_names(struct archive *reader);
+
+/* pax writes -1.25 for a time that is -2 s and 750,000,000 ns, but libarchive takes the digits on
+ * each side of the point for those two fields. */
+struct timespec convert_time_from_pax(struct timespec time);
+struct timespec convert_time_to_pax(struct timespec time);
+
+/* Both carry the extended attributes and the POSIX ACLs. */
+int convert_xattrs_from(struct archive_entry *header, bool is_tar, xattr_list *xattrs,
+                        struct error *error);
+int convert_xattrs_to(struct archive_entry *header, const xattr_list *xattrs);

@@ -1,0 +1,69 @@
+/*
+ * What passes between a source of files (source.h) and a sink for them (sink.h). Import and export
+ * each connect one of the three sources to one of the three sinks.
+ */
+#pragma once
+
+#include "base/array.h"
+#include "format/layout.h"
+
+#include <sys/stat.h>
+
+/* Extended attributes, one after the other. ACLs are among them, in Linux's format. */
+typedef ARRAY(char) xattr_list;
+
+struct xattr {
+    const char *name;
+    const void *value;
+    size_t size;
+};
+
+int xattrs_add(xattr_list *list, struct xattr xattr);
+
+/* Steps through a list; `*at` starts as 0. Returns false at the end. */
+bool xattrs_next(const xattr_list *list, size_t *at, struct xattr *xattr);
+
+/* Adds the attributes that `names` lists as listxattr(2) does, in byte order. `get` fetches one
+ * into MAX_XATTR_VALUE bytes. */
+int xattrs_collect(xattr_list *list, const char *names, size_t length,
+                   int (*get)(void *context, const char *name, void *value, size_t *size),
+                   void *context);
+
+/* The data of a regular file. */
+struct contents {
+    /*
+     * Reads the first chunk at or after `*offset`, a multiple of CHUNK_BYTES, that is not wholly a
+     * hole. Sets `*offset` to its start and `*size` to its length, which is 0 at the end.
+     */
+    int (*read)(struct contents *contents, uint8_t *chunk, uint64_t *offset, size_t *size);
+};
+
+struct entry {
+    const char *path;   /* as "a/b", without "." or ".."; "" for the top directory */
+    const char *link;   /* for a hard link, the path of an earlier entry; otherwise NULL */
+    const char *target; /* of a symlink */
+    mode_t mode;
+    int64_t uid, gid; /* ID_UNKNOWN if the source has none */
+    dev_t device;
+    struct timespec times[2]; /* access and modification */
+    uint64_t inode, links;
+    xattr_list xattrs;
+
+    struct contents *contents; /* NULL unless it is a regular file that comes with its data */
+    uint64_t size;
+    bool sparse; /* its pages of zeros are to be holes */
+};
+
+#define ID_UNKNOWN INT64_MIN
+
+/* Starts an entry with what `status` says. */
+struct entry entry_from_stat(const char *path, const struct stat *status);
+
+/* The last component of a path. */
+const char *entry_name(const char *path);
+
+/* Rewrites a path in place into the form above. Returns -EINVAL if it holds "..". */
+int entry_clean_path(char *path);
+
+/* Moves `*at` to the next bytes of a chunk that need storing, and returns how many they are. */
+size_t chunk_next_run(const uint8_t *chunk, size_t size, bool sparse, size_t *at);

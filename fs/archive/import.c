@@ -1,0 +1,161 @@
+#include "archive/import.h"
+
+#include "archive/pipeline.h"
+#include "archive/scratch.h"
+#include "store/host.h"
+
+#include <fcntl.h>
+#include <sched.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* Beyond this the one thread that reads cannot keep them busy at the default level. */
+#define MAX_DEFAULT_THREADS 16U
+
+#define SCRATCH_CACHE_BYTES (64 * MIB)
+
+int import_options_init(struct import_options *options, struct error *error)
+{
+    cpu_set_t cores;
+    unsigned count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores)
+                                                                     : MAX_DEFAULT_THREADS;
+    *options = (struct import_options){.uid = geteuid(),
+                                       .gid = getegid(),
+                                       .threads = (unsigned)min_u64(count, MAX_DEFAULT_THREADS)};
+    const char *text = getenv("SOURCE_DATE_EPOCH");
+    uint64_t epoch;
+    if (!text || !text[0])
+        return 0;
+    if (number_parse(text, 0, INT64_MAX, &epoch) != 0)
+        return ERROR_SET(error, -EINVAL,
+                         "SOURCE_DATE_EPOCH: '%s' is not a number of seconds since 1970", text);
+    options->has_epoch = true;
+    options->epoch = (time_t)epoch;
+    return 0;
+}
+
+int import_parse_owner(struct import_options *options, const char *text, struct error *error)
+{
+    char user[16] = "";
+    size_t length = strcspn(text, ":");
+    uint64_t uid, gid;
+    if (length < sizeof user)
+        memcpy(user, text, length);
+    if (!text[length] || number_parse(user, 0, UINT32_MAX - 1, &uid) != 0 ||
+        number_parse(text + length + 1, 0, UINT32_MAX - 1, &gid) != 0)
+        return ERROR_SET(error, -EINVAL, "'%s' is not UID:GID in numbers, like 1000:1000", text);
+    options->has_owner = true;
+    options->uid = (uid_t)uid;
+    options->gid = (gid_t)gid;
+    return 0;
+}
+
+int import_parse_threads(struct import_options *options, const char *text, struct error *error)
+{
+    uint64_t threads;
+    if (number_parse(text, 1, MAX_WORKERS, &threads) != 0)
+        return ERROR_SET(error, -EINVAL, "'%s' is not a number from 1 to %u", text, MAX_WORKERS);
+    options->threads = (unsigned)threads;
+    return 0;
+}
+
+int import_exclude(struct import_options *options, int fd)
+{
+    struct exclusions *exclusions = &options->exclusions;
+    assert(exclusions->count < COUNT_OF(exclusions->files));
+    if (fstat(fd, &exclusions->files[exclusions->count]) != 0)
+        return last_error();
+    exclusions->count++;
+    return 0;
+}
+
+int import_open(struct import_source *source, const char *name, struct error *error)
+{
+    bool piped = strcmp(name, "-") == 0;
+    source->name = piped ? "standard input" : name;
+    if (piped && isatty(STDIN_FILENO))
+        return ERROR_SET(error, -EINVAL, "standard input is a terminal; pipe an archive into it");
+    source->fd = piped ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                       : open(name, O_RDONLY | O_NOCTTY | O_CLOEXEC);
+    if (source->fd >= 0 && fstat(source->fd, &source->status) == 0)
+        return 0;
+    int err = last_error();
+    import_close(source);
+    return ERROR_SET(error, err, "%s: %s", source->name, error_text(err));
+}
+
+void import_close(struct import_source *source)
+{
+    if (source->fd >= 0)
+        close(source->fd);
+    source->fd = -1;
+}
+
+static int copy_source(struct job *job, const struct import_source *source, struct volume *volume,
+                       const char *path, const struct import_options *options)
+{
+    struct sink *sink;
+    TRY(sink_to_volume(job, volume, path, options, &sink));
+    int err = S_ISDIR(source->status.st_mode)
+                  ? source_directory(job, source->name, source->fd, &options->exclusions, sink)
+                  : source_archive(job, source->name, source->fd, sink);
+    return sink->close(sink, err);
+}
+
+static int open_scratch(struct job *job, const struct volume *model,
+                        const struct import_options *options, struct volume **scratch)
+{
+    struct volume_settings settings = {.zstd_level = volume_compression(model) > 0,
+                                       .uid = options->uid,
+                                       .gid = options->gid,
+                                       .created = {.tv_sec = options->epoch}};
+    randombytes_buf(settings.hash_key, sizeof settings.hash_key);
+    int fd;
+    struct device *device;
+    TRY(scratch_create(job, &fd));
+    TRY(host_adopt(fd, &device));
+    return volume_format(device, &settings, SCRATCH_CACHE_BYTES, scratch);
+}
+
+static int copy_scratch(struct job *job, struct volume *scratch, struct volume *volume,
+                        const char *path, const struct import_options *options)
+{
+    struct node_attr root;
+    struct sink *sink;
+    TRY(volume_getattr(scratch, ROOT_NODE, &root));
+    TRY(sink_to_volume(job, volume, path, options, &sink));
+    progress_clear(&job->progress);
+    progress_start(&job->progress, "sorting", job->progress.bytes);
+    return sink->close(sink, source_volume(job, scratch, &root, "", sink));
+}
+
+/* An archive's entries come in any order, and may replace each other. Unpacking it into a scratch
+ * volume first yields the tree, which is then copied just as a directory would be. */
+static int copy_sorted(struct job *job, const struct import_source *source, struct volume *volume,
+                       const char *path, const struct import_options *options)
+{
+    struct volume *scratch;
+    TRY(open_scratch(job, volume, options, &scratch));
+    int err = copy_source(job, source, scratch, "", options);
+    if (err == -ENOSPC)
+        err = scratch_explain(job, err);
+    if (!err)
+        err = copy_scratch(job, scratch, volume, path, options);
+    volume_abandon(scratch);
+    return err;
+}
+
+int import_run(const struct import_source *source, struct volume *volume, const char *path,
+               const struct import_options *options, struct error *error)
+{
+    if (exclusions_have(&options->exclusions, &source->status))
+        return ERROR_SET(error, -EINVAL, "cannot be its own source");
+    struct job job = {.error = error};
+    progress_start(&job.progress, "importing", 0);
+    bool sort = options->reproducible && !S_ISDIR(source->status.st_mode);
+    int err = (sort ? copy_sorted : copy_source)(&job, source, volume, path, options);
+    progress_clear(&job.progress);
+    return job.stopped ? err : error_from(error, err);
+}

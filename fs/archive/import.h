@@ -1,0 +1,41 @@
+/* Copies a directory or an archive into a volume. */
+#pragma once
+
+#include "archive/source.h"
+
+struct import_options {
+    uid_t uid; /* for what has no owner in the source, or with `has_owner` for everything */
+    gid_t gid;
+    bool has_owner;
+    bool has_epoch; /* no time is later than `epoch` */
+    time_t epoch;
+    bool reproducible; /* only the tree decides the volume's bytes; needs an epoch and a new volume
+                        */
+    unsigned threads;  /* that compress and write; the caller's reads */
+    struct exclusions exclusions;
+};
+
+/* The defaults: the caller as owner, a thread for each core, and SOURCE_DATE_EPOCH if it is set. */
+int import_options_init(struct import_options *options, struct error *error);
+
+/* Take the values of --owner and --threads. */
+int import_parse_owner(struct import_options *options, const char *text, struct error *error);
+int import_parse_threads(struct import_options *options, const char *text, struct error *error);
+
+/* Leaves out the file that `fd` has open, such as the image. At most two calls. */
+int import_exclude(struct import_options *options, int fd);
+
+struct import_source {
+    const char *name;
+    int fd;
+    struct stat status;
+};
+
+/* Opens a directory or an archive, or standard input for "-". */
+int import_open(struct import_source *source, const char *name, struct error *error);
+void import_close(struct import_source *source);
+
+/* Fills the directory `path` of a STORE_BATCH volume, creating it if need be. After an error the
+ * volume is fit only for volume_abandon. */
+int import_run(const struct import_source *source, struct volume *volume, const char *path,
+               const struct import_options *options, struct error *error);

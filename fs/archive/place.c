@@ -1,0 +1,210 @@
+#include "archive/place.h"
+
+#include "volume/namespace.h"
+#include "volume/xattr.h"
+
+#include <stdlib.h>
+
+/* Keeps the waypoints that `path`, a directory's with its final '/', starts with. */
+static void trail_keep_shared(struct trail *trail, const char *path, size_t length)
+{
+    size_t shared = 0, limit = min_u64(length, trail->path.count);
+    while (shared < limit && path[shared] == trail->path.items[shared])
+        shared++;
+    while (trail->waypoints.count > 0 &&
+           trail->waypoints.items[trail->waypoints.count - 1].end > shared)
+        trail->waypoints.count--;
+}
+
+static int step_down(struct placer *placer, const char *text, size_t length, bool create,
+                     node_id *dir)
+{
+    char name[MAX_NAME + 1];
+    if (length > MAX_NAME)
+        return -ENAMETOOLONG;
+    *(char *)mempcpy(name, text, length) = 0;
+    struct node_attr attr;
+    int err = volume_lookup(placer->volume, *dir, name, &attr);
+    if (err == -ENOENT && create) {
+        const struct new_node spec = {
+            .mode = S_IFDIR | 0755, .uid = placer->uid, .gid = placer->gid, .exact = true};
+        err = volume_create(placer->volume, *dir, name, &spec, &attr);
+    }
+    TRY(err);
+    *dir = attr.stat.st_ino;
+    return S_ISDIR(attr.stat.st_mode) ? 0 : S_ISLNK(attr.stat.st_mode) ? -ELOOP : -ENOTDIR;
+}
+
+static int find_parent(struct placer *placer, struct trail *trail, const char *path, bool create,
+                       node_id *dir)
+{
+    const size_t length = (size_t)(entry_name(path) - path);
+    trail_keep_shared(trail, path, length);
+    struct waypoint at = trail->waypoints.count ? trail->waypoints.items[trail->waypoints.count - 1]
+                                                : (struct waypoint){0, placer->top};
+    trail->path.count = at.end;
+    while (at.end < length) {
+        size_t name_length = strcspn(path + at.end, "/");
+        TRY(step_down(placer, path + at.end, name_length, create, &at.node));
+        TRY(ARRAY_RESERVE(&trail->path, name_length + 1));
+        memcpy(trail->path.items + at.end, path + at.end, name_length + 1);
+        trail->path.count = at.end += name_length + 1;
+        TRY(ARRAY_PUSH(&trail->waypoints, at));
+    }
+    *dir = at.node;
+    return 0;
+}
+
+static int remove_old(struct placer *placer, node_id dir, const char *name,
+                      const struct node_attr *old)
+{
+    if (!S_ISDIR(old->stat.st_mode))
+        return volume_unlink(placer->volume, dir, name);
+    placer->links.waypoints.count = 0; /* it may lead through this directory */
+    return volume_rmdir(placer->volume, dir, name);
+}
+
+static int update(struct placer *placer, node_id node, const struct entry *entry, unsigned also)
+{
+    const struct attr_change change = {.set = SET_ATIME | SET_MTIME | also,
+                                       .mode = entry->mode,
+                                       .uid = (uid_t)entry->uid,
+                                       .gid = (gid_t)entry->gid,
+                                       .atime = entry->times[0],
+                                       .mtime = entry->times[1]};
+    return volume_setattr(placer->volume, node, &change, NULL);
+}
+
+static int merge_directory(struct placer *placer, node_id node, const struct entry *entry)
+{
+    return S_ISDIR(entry->mode) ? update(placer, node, entry, SET_MODE | SET_UID | SET_GID)
+                                : -EISDIR;
+}
+
+static int put_node(struct placer *placer, const struct entry *entry, node_id *node)
+{
+    const char *name = entry_name(entry->path);
+    const struct new_node spec = {.mode = entry->mode,
+                                  .uid = (uid_t)entry->uid,
+                                  .gid = (gid_t)entry->gid,
+                                  .device = entry->device,
+                                  .target = entry->target,
+                                  .exact = true,
+                                  .times = entry->times};
+    if (!name[0])
+        return merge_directory(placer, *node = placer->top, entry);
+    node_id dir;
+    struct node_attr attr;
+    TRY(find_parent(placer, &placer->entries, entry->path, true, &dir));
+    int err = volume_create(placer->volume, dir, name, &spec, &attr);
+    if (err == -EEXIST) {
+        TRY(volume_lookup(placer->volume, dir, name, &attr));
+        if (S_ISDIR(attr.stat.st_mode) && S_ISDIR(entry->mode))
+            return merge_directory(placer, *node = attr.stat.st_ino, entry);
+        TRY(remove_old(placer, dir, name, &attr));
+        err = volume_create(placer->volume, dir, name, &spec, &attr);
+    }
+    TRY(err);
+    *node = attr.stat.st_ino;
+    return 0;
+}
+
+static int put_link(struct placer *placer, const struct entry *entry, node_id *node)
+{
+    const char *name = entry_name(entry->path);
+    node_id dir;
+    struct node_attr file, old;
+    TRY(find_parent(placer, &placer->links, entry->link, false, &dir));
+    TRY(volume_lookup(placer->volume, dir, entry_name(entry->link), &file));
+    *node = file.stat.st_ino;
+    TRY(find_parent(placer, &placer->entries, entry->path, true, &dir));
+    int err = volume_link(placer->volume, *node, dir, name, NULL);
+    if (err == -EEXIST) {
+        TRY(volume_lookup(placer->volume, dir, name, &old));
+        err = 0;
+        if (old.stat.st_ino != *node) {
+            TRY(remove_old(placer, dir, name, &old));
+            err = volume_link(placer->volume, *node, dir, name, NULL);
+        }
+    }
+    /* In cpio archives the data may come with any of the names. */
+    return !err && entry->contents ? update(placer, *node, entry, SET_SIZE) : err;
+}
+
+static const char *explain(int err)
+{
+    switch (err) {
+    case -ELOOP:
+        return "the path leads through a symlink, which import does not follow";
+    case -ENOTEMPTY:
+        return "would replace a directory that is not empty";
+    case -ENAMETOOLONG:
+        return "too long; a name has at most 255 bytes, a symlink's target 4095";
+    default:
+        return error_text(err);
+    }
+}
+
+static int put_xattrs(struct placer *placer, const struct entry *entry, node_id node)
+{
+    struct xattr xattr;
+    for (size_t at = 0; xattrs_next(&entry->xattrs, &at, &xattr);) {
+        const struct xattr_change change = {
+            .name = xattr.name, .value = xattr.value, .size = xattr.size};
+        int err = volume_setxattr(placer->volume, node, &change);
+        if (err)
+            return ERROR_SET(&placer->error, err, "%s: cannot set %s: %s",
+                             entry->path[0] ? entry->path : ".", xattr.name, error_text(err));
+    }
+    return 0;
+}
+
+int placer_put(struct placer *placer, const struct entry *entry, node_id *node)
+{
+    int err = (entry->link ? put_link : put_node)(placer, entry, node);
+    if (err && entry->link)
+        return ERROR_SET(&placer->error, err, "%s: cannot link it to %s: %s", entry->path,
+                         entry->link, explain(err));
+    if (err)
+        return ERROR_SET(&placer->error, err, "%s: %s", entry->path[0] ? entry->path : ".",
+                         explain(err));
+    return put_xattrs(placer, entry, *node);
+}
+
+/* Unlike an entry's path, this one is the user's own, so symlinks in it are followed. */
+static int make_top(struct placer *placer, char *path)
+{
+    placer->top = ROOT_NODE;
+    for (char *name = path; *name; name += *name == '/') {
+        char *end = strchrnul(name, '/'), separator = *end;
+        struct node_attr attr;
+        *end = 0;
+        int err = volume_resolve(placer->volume, ROOT_NODE, path, true, &attr);
+        *end = separator;
+        if (!err)
+            placer->top = attr.stat.st_ino;
+        if (err == -ENOENT)
+            err = step_down(placer, name, (size_t)(end - name), true, &placer->top);
+        else if (!err && !S_ISDIR(attr.stat.st_mode))
+            err = -ENOTDIR;
+        TRY(err);
+        name = end;
+    }
+    return 0;
+}
+
+int placer_start(struct placer *placer, const char *path)
+{
+    char *copy = strdup(path);
+    int err = copy ? make_top(placer, copy) : -ENOMEM;
+    free(copy);
+    return err ? ERROR_SET(&placer->error, err, "%s: %s", path, explain(err)) : 0;
+}
+
+void placer_free(struct placer *placer)
+{
+    ARRAY_FREE(&placer->entries.path);
+    ARRAY_FREE(&placer->entries.waypoints);
+    ARRAY_FREE(&placer->links.path);
+    ARRAY_FREE(&placer->links.waypoints);
+}

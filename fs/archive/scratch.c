@@ -1,0 +1,34 @@
+#include "archive/scratch.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* The files can be large, and /tmp is often in memory. */
+static const char *directory(void)
+{
+    const char *chosen = getenv("TMPDIR");
+    return chosen && chosen[0] ? chosen : access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp";
+}
+
+int scratch_explain(struct job *job, int err)
+{
+    job->stopped = true;
+    return ERROR_SET(job->error, err,
+                     "cannot write a temporary file in %s: %s; set TMPDIR to another directory",
+                     directory(), error_text(err));
+}
+
+int scratch_create(struct job *job, int *fd)
+{
+    char path[PATH_MAX];
+    if (snprintf(path, sizeof path, "%s/btreefs-XXXXXX", directory()) >= (int)sizeof path)
+        return scratch_explain(job, -ENAMETOOLONG);
+    *fd = mkostemp(path, O_CLOEXEC);
+    if (*fd < 0)
+        return scratch_explain(job, last_error());
+    unlink(path);
+    return 0;
+}

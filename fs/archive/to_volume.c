@@ -1,0 +1,259 @@
+/*
+ * Writes entries to a volume. The source's thread copies them into batches of steps; the pipeline's
+ * workers compute checksums and compress, and carry out the steps in order.
+ */
+#include "archive/sink.h"
+
+#include "archive/import.h"
+#include "archive/pipeline.h"
+#include "archive/place.h"
+#include "volume/file.h"
+
+#include <stdlib.h>
+
+#define BATCH_BYTES (4 * CHUNK_BYTES)
+#define BATCH_STEPS 512U
+
+enum step_kind {
+    STEP_ENTRY,
+    STEP_DATA, /* this and the next are for the last entry */
+    STEP_SIZE, /* it ends in a hole */
+};
+
+struct step {
+    enum step_kind kind;
+    union {
+        struct entry entry; /* its strings and xattrs are in `owned` */
+        struct {
+            uint64_t offset;    /* in the file; for STEP_SIZE, its end */
+            size_t start, size; /* in the batch */
+            struct encoded encoded;
+        };
+    };
+    char *owned;
+};
+
+struct batch {
+    struct step steps[BATCH_STEPS];
+    size_t step_count, used, owned_bytes;
+    uint8_t data[BATCH_BYTES], compressed[BATCH_BYTES];
+};
+
+struct writer {
+    struct sink sink;
+    struct job *job;
+    struct import_options options;
+    unsigned zstd_level;
+    struct pipeline pipeline;
+    struct batch *batches, *filling;
+    struct encoder encoders[MAX_WORKERS];
+
+    /* For the worker that is applying. */
+    struct placer placer;
+    struct step current; /* the last STEP_ENTRY */
+    node_id node;
+};
+
+/* ---- In the workers ---- */
+
+static int encode_batch(void *context, unsigned slot, unsigned worker)
+{
+    struct writer *writer = context;
+    struct batch *batch = &writer->batches[slot];
+    for (struct step *step = batch->steps; step < batch->steps + batch->step_count; step++)
+        if (step->kind == STEP_DATA)
+            TRY(encode(&writer->encoders[worker], writer->zstd_level, batch->data + step->start,
+                       step->size, batch->compressed + step->start, &step->encoded));
+    return 0;
+}
+
+static int apply_step(struct writer *writer, struct step *step)
+{
+    struct placer *placer = &writer->placer;
+    const struct entry *entry = &writer->current.entry;
+    if (step->kind == STEP_ENTRY) {
+        free(writer->current.owned);
+        writer->current = *step;
+        step->owned = NULL;
+        return placer_put(placer, entry, &writer->node);
+    }
+    const struct attr_change grow = {
+        .set = SET_SIZE | SET_MTIME, .size = step->offset, .mtime = entry->times[1]};
+    int err = step->kind == STEP_DATA
+                  ? volume_write_encoded(placer->volume, writer->node, step->offset, &step->encoded)
+                  : volume_setattr(placer->volume, writer->node, &grow, NULL);
+    return err ? ERROR_SET(&placer->error, err, "%s: %s", entry->path, error_text(err)) : 0;
+}
+
+static int apply_batch(void *context, unsigned slot)
+{
+    struct writer *writer = context;
+    struct batch *batch = &writer->batches[slot];
+    for (size_t i = 0; i < batch->step_count; i++)
+        TRY(apply_step(writer, &batch->steps[i]));
+    batch->step_count = batch->used = batch->owned_bytes = 0;
+    return 0;
+}
+
+/* ---- In the source's thread ---- */
+
+/* Stops the job without a cause: close_writer has that once the workers have ended. */
+static int submit(struct writer *writer)
+{
+    unsigned slot;
+    int err = pipeline_submit(&writer->pipeline, &slot);
+    writer->filling = &writer->batches[slot];
+    return err ? JOB_STOP(writer->job, err, "%s", error_text(err)) : 0;
+}
+
+/* Makes room for a chunk, and for as many steps as a chunk can need. */
+static int make_room(struct writer *writer)
+{
+    const struct batch *batch = writer->filling;
+    if (job_signal())
+        return JOB_STOP(writer->job, -EINTR, "interrupted");
+    bool full = batch->used + CHUNK_BYTES > BATCH_BYTES || batch->owned_bytes > BATCH_BYTES ||
+                batch->step_count + CHUNK_PAGES > BATCH_STEPS;
+    return full ? submit(writer) : 0;
+}
+
+static struct step *add_step(struct batch *batch, enum step_kind kind)
+{
+    struct step *step = &batch->steps[batch->step_count++];
+    step->kind = kind;
+    step->owned = NULL;
+    return step;
+}
+
+static int add_contents(struct writer *writer, const struct entry *entry)
+{
+    /* Whether zeros take space depends on the host, and must not show in a reproducible image. */
+    const bool sparse = entry->sparse || writer->options.reproducible;
+    uint64_t stored_end = 0;
+    for (uint64_t offset = 0;; offset += CHUNK_BYTES) {
+        TRY(make_room(writer));
+        struct batch *batch = writer->filling;
+        uint8_t *chunk = batch->data + batch->used;
+        size_t size;
+        TRY(entry->contents->read(entry->contents, chunk, &offset, &size));
+        if (size == 0)
+            break;
+        for (size_t at = 0, run; (run = chunk_next_run(chunk, size, sparse, &at)) > 0; at += run) {
+            struct step *step = add_step(batch, STEP_DATA);
+            step->offset = offset + at;
+            step->start = batch->used + at;
+            step->size = run;
+            stored_end = step->offset + run;
+        }
+        batch->used += round_up(size, 64);
+        progress_add(&writer->job->progress, 0, size);
+    }
+    if (stored_end < entry->size)
+        add_step(writer->filling, STEP_SIZE)->offset = entry->size;
+    return 0;
+}
+
+static int copy_entry(struct batch *batch, const struct entry *entry)
+{
+    struct step *step = add_step(batch, STEP_ENTRY);
+    step->entry = *entry;
+    const char **strings[] = {&step->entry.path, &step->entry.link, &step->entry.target};
+    size_t size = entry->xattrs.count;
+    for (size_t i = 0; i < COUNT_OF(strings); i++)
+        size += *strings[i] ? strlen(*strings[i]) + 1 : 0;
+    char *at = step->owned = malloc(size);
+    if (!at)
+        return -ENOMEM;
+    batch->owned_bytes += size;
+    for (size_t i = 0; i < COUNT_OF(strings); i++) {
+        const char *original = *strings[i];
+        if (original) {
+            *strings[i] = at;
+            at = stpcpy(at, original) + 1;
+        }
+    }
+    if (entry->xattrs.count > 0)
+        step->entry.xattrs.items = memcpy(at, entry->xattrs.items, entry->xattrs.count);
+    return 0;
+}
+
+static void adjust_times(const struct import_options *options, struct timespec times[2])
+{
+    for (int i = 0; options->has_epoch && i < 2; i++)
+        if (times[i].tv_sec >= options->epoch)
+            times[i] = (struct timespec){.tv_sec = options->epoch};
+    if (options->reproducible)
+        times[0] = times[1];
+}
+
+static int put(struct sink *sink, const struct entry *given)
+{
+    struct writer *writer = (struct writer *)sink;
+    struct entry entry = *given;
+    if (writer->options.has_owner || entry.uid == ID_UNKNOWN) {
+        entry.uid = writer->options.uid;
+        entry.gid = writer->options.gid;
+    }
+    if (entry.uid < 0 || entry.uid >= UINT32_MAX || entry.gid < 0 || entry.gid >= UINT32_MAX)
+        return JOB_STOP(writer->job, -ERANGE, "%s: its owner is out of range; use --owner",
+                        entry.path);
+    adjust_times(&writer->options, entry.times);
+    TRY(make_room(writer));
+    TRY(copy_entry(writer->filling, &entry));
+    progress_add(&writer->job->progress, 1, 0);
+    return entry.contents ? add_contents(writer, &entry) : 0;
+}
+
+static int close_writer(struct sink *sink, int err)
+{
+    struct writer *writer = (struct writer *)sink;
+    if (!err)
+        err = submit(writer);
+    int failure = pipeline_stop(&writer->pipeline);
+    if (failure) {
+        /* It is about an earlier entry than anything that the source has met. */
+        const char *cause = writer->placer.error.text;
+        writer->job->stopped = false;
+        err = JOB_STOP(writer->job, failure, "%s", cause[0] ? cause : error_text(failure));
+    }
+    for (unsigned slot = 0; writer->batches && slot < writer->pipeline.slots; slot++)
+        for (size_t i = 0; i < writer->batches[slot].step_count; i++)
+            free(writer->batches[slot].steps[i].owned);
+    for (size_t i = 0; i < COUNT_OF(writer->encoders); i++)
+        encoder_free(&writer->encoders[i]);
+    placer_free(&writer->placer);
+    free(writer->current.owned);
+    free(writer->batches);
+    free(writer);
+    return err;
+}
+
+int sink_to_volume(struct job *job, struct volume *volume, const char *path,
+                   const struct import_options *options, struct sink **sink)
+{
+    struct writer *writer = malloc(sizeof *writer);
+    if (!writer)
+        return -ENOMEM;
+    *writer = (struct writer){
+        .sink = {.put = put, .close = close_writer},
+        .job = job,
+        .options = *options,
+        .zstd_level = volume_compression(volume),
+        .pipeline = {.prepare = encode_batch, .apply = apply_batch, .context = writer},
+        .batches = calloc(PIPELINE_SLOTS(options->threads), sizeof(struct batch)),
+        .placer = {.volume = volume, .uid = options->uid, .gid = options->gid}};
+    writer->filling = writer->batches;
+    volume_keep_directory_times(volume);
+    if (options->has_epoch)
+        volume_freeze_clock(volume, (struct timespec){.tv_sec = options->epoch});
+
+    int err = pipeline_start(&writer->pipeline, options->threads);
+    if (!err && !writer->batches)
+        err = -ENOMEM;
+    if (!err && (err = placer_start(&writer->placer, path)) != 0)
+        err = JOB_STOP(job, err, "%s", writer->placer.error.text);
+    if (err)
+        return close_writer(&writer->sink, err);
+    *sink = &writer->sink;
+    return 0;
+}
