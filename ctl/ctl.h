@@ -10,6 +10,10 @@
 int command_umount(int argc, char **argv);
 int command_tree(int argc, char **argv);
 int command_info(int argc, char **argv);
+int command_ls(int argc, char **argv);
+int command_cat(int argc, char **argv);
+int command_import(int argc, char **argv);
+int command_export(int argc, char **argv);
 int command_resize(int argc, char **argv);
 int command_snapshot(int argc, char **argv);
 

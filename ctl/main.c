@@ -8,8 +8,13 @@ static const struct cli cli = {
             "\n"
             "  umount MOUNTPOINT           unmount, and wait until everything is on disk\n"
             "  info IMAGE|MOUNTPOINT       show label, UUID, space and counts\n"
+            "  ls IMAGE [PATH]             list a directory\n"
+            "  cat IMAGE PATH              write a file to standard output\n"
+            "  import IMAGE SOURCE [PATH]  copy a directory or an archive in\n"
+            "  export IMAGE DEST [PATH]    copy files out, to a directory or an archive\n"
             "  tree IMAGE PATH             show a directory's B-tree\n"
             "  resize IMAGE SIZE|none      change the size cap\n"
+            "  compact IMAGE               shorten the file to about what it holds\n"
             "  snapshot ACTION ...         create, list, delete, compare or roll back snapshots\n"
             "\n"
             "  -h, --help                  show this help; after a command, that command's\n"
@@ -23,8 +28,11 @@ static const struct {
     const char *name;
     int (*run)(int argc, char **argv);
 } commands[] = {
-    {"umount", command_umount}, {"unmount", command_umount}, {"info", command_info},
-    {"tree", command_tree},     {"resize", command_resize},  {"snapshot", command_snapshot},
+    {"umount", command_umount}, {"unmount", command_umount},
+    {"info", command_info},     {"ls", command_ls},
+    {"cat", command_cat},       {"import", command_import},
+    {"export", command_export}, {"tree", command_tree},
+    {"resize", command_resize}, {"snapshot", command_snapshot},
 };
 
 int main(int argc, char **argv)

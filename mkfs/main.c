@@ -1,6 +1,8 @@
 /* mkbtreefs: creates an image. */
+#include "archive/import.h"
 #include "base/cli.h"
 #include "mkfs/target.h"
+#include "store/host.h"
 #include "volume/codec.h"
 #include "volume/volume.h"
 
@@ -14,17 +16,27 @@ static const struct cli cli = {
     .help = "Usage: mkbtreefs [OPTIONS] IMAGE\n"
             "Create a btreefs image in a file or on a block device.\n"
             "\n"
+            "  --from SOURCE      fill it from a directory, an archive (tar, zip, cpio, ...),\n"
+            "                     or - for an archive on standard input\n"
+            "  --owner UID:GID    give everything this owner\n"
             "  --size SIZE        cap the image (" SIZE_EXAMPLES ");\n"
             "                     without it, the image grows as far as the host allows\n"
             "  --compress METHOD  compress new data by default: zstd, zstd:LEVEL (1-19) or none\n"
+            "  --threads N        compress in N threads; by default, one for each core\n"
             "  --label TEXT       name the image (up to 63 bytes)\n"
             "  --uuid UUID        use this UUID instead of a random one\n"
             "  --max-keys N       allow at most N (3 or more) keys in a B-tree node, for study\n"
             "  -f, --force        overwrite a file or device that is not empty\n"
             "  -h, --help         show this help\n"
-            "  -V, --version      show the version\n",
+            "  -V, --version      show the version\n"
+            "\n"
+            "No time in the image is later than SOURCE_DATE_EPOCH, if that is set. With --uuid as\n"
+            "well, the same tree always gives the same bytes.\n",
     .short_options = "f",
-    .options = (const struct option[]){{"size", required_argument, NULL, 's'},
+    .options = (const struct option[]){{"from", required_argument, NULL, 'F'},
+                                       {"owner", required_argument, NULL, 'o'},
+                                       {"threads", required_argument, NULL, 't'},
+                                       {"size", required_argument, NULL, 's'},
                                        {"compress", required_argument, NULL, 'c'},
                                        {"label", required_argument, NULL, 'L'},
                                        {"uuid", required_argument, NULL, 'U'},
@@ -35,8 +47,10 @@ static const struct cli cli = {
 };
 
 struct request {
-    const char *image;
+    const char *image, *from;
     struct volume_settings settings;
+    struct import_source source; /* if `from` is set */
+    struct import_options import;
     bool force, uuid_given;
 };
 
@@ -46,6 +60,17 @@ static void take_option(struct request *request, int option)
     struct error error;
     uint64_t number;
     switch (option) {
+    case 'F':
+        request->from = optarg;
+        break;
+    case 'o':
+        if (import_parse_owner(&request->import, optarg, &error) != 0)
+            cli_usage_error(&cli, "--owner: %s", error.text);
+        break;
+    case 't':
+        if (import_parse_threads(&request->import, optarg, &error) != 0)
+            cli_usage_error(&cli, "--threads: %s", error.text);
+        break;
     case 's':
         if (cap_parse(optarg, &settings->cap_bytes, &error) != 0)
             cli_usage_error(&cli, "--size: %s", error.text);
@@ -77,18 +102,46 @@ static void take_option(struct request *request, int option)
     }
 }
 
+/* Takes out everything that depends on when, where and by whom the image is made. */
+static void make_reproducible(struct request *request)
+{
+    struct volume_settings *settings = &request->settings;
+    request->import.reproducible = true;
+    crypto_generichash(settings->hash_key, sizeof settings->hash_key, settings->uuid,
+                       sizeof settings->uuid, NULL, 0);
+    if (request->from && !request->import.has_owner)
+        request->import.uid = request->import.gid = 0;
+    setenv("TZ", "UTC0", 1); /* zip has local times */
+}
+
 static void choose_identity(struct request *request)
 {
     struct volume_settings *settings = &request->settings;
-    settings->uid = geteuid();
-    settings->gid = getegid();
     clock_gettime(CLOCK_REALTIME, &settings->created);
+    if (request->import.has_epoch)
+        settings->created = (struct timespec){.tv_sec = request->import.epoch};
     if (!request->uuid_given)
         uuid_generate_random(settings->uuid);
     randombytes_buf(settings->hash_key, sizeof settings->hash_key);
+    if (request->uuid_given && request->import.has_epoch)
+        make_reproducible(request);
+    settings->uid = request->import.uid;
+    settings->gid = request->import.gid;
 }
 
-static int write_image(const struct request *request, struct device *device, struct error *error)
+/* The image, and the file that it replaces, may lie inside the source. */
+static int fill(const struct request *request, const struct target *target, struct volume *volume,
+                struct error *error)
+{
+    struct import_options options = request->import;
+    TRY(error_from(error, import_exclude(&options, host_fd(volume_store(volume)->device))));
+    if (target->old_fd >= 0)
+        TRY(error_from(error, import_exclude(&options, target->old_fd)));
+    return import_run(&request->source, volume, "/", &options, error);
+}
+
+static int write_image(const struct request *request, const struct target *target,
+                       struct device *device, struct error *error)
 {
     if (device->fixed && request->settings.cap_bytes > device->length) {
         error_format(error, "has only %s, less than --size", size_format(device->length).text);
@@ -97,7 +150,11 @@ static int write_image(const struct request *request, struct device *device, str
     }
     struct volume *volume;
     TRY(error_from(error, volume_format(device, &request->settings, DEFAULT_CACHE_BYTES, &volume)));
-    return error_from(error, volume_close(volume));
+    int err = request->from ? fill(request, target, volume, error) : 0;
+    if (!err)
+        return error_from(error, volume_close(volume));
+    volume_abandon(volume);
+    return err;
 }
 
 static int make_image(const struct request *request, struct error *error)
@@ -105,10 +162,28 @@ static int make_image(const struct request *request, struct error *error)
     struct target target;
     struct device *device;
     TRY(target_open(&target, request->image, request->force, &device, error));
-    int err = write_image(request, device, error);
+    int err = write_image(request, &target, device, error);
     if (!err)
         err = target_finish(&target, error);
     target_close(&target);
+    return err;
+}
+
+static bool is_same_file(const char *path, const struct stat *file)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && status.st_dev == file->st_dev &&
+           status.st_ino == file->st_ino;
+}
+
+/* The source is checked first, since a target that is overwritten in place is lost once opened. */
+static int make_image_from(struct request *request, struct error *error)
+{
+    TRY(import_open(&request->source, request->from, error));
+    int err = is_same_file(request->image, &request->source.status)
+                  ? ERROR_SET(error, -EINVAL, "cannot be its own source")
+                  : make_image(request, error);
+    import_close(&request->source);
     return err;
 }
 
@@ -116,6 +191,9 @@ int main(int argc, char **argv)
 {
     cli_start(cli.program);
     struct request request = {0};
+    struct error error;
+    if (import_options_init(&request.import, &error) != 0)
+        cli_usage_error(&cli, "%s", error.text);
     for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;)
         take_option(&request, option);
     if (argc - optind != 1)
@@ -127,8 +205,7 @@ int main(int argc, char **argv)
     }
     choose_identity(&request);
 
-    struct error error;
-    if (make_image(&request, &error) == 0)
+    if ((request.from ? make_image_from(&request, &error) : make_image(&request, &error)) == 0)
         return EXIT_SUCCESS;
     report("%s: %s", request.image, error.text);
     return EXIT_FAILURE;

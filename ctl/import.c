@@ -1,0 +1,70 @@
+#include "ctl/ctl.h"
+
+#include "archive/import.h"
+#include "store/host.h"
+
+#include <signal.h>
+
+static const struct cli cli = {
+    .program = "btreefsctl import",
+    .help =
+        "Usage: btreefsctl import [OPTIONS] IMAGE SOURCE [PATH]\n"
+        "Copy what SOURCE holds into an image, under its directory PATH: all of it or nothing.\n"
+        "SOURCE is a directory, an archive (tar, zip, cpio, ...), or - for standard input.\n"
+        "Files replace those of the same name, and directories merge.\n"
+        "\n"
+        "  --owner UID:GID  give everything this owner\n"
+        "  --threads N      compress in N threads; by default, one for each core\n",
+    .short_options = "",
+    .options = (const struct option[]){{"owner", required_argument, NULL, 'o'},
+                                       {"threads", required_argument, NULL, 't'},
+                                       CLI_STANDARD_OPTIONS},
+    .usage_status = EXIT_USAGE,
+};
+
+static void take_options(int argc, char **argv, struct import_options *options)
+{
+    struct error error;
+    if (import_options_init(options, &error) != 0)
+        cli_usage_error(&cli, "%s", error.text);
+    for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;) {
+        if (option == 'o' && import_parse_owner(options, optarg, &error) != 0)
+            cli_usage_error(&cli, "--owner: %s", error.text);
+        if (option == 't' && import_parse_threads(options, optarg, &error) != 0)
+            cli_usage_error(&cli, "--threads: %s", error.text);
+    }
+    ctl_expect_operands(&cli, argc, 2, 3, "IMAGE SOURCE [PATH]");
+}
+
+static int import_into(const char *image, const struct import_source *source, const char *path,
+                       struct import_options *options, struct error *error)
+{
+    struct volume *volume;
+    TRY(volume_open_path(image, STORE_BATCH, DEFAULT_CACHE_BYTES, &volume, error));
+    /* Dying would do the files no harm, but would leave the image longer than it was. */
+    job_catch_signals();
+    int err = error_from(error, import_exclude(options, host_fd(volume_store(volume)->device)));
+    if (!err)
+        err = import_run(source, volume, path, options, error);
+    if (!err && !job_signal())
+        return error_from(error, volume_close(volume));
+    volume_abandon(volume);
+    if (job_signal())
+        raise(job_signal());
+    return err;
+}
+
+int command_import(int argc, char **argv)
+{
+    struct import_options options;
+    take_options(argc, argv, &options);
+    const char *image = argv[optind], *path = argc - optind == 3 ? argv[optind + 2] : "/";
+    struct import_source source;
+    struct error error;
+    int err = import_open(&source, argv[optind + 1], &error);
+    if (!err) {
+        err = import_into(image, &source, path, &options, &error);
+        import_close(&source);
+    }
+    return ctl_status(image, err, &error);
+}

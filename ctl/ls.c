@@ -1,0 +1,119 @@
+#include "ctl/ctl.h"
+
+#include "base/quote.h"
+#include "volume/file.h"
+#include "volume/walk.h"
+
+#include <stdio.h>
+#include <sys/sysmacros.h>
+
+static const struct cli cli = {
+    .program = "btreefsctl ls",
+    .help =
+        "Usage: btreefsctl ls [-l] [-R] [--snapshot NAME] IMAGE [PATH]\n"
+        "List a directory of an image, one name on a line, in byte order.\n"
+        "Bytes that are not printable UTF-8 are shown as \\xNN.\n"
+        "\n"
+        "  -l, --long       also show mode, links, owner, group, size and time of modification\n"
+        "  -R, --recursive  list everything below, as paths from PATH\n"
+        "  --snapshot NAME  read that snapshot instead of the live tree\n",
+    .short_options = "lR",
+    .options = (const struct option[]){{"long", no_argument, NULL, 'l'},
+                                       {"recursive", no_argument, NULL, 'R'},
+                                       {"snapshot", required_argument, NULL, 's'},
+                                       CLI_STANDARD_OPTIONS},
+    .usage_status = EXIT_USAGE,
+};
+
+struct listing {
+    const char *image, *path;
+    struct volume *volume;
+    bool detailed, recursive;
+    int status;
+};
+
+static void complain(struct listing *listing, const char *below, int err)
+{
+    size_t length = strlen(listing->path);
+    bool doubled = length > 0 && listing->path[length - 1] == '/' && below[0];
+    struct error error;
+    error_format(&error, "%s%s: %s", listing->path, below + doubled, error_text(err));
+    listing->status = ctl_status(listing->image, err, &error);
+}
+
+static void print_mode(mode_t mode)
+{
+    char text[] = "?rwxrwxrwx";
+    text[0] = "?pc?d?b?-?l?s???"[mode >> 12 & 15];
+    for (unsigned bit = 0; bit < 9; bit++)
+        if (!(mode & S_IRUSR >> bit))
+            text[1 + bit] = '-';
+    for (unsigned who = 0; who < 3; who++) {
+        char *execute = &text[3 + 3 * who];
+        if (mode & S_ISUID >> who)
+            *execute = (*execute == 'x' ? "sst" : "SST")[who];
+    }
+    fputs(text, stdout);
+}
+
+static void print_details(const struct stat *status)
+{
+    char size[32];
+    if (S_ISCHR(status->st_mode) || S_ISBLK(status->st_mode))
+        snprintf(size, sizeof size, "%u,%u", major(status->st_rdev), minor(status->st_rdev));
+    else
+        snprintf(size, sizeof size, "%jd", (intmax_t)status->st_size);
+    print_mode(status->st_mode);
+    printf(" %3ju %5u %5u %10s %s ", (uintmax_t)status->st_nlink, status->st_uid, status->st_gid,
+           size, ctl_format_time(status->st_mtim.tv_sec).text);
+}
+
+static int print_entry(const struct listing *listing, const char *name, const struct stat *status)
+{
+    if (listing->detailed)
+        print_details(status);
+    quote_text(stdout, name, strlen(name));
+    char target[MAX_SYMLINK + 1];
+    bool has_target = listing->detailed && S_ISLNK(status->st_mode);
+    int err = has_target ? volume_readlink(listing->volume, status->st_ino, target) : 0;
+    if (has_target && !err) {
+        fputs(" -> ", stdout);
+        quote_text(stdout, target, strlen(target));
+    }
+    putchar('\n');
+    return err;
+}
+
+static int visit(void *context, const struct walk_entry *entry)
+{
+    struct listing *listing = context;
+    int err = entry->event == WALK_ENTRY ? print_entry(listing, entry->path + 1, &entry->attr.stat)
+                                         : entry->error;
+    if (err)
+        complain(listing, entry->path, err);
+    return entry->event == WALK_ENTRY && !listing->recursive ? WALK_SKIP : 0;
+}
+
+int command_ls(int argc, char **argv)
+{
+    struct listing listing = {.status = EXIT_SUCCESS};
+    const char *snapshot = NULL;
+    for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;) {
+        listing.detailed |= option == 'l';
+        listing.recursive |= option == 'R';
+        snapshot = option == 's' ? optarg : snapshot;
+    }
+    ctl_expect_operands(&cli, argc, 1, 2, "IMAGE [PATH]");
+    listing.image = argv[optind];
+    listing.path = argc - optind == 2 ? argv[optind + 1] : "/";
+    struct node_attr attr;
+    if (ctl_open_at(listing.image, snapshot, listing.path, false, &listing.volume, &attr) != 0)
+        return EXIT_FAILURE;
+    int err = S_ISDIR(attr.stat.st_mode)
+                  ? volume_walk(listing.volume, attr.stat.st_ino, visit, &listing)
+                  : print_entry(&listing, listing.path, &attr.stat);
+    if (err)
+        complain(&listing, "", err);
+    volume_abandon(listing.volume);
+    return listing.status;
+}
