@@ -15,6 +15,7 @@ int command_cat(int argc, char **argv);
 int command_import(int argc, char **argv);
 int command_export(int argc, char **argv);
 int command_resize(int argc, char **argv);
+int command_compact(int argc, char **argv);
 int command_snapshot(int argc, char **argv);
 
 /* Exits with a usage error unless between `least` and `most` operands follow the options. */
