@@ -14,7 +14,7 @@ for goal in "$@"; do
     fuzz*) packages="$packages clang libclang-rt-dev" ;;
     deb) packages="$packages dpkg-dev" ;;
     bench*) packages="$packages ntfs-3g fuse2fs e2fsprogs erofs-utils squashfs-tools squashfuse
-        linux-source xz-utils" ;;
+        linux-source xz-utils time" ;;
     esac
 done
 
