@@ -3,9 +3,9 @@
 set -eu
 
 packages="build-essential pkg-config fuse3 libfuse3-dev libxxhash-dev libsodium-dev uuid-dev
-    libzstd-dev libarchive-dev"
+    libzstd-dev libarchive-dev zlib1g-dev"
 for_tests="libcriterion-dev acl attr libcap2-bin util-linux mount procps jq graphviz git rsync sqlite3
-    zip zstd xz-utils cpio"
+    zip unzip zstd xz-utils bzip2 lz4 cpio strace bsdutils"
 
 for goal in "$@"; do
     case $goal in
