@@ -1,0 +1,131 @@
+/* Changes an image as a mount would. One that checked clean before checks clean afterwards. */
+#include "tests/fuzz/hostile.h"
+
+#include "volume/file.h"
+#include "volume/namespace.h"
+#include "volume/snapshot.h"
+#include "volume/walk.h"
+#include "volume/xattr.h"
+
+#include <fcntl.h>
+
+#define MAX_PLACES 128U
+#define MAX_STEPS 24U
+#define STEP_BYTES 5U
+
+struct place {
+    node_id dir, node;
+    char name[MAX_NAME + 1];
+};
+
+struct trial {
+    struct volume *volume;
+    struct place places[MAX_PLACES];
+    size_t count;
+    node_id above[MAX_PLACES + 1]; /* the directories on the path of the walk */
+};
+
+static int remember(void *context, const struct walk_entry *entry)
+{
+    struct trial *trial = context;
+    if (entry->event != WALK_ENTRY)
+        return 0;
+    if (trial->count == MAX_PLACES)
+        return -ENOBUFS;
+    struct place *place = &trial->places[trial->count++];
+    *place = (struct place){.dir = trial->above[entry->depth - 1], .node = entry->attr.stat.st_ino};
+    snprintf(place->name, sizeof place->name, "%s", entry->name);
+    trial->above[entry->depth] = place->node;
+    return 0;
+}
+
+static void change_names(struct volume *volume, unsigned kind, const struct place *a,
+                         const struct place *b, unsigned amount)
+{
+    char name[MAX_NAME + 1] = "";
+    memset(name, 'n', 1 + amount % MAX_NAME);
+    if (kind == 0)
+        volume_create(volume, a->dir, name,
+                      &(struct new_node){.mode = amount % 2 ? S_IFREG | 0644 : S_IFDIR | 0755},
+                      NULL);
+    if (kind == 1 && volume_unlink(volume, a->dir, a->name) != 0)
+        volume_rmdir(volume, a->dir, a->name);
+    if (kind == 2)
+        volume_rename(volume, a->dir, a->name, b->dir, amount & 4 ? name : b->name, amount % 3);
+    if (kind == 3)
+        volume_link(volume, a->node, b->dir, name, NULL);
+}
+
+static void change_node(struct volume *volume, unsigned kind, node_id node, uint64_t offset,
+                        size_t size)
+{
+    static const uint8_t bytes[UINT8_MAX * 600] = {1, 2, 3};
+    char name[32];
+    snprintf(name, sizeof name, "user.attribute-%u", (unsigned)(offset % 24));
+    if (kind == 0)
+        volume_write(volume, node, offset, bytes, size, WRITE_NOW);
+    if (kind == 1)
+        volume_setattr(volume, node, &(struct attr_change){.set = SET_SIZE, .size = offset}, NULL);
+    if (kind == 2)
+        volume_allocate(volume, node, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
+    if (kind == 3)
+        volume_setxattr(volume, node,
+                        &(struct xattr_change){.name = name, .value = bytes, .size = size / 4});
+    if (kind == 4)
+        volume_removexattr(volume, node, name);
+    if (kind == 5)
+        volume_setattr(volume, node, &(struct attr_change){.set = SET_MODE, .mode = 0750}, NULL);
+}
+
+static void change_volume(struct trial *trial, unsigned kind, unsigned amount)
+{
+    struct volume *volume = trial->volume;
+    const char *name = (const char *[]){"first", "second", "third"}[amount % 3];
+    if (kind == 0)
+        snapshot_create(volume, name);
+    if (kind == 1)
+        snapshot_delete(volume, name);
+    if (kind == 2)
+        snapshot_rollback(volume, name);
+    if (kind == 3)
+        volume_settle(volume);
+    for (size_t i = trial->count; kind == 4 && i-- > amount % MAX_PLACES;)
+        change_names(volume, 1, &trial->places[i], NULL, 0);
+}
+
+static void run_step(struct trial *trial, const uint8_t step[STEP_BYTES])
+{
+    const struct place *a = &trial->places[step[1] % trial->count],
+                       *b = &trial->places[step[2] % trial->count];
+    const unsigned kind = step[0] % 15U;
+    if (kind < 4)
+        change_names(trial->volume, kind, a, b, step[3]);
+    else if (kind < 10)
+        change_node(trial->volume, kind - 4, a->node, step[2] * 1024U + step[3],
+                    step[4] * (size_t)(step[0] & 0x80 ? 600 : 16));
+    else
+        change_volume(trial, kind - 10, step[3]);
+}
+
+/* The input is the number of steps, the steps, and then the image. */
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    const size_t steps = size ? min_u64(data[0] % MAX_STEPS, (size - 1) / STEP_BYTES) : 0;
+    const size_t used = min_u64(size, 1 + steps * STEP_BYTES);
+    struct memdev *disk = hostile_image(data + used, size - used);
+    const bool was_sound = hostile_is_sound(disk);
+    static struct trial trial;
+    trial = (struct trial){.volume = hostile_open(disk, STORE_WRITE),
+                           .places = {{ROOT_NODE, ROOT_NODE, "absent"}},
+                           .count = 1,
+                           .above = {ROOT_NODE}};
+    if (trial.volume) {
+        volume_walk(trial.volume, ROOT_NODE, remember, &trial);
+        for (size_t i = 0; i < steps; i++)
+            run_step(&trial, data + 1 + i * STEP_BYTES);
+        volume_close(trial.volume);
+        REQUIRE(!was_sound || checks_clean(disk));
+    }
+    memdev_free(disk);
+    return 0;
+}

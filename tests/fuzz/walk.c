@@ -1,0 +1,117 @@
+/* Reads everything in every way that the programs do. What checks clean reads without an error. */
+#include "tests/fuzz/hostile.h"
+
+#include "archive/source.h"
+#include "volume/compact.h"
+#include "volume/diff.h"
+#include "volume/file.h"
+#include "volume/namespace.h"
+#include "volume/path.h"
+#include "volume/snapshot.h"
+#include "volume/walk.h"
+#include "volume/xattr.h"
+
+#include <unistd.h>
+
+struct reader {
+    struct sink sink;
+    struct volume *volume;
+    node_id root;
+    size_t errors;
+};
+
+static uint8_t chunk[CHUNK_BYTES];
+
+static int read_data(struct volume *volume, node_id file)
+{
+    for (uint64_t at = 0;; at += sizeof chunk - 100) {
+        uint64_t hole;
+        size_t done;
+        int err = volume_seek(volume, file, at, SEEK_DATA, &at);
+        if (err)
+            return err == -ENXIO ? 0 : err;
+        TRY(volume_seek(volume, file, at, SEEK_HOLE, &hole));
+        TRY(volume_read(volume, file, at, chunk, sizeof chunk, &done));
+    }
+}
+
+static int read_node(struct reader *reader, const struct walk_entry *entry)
+{
+    struct volume *volume = reader->volume;
+    const struct stat *stat = &entry->attr.stat;
+    struct node_attr found;
+    node_id parent;
+    REQUIRE(verify_name(entry->name, strlen(entry->name)));
+    TRY(volume_resolve(volume, reader->root, entry->path, false, &found));
+    volume_resolve(volume, reader->root, entry->path, true, &found);
+
+    path_buffer path = {0};
+    int err = volume_path_of(volume, stat->st_ino, &path);
+    ARRAY_FREE(&path);
+    TRY(err == -EMLINK ? 0 : err);
+    if (S_ISDIR(stat->st_mode))
+        return volume_parent(volume, stat->st_ino, &parent);
+    return S_ISREG(stat->st_mode) ? read_data(volume, stat->st_ino) : 0;
+}
+
+static int on_entry(void *context, const struct walk_entry *entry)
+{
+    struct reader *reader = context;
+    reader->errors +=
+        entry->event == WALK_ERROR || (entry->event == WALK_ENTRY && read_node(reader, entry) != 0);
+    return 0;
+}
+
+static int on_change(void *context, enum change change, const char *path)
+{
+    (void)context, (void)change;
+    REQUIRE(path[0] == '/');
+    return 0;
+}
+
+/* No exported path may leave its destination. */
+static int take_entry(struct sink *sink, const struct entry *entry)
+{
+    (void)sink;
+    char *copy = strdup(entry->path);
+    REQUIRE(copy && entry_clean_path(copy) == 0 && strcmp(copy, entry->path) == 0);
+    free(copy);
+    size_t size = entry->contents != NULL;
+    for (uint64_t at = 0; size > 0; at += CHUNK_BYTES)
+        if (entry->contents->read(entry->contents, chunk, &at, &size) != 0)
+            return SINK_LEFT_OUT;
+    return 0;
+}
+
+static void read_tree(struct reader *reader, uint32_t snapshot)
+{
+    struct job job = {.error = &(struct error){""}};
+    struct node_attr top;
+    reader->root = node_in(snapshot, ROOT_INODE);
+    reader->errors += volume_walk(reader->volume, reader->root, on_entry, reader) != 0;
+    reader->errors += volume_diff(reader->volume, snapshot, 0, on_change, NULL) != 0;
+    reader->errors += volume_getattr(reader->volume, reader->root, &top) != 0 ||
+                      source_volume(&job, reader->volume, &top, "top", &reader->sink) != 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct memdev *disk = hostile_image(data, size), *compacted = memdev_new();
+    struct reader reader = {.sink.put = take_entry, .volume = hostile_open(disk, STORE_READ)};
+    if (reader.volume) {
+        read_tree(&reader, 0);
+        const size_t live_errors = reader.errors;
+        for (struct snapshot_info info = {0}; snapshot_next(reader.volume, info.id, &info) == 0;) {
+            snapshot_measure(reader.volume, &info);
+            read_tree(&reader, info.id);
+        }
+        int err = volume_compact(reader.volume, &compacted->device, &(struct progress){0});
+        volume_abandon(reader.volume);
+        if (hostile_is_sound(disk))
+            REQUIRE(live_errors == 0 && (err == -EROFS || (!err && checks_clean(compacted))));
+    }
+    REQUIRE(disk->written_bytes == 0);
+    memdev_free(compacted);
+    memdev_free(disk);
+    return 0;
+}
