@@ -24,7 +24,7 @@ XXH_DISPATCH := $(shell printf '\043include <xxh_x86dispatch.h>\nint main(void){
 	$(CC) $(CPPFLAGS) -x c - -o /dev/null $(LDFLAGS) -lxxhash 2>/dev/null && echo -DHAVE_XXH_DISPATCH)
 
 PREPROCESS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64 -DFUSE_USE_VERSION=312 \
-	$(XXH_DISPATCH) -iquote fs -iquote . $(call package_cflags,$(CORE_PACKAGES) uuid libarchive fuse3)
+	$(XXH_DISPATCH) -iquote fs -iquote . $(call package_cflags,$(CORE_PACKAGES) uuid libarchive zlib fuse3)
 # On-disk structs are views of byte buffers, hence -fno-strict-aliasing.
 COMPILE = $(CC) $(PREPROCESS) $(CPPFLAGS) -pthread -fno-strict-aliasing $(WARNINGS) $(HARDENING) \
 	$(CFLAGS) $(VARIANT)
@@ -50,7 +50,7 @@ $(BIN)/mkbtreefs: $(call objects,mkfs/*.c)
 $(BIN)/btreefs: $(call objects,fs/mount/*.c)
 $(BIN)/btreefsck: $(call objects,fsck/*.c)
 $(BIN)/btreefsctl: $(call objects,ctl/*.c)
-$(BIN)/mkbtreefs $(BIN)/btreefsctl: PACKAGES := uuid libarchive
+$(BIN)/mkbtreefs $(BIN)/btreefsctl: PACKAGES := uuid libarchive zlib
 $(BIN)/btreefs: PACKAGES := fuse3
 
 $(PROGRAMS): $(LIBRARY)
