@@ -50,10 +50,7 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
             error, ERR_CHECKSUM,
             "its free map is damaged; run 'btreefsck --repair', or mount it with '-o ro'");
 
-    /* Space that this commit freed is about to be reused, which ruins the one before it. So it
-     * must be durable, and twice over, though its writer may have been killed before that. */
-    return error_from(error,
-                      super_store(device, super, store->health.damaged | store->health.behind));
+    return error_from(error, super_confirm(device, super, store->health));
 }
 
 int store_create(struct store *store, struct device *device, const struct disk_super *super,

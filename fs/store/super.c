@@ -97,3 +97,14 @@ int super_store(struct device *device, struct disk_super *super, unsigned copies
             TRY(device_write(device, page, sizeof page, super_offset(i)));
     return device->ops->flush(device);
 }
+
+int super_confirm(struct device *device, struct disk_super *super, struct super_health health)
+{
+    const unsigned own = super_copies(get64(super->sequence));
+    unsigned copies = health.damaged | health.behind;
+    /* After a failed flush the host shows bytes that it will never write, so a flush alone proves
+     * nothing. One copy is left alone, in case this write is cut. */
+    if (!(copies & own))
+        copies |= own & (own - 1);
+    return super_store(device, super, copies);
+}

@@ -28,3 +28,8 @@ unsigned super_copies(uint64_t sequence);
 
 /* Sums `super`, writes it to the copies in the mask, and flushes. */
 int super_store(struct device *device, struct disk_super *super, unsigned copies);
+
+/* Makes the commit that super_load found durable, though its writer may have failed or been killed
+ * before that, and mends the other copies. A writer calls it first: it is about to reuse the space
+ * that this commit freed, which ruins the commit before. */
+int super_confirm(struct device *device, struct disk_super *super, struct super_health health);
