@@ -1,0 +1,183 @@
+/*
+ * CRASH_IMAGES sets how many crash images the tests judge in all, at the least, and CRASH_SEED the
+ * first seed.
+ */
+#include "tests/crash/replay.h"
+
+#include <criterion/criterion.h>
+#include <stdio.h>
+
+#define DEFAULT_IMAGES 20000U
+#define SCENARIOS 10U /* the tests that call survives() */
+
+static uint64_t setting(const char *name, uint64_t fallback)
+{
+    const char *text = getenv(name);
+    uint64_t value = fallback;
+    cr_assert(!text || number_parse(text, 1, UINT32_MAX, &value) == 0, "%s is no number", name);
+    return value;
+}
+
+/* What the workloads did, so that a test can show that it met what it is named for. */
+struct tally {
+    uint64_t done[STEP_KINDS], refused, overlapped, kills, discards, shortenings;
+};
+
+static void add_up(struct tally *tally, const struct recording *recording)
+{
+    for (unsigned kind = 0; kind < STEP_KINDS; kind++)
+        tally->done[kind] += recording->work->done[kind];
+    tally->refused += recording->work->refused;
+    tally->overlapped += recording->overlapped;
+    tally->kills += recording->kills;
+    for (size_t i = 0; i < recording->events.count; i++) {
+        tally->discards += recording->events.items[i].call.kind == CALL_DISCARD;
+        tally->shortenings += recording->events.items[i].call.kind == CALL_SHORTEN;
+    }
+}
+
+/* Takes one seed after another until it has judged its share of the images. */
+static struct tally survives(struct scenario scenario)
+{
+    const uint64_t share = div_up(setting("CRASH_IMAGES", DEFAULT_IMAGES), SCENARIOS);
+    uint64_t images = 0, resumed = 0;
+    struct tally tally = {0};
+    for (scenario.workload.seed = setting("CRASH_SEED", 1); images < share;
+         scenario.workload.seed++) {
+        struct recording recording = record(&scenario);
+        struct verdict verdict = replay(&recording);
+        cr_assert_eq(verdict.bad, 0, "seed %ju, cut before event %zu: %s",
+                     (uintmax_t)scenario.workload.seed, verdict.event, verdict.problem);
+        cr_assert_gt(verdict.images, 0);
+        images += verdict.images;
+        resumed += verdict.resumed;
+        add_up(&tally, &recording);
+        recording_free(&recording);
+    }
+    printf("%7ju crash images, %5ju of them worked on afterwards: %s\n", (uintmax_t)images,
+           (uintmax_t)resumed, criterion_current_test->name);
+    fflush(stdout);
+    return tally;
+}
+
+static const struct mix names = {
+    .names = 90, .contents = 4, .commits = 6, .inodes = 70, .write_bytes = 300};
+static const struct mix large_files = {.names = 12,
+                                       .contents = 75,
+                                       .holds = 3,
+                                       .commits = 10,
+                                       .inodes = 8,
+                                       .write_bytes = 2 * CHUNK_BYTES};
+static const struct mix everything = {.names = 40,
+                                      .contents = 35,
+                                      .attributes = 8,
+                                      .holds = 6,
+                                      .commits = 9,
+                                      .snapshots = 2,
+                                      .inodes = 24,
+                                      .write_bytes = 40000};
+static const struct mix filling = {.names = 25,
+                                   .contents = 60,
+                                   .attributes = 3,
+                                   .holds = 3,
+                                   .commits = 7,
+                                   .snapshots = 2,
+                                   .inodes = 20,
+                                   .write_bytes = CHUNK_BYTES};
+
+Test(power_cut, splits_merges_and_renames_in_deep_trees)
+{
+    struct tally tally = survives((struct scenario){
+        .workload = {.mix = names, .settings = {.max_keys = 3, .hash_bits = 5}}, .steps = 600});
+    cr_assert(tally.done[STEP_RENAME] > 0 && tally.done[STEP_UNLINK] > 0);
+}
+
+Test(power_cut, commits_forced_by_a_small_cache)
+{
+    survives((struct scenario){.workload = {.mix = everything, .cache_bytes = 1}, .steps = 400});
+}
+
+Test(power_cut, overwrites_growth_and_shrinking)
+{
+    struct tally tally = survives((struct scenario){.workload.mix = large_files, .steps = 300});
+    cr_assert(tally.discards > 0 && tally.shortenings > 0);
+}
+
+Test(power_cut, files_that_are_open_and_unlinked)
+{
+    const struct mix mix = {
+        .names = 45, .contents = 25, .holds = 22, .commits = 8, .inodes = 10, .write_bytes = 20000};
+    struct tally tally = survives((struct scenario){.workload.mix = mix, .steps = 400});
+    cr_assert_gt(tally.done[STEP_RELEASE], 0);
+}
+
+Test(power_cut, compressed_files)
+{
+    survives((struct scenario){.workload = {.mix = large_files, .settings.zstd_level = 1},
+                               .steps = 300});
+}
+
+Test(power_cut, snapshots_created_deleted_and_rolled_back)
+{
+    struct mix mix = everything;
+    mix.snapshots = 8;
+    mix.commits = 4;
+    /* With so small a cache a deletion takes several commits. */
+    struct tally tally = survives((struct scenario){
+        .workload = {.mix = mix, .settings.max_keys = 4, .cache_bytes = 100 * KIB}, .steps = 300});
+    cr_assert(tally.done[STEP_DELETE_SNAPSHOT] > 0 && tally.done[STEP_ROLLBACK] > 0);
+}
+
+Test(power_cut, an_image_at_its_cap)
+{
+    struct tally tally = survives((struct scenario){
+        .workload = {.mix = filling, .settings.cap_bytes = MIB, .tolerated = -ENOSPC},
+        .steps = 300,
+        .overlap = true});
+    cr_assert_gt(tally.refused, 0);
+}
+
+Test(power_cut, an_image_on_a_full_host)
+{
+    struct tally tally = survives((struct scenario){
+        .workload = {.mix = filling, .settings.zstd_level = 1, .tolerated = -ENOSPC},
+        .steps = 300,
+        .host_bytes = MIB});
+    cr_assert_gt(tally.refused, 0);
+}
+
+Test(power_cut, changes_made_while_a_commit_is_in_flight)
+{
+    struct tally tally = survives((struct scenario){
+        .workload = {.mix = everything, .settings.max_keys = 5}, .steps = 400, .overlap = true});
+    cr_assert_gt(tally.overlapped, 100);
+}
+
+Test(power_cut, after_a_kill_or_a_failed_flush_and_a_new_mount)
+{
+    struct tally tally = survives((struct scenario){
+        .workload.mix = everything, .steps = 400, .overlap = true, .kills = true});
+    cr_assert_gt(tally.kills, 10);
+}
+
+static struct verdict with_sabotage(enum sabotage sabotage)
+{
+    struct recording recording = record(&(struct scenario){
+        .workload = {.seed = 1, .mix = everything}, .steps = 200, .sabotage = sabotage});
+    struct verdict verdict = replay(&recording);
+    recording_free(&recording);
+    printf("%7ju of %ju crash images are bad: %s\n", (uintmax_t)verdict.bad,
+           (uintmax_t)verdict.images, criterion_current_test->name);
+    fflush(stdout);
+    return verdict;
+}
+
+Test(harness, catches_a_commit_without_its_first_flush)
+{
+    cr_assert_gt(with_sabotage(SABOTAGE_FIRST_FLUSH).bad, 0);
+}
+
+Test(harness, catches_a_commit_without_its_second_flush)
+{
+    cr_assert_gt(with_sabotage(SABOTAGE_SECOND_FLUSH).bad, 0);
+}

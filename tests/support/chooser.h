@@ -1,0 +1,28 @@
+/*
+ * Chooses random steps that suit a state: most succeed, and some are meant to be refused. The tree
+ * grows to `inodes` and is then mostly removed, again and again, so nodes both split and merge.
+ */
+#pragma once
+
+#include "tests/support/model.h"
+
+#define MAX_STEP_BYTES (3 * CHUNK_BYTES)
+
+/* How often each group of steps comes, relative to the others. */
+struct mix {
+    unsigned names, contents, attributes, holds, commits, snapshots;
+    unsigned inodes;
+    unsigned write_bytes; /* the largest write, up to MAX_STEP_BYTES; files get a few times that */
+};
+
+struct chooser {
+    struct mix mix;
+    uint64_t random;
+    bool shrinking;
+    uint8_t bytes[MAX_STEP_BYTES]; /* of the last step */
+};
+
+struct step chooser_next(struct chooser *chooser, const struct state *state);
+
+/* The same number gives the same name. A third have 1 byte and a third 255. */
+void name_of_number(uint64_t number, char name[MAX_NAME + 1]);
