@@ -5,6 +5,10 @@
 #include "volume/data.h"
 #include "volume/xattr.h"
 
+struct padded_name {
+    char text[MAX_NAME + 1];
+};
+
 struct contents {
     struct survey *survey;
     struct inode *inode;
@@ -15,8 +19,8 @@ struct contents {
     uint64_t gap_start; /* where the last readable extent ended, if a node was lost since */
     bool in_gap;
     uint64_t offset;   /* of the extent being probed */
-    uint64_t run_hash; /* of the names whose checksums `run` holds */
-    ARRAY(uint64_t) run;
+    uint64_t run_hash; /* of the names in `run` */
+    ARRAY(struct padded_name) run;
 };
 
 static int note(struct contents *contents, enum finding_kind kind, uint64_t offset, uint64_t length)
@@ -103,18 +107,36 @@ static int survey_extent(struct contents *contents, const struct extent *extent)
     return survey_data(contents, &extent->disk);
 }
 
+static int by_text(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
 /* Equal names have equal hashes, so they can only be within one run of keys. */
+static int close_run(struct contents *contents)
+{
+    const size_t count = contents->run.count;
+    if (count > 1)
+        ARRAY_SORT(&contents->run, by_text);
+    contents->run.count = 0;
+    for (size_t i = 1; i < count; i++)
+        if (by_text(&contents->run.items[i - 1], &contents->run.items[i]) == 0)
+            return note(contents, FOUND_NAME_KEY, 0, 0);
+    return 0;
+}
+
 static int survey_name(struct contents *contents, struct node_entry entry)
 {
-    struct name name = name_in(contents->type, entry);
-    uint64_t hash = entry.key & ~ORDINAL_MASK, digest = checksum(name.text, name.length);
-    bool good = hash == name_hash(&contents->survey->store->super, name.text, name.length);
+    const struct name name = name_in(contents->type, entry);
+    const uint64_t hash = entry.key & ~ORDINAL_MASK;
+    if (hash != name_hash(&contents->survey->store->super, name.text, name.length))
+        return note(contents, FOUND_NAME_KEY, 0, 0);
     if (hash != contents->run_hash)
-        contents->run.count = 0;
+        TRY(close_run(contents));
     contents->run_hash = hash;
-    for (size_t i = 0; good && i < contents->run.count; i++)
-        good = contents->run.items[i] != digest;
-    return good ? ARRAY_PUSH(&contents->run, digest) : note(contents, FOUND_NAME_KEY, 0, 0);
+    struct padded_name padded = {""};
+    memcpy(padded.text, name.text, name.length);
+    return ARRAY_PUSH(&contents->run, padded);
 }
 
 static int on_entry(void *context, const struct visited *at, unsigned index)
@@ -177,10 +199,10 @@ static int survey_tree(struct contents *contents, enum block_type type)
 {
     struct btree tree = inode_tree(contents->survey->store, contents->inode, type);
     contents->type = type;
-    contents->run.count = 0;
     TRY(btree_visit(
         &tree, &(struct tree_visitor){
                    .before = on_pointer, .node = on_node, .entry = on_entry, .context = contents}));
+    TRY(close_run(contents));
     return close_gap(contents, inode_size(contents->inode));
 }
 

@@ -78,7 +78,7 @@ int mend_snapshots(struct repair *repair)
 {
     const struct disk_roots *roots = &repair->store->roots;
     if (ptr_is_null(&roots->snapshots) && ptr_is_null(&roots->dead) &&
-        get64(roots->shared_generation) == 0)
+        get64(roots->shared_generation) == 0 && get64(roots->sweep_end) <= get64(roots->dead_next))
         return 0;
     struct gathered records = {0};
     int err = restore_records(repair, &records);

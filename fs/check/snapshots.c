@@ -36,16 +36,19 @@ static int on_snapshot(void *context, const struct visited *at, unsigned index)
 {
     struct survey *survey = context;
     struct node_entry entry = node_entry(at->node, index);
+    const struct disk_roots *roots = &survey->store->roots;
     const struct disk_snapshot *record = entry.value;
     const struct disk_snapshot *older =
         survey->snapshots.count ? survey->snapshots.items[survey->snapshots.count - 1].record
                                 : NULL;
     if (older && get64(older->generation) >= get64(record->generation))
         return note(survey, FOUND_SNAPSHOT_LIST);
-    if (entry.key > get32(survey->store->roots.last_snapshot))
+    if (entry.key > get32(roots->last_snapshot))
         TRY(note(survey, FOUND_SNAPSHOT_LIST));
-    if ((older && get64(older->dead_start) > get64(record->dead_start)) ||
-        get64(record->dead_start) > get64(survey->store->roots.dead_next))
+    /* An unfinished deletion lies within one snapshot's share of the dead list. */
+    const uint64_t start = get64(record->dead_start);
+    if ((older && get64(older->dead_start) > start) || start > get64(roots->dead_next) ||
+        (start > get64(roots->sweep_next) && start < get64(roots->sweep_end)))
         TRY(note(survey, FOUND_DEAD_LIST));
 
     TRY(ARRAY_RESERVE(&survey->snapshots, 1));
@@ -82,11 +85,12 @@ int snapshots_load(struct survey *survey)
                                                   .node = on_dead_node,
                                                   .entry = on_dead,
                                                   .context = survey}));
+    const struct disk_roots *roots = &survey->store->roots;
+    if (get64(roots->sweep_end) > get64(roots->dead_next))
+        TRY(note(survey, FOUND_DEAD_LIST));
     size_t count = survey->snapshots.count;
     uint64_t newest = count ? get64(survey->snapshots.items[count - 1].record->generation) : 0;
-    return newest == get64(survey->store->roots.shared_generation)
-               ? 0
-               : note(survey, FOUND_SNAPSHOT_LIST);
+    return newest == get64(roots->shared_generation) ? 0 : note(survey, FOUND_SNAPSHOT_LIST);
 }
 
 static int expect(struct survey *survey, const struct dead_range *dead)
@@ -97,28 +101,44 @@ static int expect(struct survey *survey, const struct dead_range *dead)
     return unit_set_add(&survey->expected, dead->addr, dead->units);
 }
 
-/* An entry may lack a holder only while a deletion is under way, or if its holder is damaged. */
-static int check_was_held(struct survey *survey, const struct dead_range *dead)
+/* True for an entry that an unfinished deletion is going to free. */
+static bool is_doomed(const struct survey *survey, const struct dead_range *dead)
 {
     const struct disk_roots *roots = &survey->store->roots;
-    bool excused = survey->lost_blocks ||
-                   (dead->key >= get64(roots->sweep_next) && dead->key < get64(roots->sweep_end)) ||
-                   (survey->current && (get32(survey->current->record->flags) & SNAPSHOT_DAMAGED));
-    return !excused && unit_set_has_any(&survey->expected, dead->addr, dead->units)
-               ? note(survey, FOUND_DEAD_LIST)
-               : 0;
+    return dead->key >= get64(roots->sweep_next) && dead->key < get64(roots->sweep_end) &&
+           (!survey->current || dead->birth > get64(survey->current->record->generation));
+}
+
+/* Sums of this agree for two lists that give each unit the same birth, however they cut ranges. */
+static uint64_t weight(const struct dead_range *range)
+{
+    return range->birth * range->units * (2 * range->addr + range->units);
 }
 
 /* Surveys the current snapshot, if any, against dead-list entries [first, end). */
 static int check_share(struct survey *survey, size_t first, size_t end)
 {
+    const struct surveyed_snapshot *snapshot = survey->current;
+    const size_t first_held = survey->held.count;
     for (size_t i = first; i < end; i++)
         TRY(expect(survey, &survey->dead.items[i]));
-    if (survey->current)
-        TRY(survey_view(survey, &survey->current->record->view));
-    for (size_t i = first; i < end; i++)
-        TRY(check_was_held(survey, &survey->dead.items[i]));
-    return 0;
+    if (snapshot)
+        TRY(survey_view(survey, &snapshot->record->view));
+    if (survey->lost_blocks || (snapshot && get32(snapshot->record->flags) & SNAPSHOT_DAMAGED))
+        return 0; /* some of what it holds may not have been seen */
+
+    uint64_t difference = 0;
+    bool unheld = false;
+    for (size_t i = first; i < end; i++) {
+        const struct dead_range *dead = &survey->dead.items[i];
+        if (is_doomed(survey, dead))
+            continue;
+        unheld |= unit_set_has_any(&survey->expected, dead->addr, dead->units);
+        difference += weight(dead);
+    }
+    for (size_t i = first_held; i < survey->held.count; i++)
+        difference -= weight(&survey->held.items[i]);
+    return unheld || difference ? note(survey, FOUND_DEAD_LIST) : 0;
 }
 
 int snapshots_check(struct survey *survey)

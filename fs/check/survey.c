@@ -71,12 +71,15 @@ int survey_run(struct survey *survey)
     const struct disk_view *live = &survey->store->roots.live, *counted = &survey->totals;
     survey_clear(survey);
     TRY(snapshots_load(survey));
+    const bool lists_lost = survey->lost_blocks;
+    survey->lost_blocks = false;
     TRY(survey_view(survey, live));
     TRY(links_check(survey));
     if (!survey->lost_blocks && (get32(counted->directories) != get32(live->directories) ||
                                  get64(counted->data_bytes) != get64(live->data_bytes) ||
                                  get64(counted->data_units) != get64(live->data_units)))
         TRY(survey_note(survey, (struct problem){.kind = FOUND_TOTALS}));
+    survey->lost_blocks |= lists_lost;
     for (size_t group = 0; group < survey->claimed.groups.count; group++)
         TRY(unit_set_merge(&survey->live, group, unit_set_bitmap(&survey->claimed, group)));
     return snapshots_check(survey);

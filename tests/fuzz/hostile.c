@@ -18,6 +18,7 @@ uint64_t XXH3_64bits(const void *bytes, size_t size)
 /* Something to edit. Most of a block is empty, so edits aim at the words that are in use. */
 struct target {
     uint64_t offset, size;
+    struct block_id id;
     ARRAY(uint16_t) spots;
 };
 
@@ -33,11 +34,10 @@ static const struct sample_options samples[] = {
     {.files = 60, .zstd_level = 1},
 };
 
-static void add_target(struct base *base, uint64_t offset, uint64_t size)
+static void add_target(struct base *base, struct target target)
 {
-    struct target target = {.offset = offset, .size = min_u64(size, PAGE_BYTES)};
     uint32_t words[PAGE_BYTES / 4 + 2] = {0};
-    memdev_peek(base->disk, offset, words + 1, target.size);
+    memdev_peek(base->disk, target.offset, words + 1, target.size);
     for (uint16_t at = 0; at < target.size; at++)
         if (at < 64 || words[at / 4] || words[at / 4 + 1] || words[at / 4 + 2])
             MUST(ARRAY_PUSH(&target.spots, at));
@@ -59,10 +59,12 @@ static const struct base *base_for(uint8_t choice)
 
     sample_parts parts = sample_list(base->disk);
     for (size_t i = 0; i <= parts.count / 8; i++)
-        add_target(base, 0, UNIT_BYTES);
+        add_target(base, (struct target){.size = UNIT_BYTES});
     for (size_t i = 0; i < parts.count; i++) {
         const struct sample_part *part = &parts.items[i];
-        add_target(base, part->addr * UNIT_BYTES, part->id.type ? PAGE_BYTES : 64);
+        add_target(base, (struct target){.offset = part->addr * UNIT_BYTES,
+                                         .size = part->id.type ? PAGE_BYTES : 64,
+                                         .id = part->id});
     }
     ARRAY_FREE(&parts);
     return base;
@@ -108,6 +110,18 @@ static void redirect(uint8_t *bytes, size_t at, size_t size, const struct disk_b
         memcpy(found - offsetof(struct disk_ptr, sum), &to, sizeof to);
 }
 
+static void trace_edit(struct memdev *disk, const struct target *target, const uint8_t *bytes)
+{
+    uint8_t old[PAGE_BYTES];
+    memdev_peek(disk, target->offset, old, target->size);
+    fprintf(stderr, "edit at %ju (type %u, owner %u, level %u):", (uintmax_t)target->offset,
+            target->id.type, target->id.owner, target->id.level);
+    for (unsigned at = 0, shown = 0; at < target->size && shown < 16; at++)
+        if (old[at] != bytes[at])
+            shown += fprintf(stderr, " %u:%02x>%02x", at, old[at], bytes[at]) > 0;
+    fputc('\n', stderr);
+}
+
 static void apply(struct memdev *disk, const struct base *base, const struct edit *edit)
 {
     const struct target *target = pick(base, edit->target), *other = pick(base, edit->other);
@@ -147,6 +161,8 @@ static void apply(struct memdev *disk, const struct base *base, const struct edi
         memset(bytes, 0, target->size);
     }
 
+    if (getenv("FUZZ_TRACE"))
+        trace_edit(disk, target, bytes);
     const unsigned copies = target->offset > 0 ? 1 : edit->kind < 0xc0 ? 0xf : edit->width >> 4;
     for (unsigned copy = 0; copy < SUPER_COPIES; copy++)
         if (copies & 1U << copy)
@@ -179,10 +195,12 @@ struct volume *hostile_open(struct memdev *disk, enum store_mode mode)
     return NULL;
 }
 
-static void count(void *context, const struct finding *finding)
+void hostile_count(void *context, const struct finding *finding)
 {
-    (void)finding;
     ++*(size_t *)context;
+    if (getenv("FUZZ_TRACE"))
+        fprintf(stderr, "found %s, inode %u%s\n", finding_code(finding->kind), finding->inode,
+                finding->snapshot ? " of a snapshot" : "");
 }
 
 bool hostile_is_sound(struct memdev *disk)
@@ -191,7 +209,8 @@ bool hostile_is_sound(struct memdev *disk)
     if (!volume)
         return false;
     size_t findings = 0;
-    MUST(check_volume(volume, &(struct check_options){.report = count, .context = &findings},
+    MUST(check_volume(volume,
+                      &(struct check_options){.report = hostile_count, .context = &findings},
                       &(struct check_result){0}));
     volume_abandon(volume);
     return findings == 0;

@@ -169,6 +169,30 @@ Test(check, finds_a_dead_list_entry_for_live_data)
     expect(FOUND_DEAD_LIST, NULL);
 }
 
+Test(check, finds_a_dead_list_entry_with_the_wrong_birth)
+{
+    struct btree tree = dead_tree(store);
+    struct node_entry entry;
+    MUST(btree_find(&tree, 0, &entry));
+    struct disk_dead dead = *(const struct disk_dead *)entry.value;
+    add64(&dead.birth, 1);
+    MUST(btree_update(&tree, (struct node_entry){0, &dead, sizeof dead}));
+    expect(FOUND_DEAD_LIST, NULL);
+}
+
+Test(check, finds_a_deletion_that_would_free_what_a_snapshot_holds)
+{
+    store->roots.sweep_end = store->roots.dead_next;
+    expect(FOUND_DEAD_LIST, NULL);
+}
+
+Test(check, finds_wrong_totals_though_the_dead_list_is_lost)
+{
+    add64(&store->roots.live.data_bytes, 1);
+    add64(&store->roots.dead.sum, 1);
+    expect(FOUND_TOTALS, NULL);
+}
+
 Test(check, finds_wrong_totals)
 {
     add64(&store->roots.live.data_bytes, 1);
