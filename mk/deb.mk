@@ -1,0 +1,10 @@
+## deb        build a Debian package, build/btreefs_VERSION_ARCHITECTURE.deb
+
+DEBDIR ?= $(BUILD)
+DEB_WORK = $(DEBDIR)/deb
+
+.PHONY: deb
+deb: all
+	@rm -rf '$(DEB_WORK)'
+	@$(MAKE) -s -o all install PREFIX=/usr DESTDIR='$(DEB_WORK)/debian/tmp'
+	@packaging/deb/build.sh '$(DEB_WORK)'
