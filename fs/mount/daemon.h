@@ -13,6 +13,7 @@ struct daemon {
     struct options options;
     struct volume *volume;
     struct fuse_session *session;
+    dev_t device; /* of the mount */
 };
 
 static inline struct daemon *daemon_of(fuse_req_t request)

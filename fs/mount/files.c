@@ -101,18 +101,6 @@ static void on_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t of
         volume_allocate(volume_of(request), node, mode, (uint64_t)offset, (uint64_t)length));
 }
 
-static void on_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
-                     struct fuse_file_info *file)
-{
-    (void)file;
-    uint64_t found;
-    int err = volume_seek(volume_of(request), node, (uint64_t)offset, whence, &found);
-    if (err)
-        reply_status(request, node, err);
-    else
-        fuse_reply_lseek(request, (off_t)found);
-}
-
 /* Locks and copy_file_range have no callback: the kernel then does them itself. */
 void files_install(struct fuse_lowlevel_ops *ops)
 {
@@ -124,5 +112,4 @@ void files_install(struct fuse_lowlevel_ops *ops)
     ops->fsync = on_fsync;
     ops->fsyncdir = on_fsync;
     ops->fallocate = on_fallocate;
-    ops->lseek = on_lseek;
 }

@@ -2,6 +2,7 @@
 #include "base/cli.h"
 #include "base/farewell.h"
 #include "mount/committer.h"
+#include "mount/holes.h"
 #include "mount/loop.h"
 #include "mount/session.h"
 #include "store/host.h"
@@ -19,6 +20,7 @@
 /* Forks. The parent exits when the child has written to the returned descriptor, or has failed. */
 static int fork_to_background(void)
 {
+    closefrom(STDERR_FILENO + 1); /* or the daemon would keep its caller's locks and pipes */
     int ends[2];
     pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
     if (child < 0) {
@@ -90,7 +92,7 @@ static int serve(struct daemon *daemon, int signals, int ready)
 {
     struct committer committer;
     TRY(committer_start(&committer, daemon));
-    int ended = loop_start();
+    int err = holes_start(), ended = err ? err : loop_start();
     if (ended >= 0) {
         if (ready >= 0)
             leave_terminal(ready);
@@ -102,6 +104,8 @@ static int serve(struct daemon *daemon, int signals, int ready)
             session_flush_kernel(daemon);
     }
     lock_mark_closing(host_fd(volume_store(daemon->volume)->device));
+    if (!err)
+        holes_stop();
     loop_stop();
     committer_stop(&committer);
     return ended < 0 ? ended : 0;

@@ -1,5 +1,6 @@
 #include "mount/session.h"
 
+#include "mount/holes.h"
 #include "mount/loop.h"
 #include "mount/privileges.h"
 
@@ -7,6 +8,7 @@
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/sysmacros.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -103,6 +105,7 @@ static struct fuse_session *create_session(struct daemon *daemon)
     names_install(&ops);
     listing_install(&ops);
     files_install(&ops);
+    holes_install(&ops);
     attrs_install(&ops);
     control_install(&ops);
     if (!options->no_xattrs)
@@ -122,6 +125,22 @@ static struct fuse_session *create_session(struct daemon *daemon)
     return session;
 }
 
+/* The device of whatever is mounted there, or 0. This sends no request to a FUSE daemon. */
+static dev_t device_at(const char *point)
+{
+    struct statx status;
+    return statx(AT_FDCWD, point, AT_STATX_DONT_SYNC | AT_NO_AUTOMOUNT, 0, &status) == 0
+               ? makedev(status.stx_dev_major, status.stx_dev_minor)
+               : 0;
+}
+
+/* After a lazy unmount the mount point can belong to another filesystem. */
+static bool is_displaced(const struct daemon *daemon)
+{
+    dev_t device = device_at(daemon->options.point);
+    return device && daemon->device && device != daemon->device;
+}
+
 int session_mount(struct daemon *daemon)
 {
     const char *point = daemon->options.point;
@@ -135,6 +154,7 @@ int session_mount(struct daemon *daemon)
         fuse_session_destroy(daemon->session);
         return -EPERM;
     }
+    daemon->device = device_at(point);
     privileges_prepare(daemon->session);
     int err = loop_open(daemon->session, daemon->options.poll_microseconds);
     if (err)
@@ -145,7 +165,7 @@ int session_mount(struct daemon *daemon)
 void session_flush_kernel(const struct daemon *daemon)
 {
     /* In a process of its own: a thread that waited for this daemon would make it unkillable. */
-    pid_t child = daemon->options.read_only ? -1 : fork();
+    pid_t child = daemon->options.read_only || is_displaced(daemon) ? -1 : fork();
     if (child == 0) {
         closefrom(0);
         _exit(syncfs(open(daemon->options.point, O_RDONLY | O_DIRECTORY)) != 0);
@@ -156,6 +176,7 @@ void session_flush_kernel(const struct daemon *daemon)
 
 void session_close(struct daemon *daemon)
 {
-    fuse_session_unmount(daemon->session);
+    if (!is_displaced(daemon))
+        fuse_session_unmount(daemon->session);
     fuse_session_destroy(daemon->session);
 }

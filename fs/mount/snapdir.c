@@ -22,6 +22,8 @@ int snapdir_getattr(struct volume *volume, node_id node, struct node_attr *attr)
 
 int snapdir_lookup(struct volume *volume, node_id dir, const char *name, struct node_attr *attr)
 {
+    if (strlen(name) > MAX_NAME)
+        return -ENAMETOOLONG;
     if (dir == SNAPDIR_TOP)
         return strcmp(name, LIST_NAME) == 0 ? snapdir_getattr(volume, SNAPDIR_LIST, attr) : -ENOENT;
     if (dir == SNAPDIR_LIST) {
