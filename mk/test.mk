@@ -27,6 +27,10 @@ $(foreach suite,$(SUITES),$(eval $(call suite_rules,$(suite))))
 
 test-tools test-mount: $(PROGRAMS)
 
+# tests/unit/volume_faults.c fails these calls.
+$(BUILD)/tests/unit: TEST_LDFLAGS := \
+	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=ZSTD_createCCtx,--wrap=ZSTD_createDCtx
+
 .PHONY: test test-programs test-asan $(SUITES:%=test-%)
 test-programs: all $(SUITES:%=$(BUILD)/tests/%)
 

@@ -25,13 +25,6 @@ void workload_require(const struct workload *work, bool condition, const char *f
     abort();
 }
 
-uint64_t used_bytes(struct volume *volume)
-{
-    struct volume_info info;
-    volume_info(volume, &info);
-    return info.used_bytes;
-}
-
 static int open_volume(struct workload *work)
 {
     struct error error;

@@ -65,5 +65,3 @@ void workload_require(const struct workload *work, bool condition, const char *f
  * wrong. Changes nothing. */
 const char *workload_judge(const struct workload *work, struct memdev *image, size_t first,
                            size_t last);
-
-uint64_t used_bytes(struct volume *volume);

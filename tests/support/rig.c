@@ -1,0 +1,65 @@
+#include "tests/support/rig.h"
+
+struct rig rig_start(struct volume_settings settings)
+{
+    struct rig rig = {.disk = memdev_new()};
+    MUST(volume_format(&rig.disk->device, &settings, MIB, &rig.volume));
+    rig_reopen(&rig);
+    return rig;
+}
+
+static void close_and_check(struct rig *rig)
+{
+    MUST(volume_close(rig->volume));
+    MUST(!checks_clean(rig->disk));
+    MUST(rig->disk->unreserved_writes != 0);
+}
+
+void rig_reopen(struct rig *rig)
+{
+    close_and_check(rig);
+    rig->volume = sample_open(rig->disk, STORE_WRITE);
+}
+
+void rig_end(struct rig *rig)
+{
+    close_and_check(rig);
+    memdev_free(rig->disk);
+}
+
+int rig_try_create(struct rig *rig, const char *name, node_id *file)
+{
+    struct node_attr attr;
+    TRY(volume_create(rig->volume, ROOT_NODE, name, &(struct new_node){.mode = S_IFREG | 0644},
+                      &attr));
+    *file = attr.stat.st_ino;
+    return 0;
+}
+
+node_id rig_create(struct rig *rig, const char *name)
+{
+    node_id file;
+    MUST(rig_try_create(rig, name, &file));
+    return file;
+}
+
+struct numbered numbered(unsigned number)
+{
+    struct numbered name;
+    snprintf(name.text, sizeof name.text, "%u", number);
+    return name;
+}
+
+uint64_t used_bytes(struct volume *volume)
+{
+    struct volume_info info;
+    volume_info(volume, &info);
+    return info.used_bytes;
+}
+
+uint64_t held_bytes(struct volume *volume, node_id node)
+{
+    struct node_attr attr;
+    MUST(volume_getattr(volume, node, &attr));
+    return (uint64_t)attr.stat.st_blocks * UNIT_BYTES;
+}

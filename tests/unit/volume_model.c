@@ -1,0 +1,133 @@
+/* Random operations against the model. MODEL_SEEDS sets how many seeds each test takes. */
+#include "tests/support/rig.h"
+#include "tests/support/workload.h"
+
+#include <criterion/criterion.h>
+
+static const struct mix everything = {.names = 400,
+                                      .contents = 350,
+                                      .attributes = 120,
+                                      .holds = 60,
+                                      .commits = 40,
+                                      .snapshots = 20,
+                                      .inodes = 60,
+                                      .write_bytes = MAX_STEP_BYTES};
+static const struct mix many_names = {.names = 950,
+                                      .contents = 20,
+                                      .attributes = 30,
+                                      .holds = 10,
+                                      .commits = 8,
+                                      .snapshots = 2,
+                                      .inodes = 700,
+                                      .write_bytes = 200};
+static const struct mix few_files = {.names = 20,
+                                     .contents = 950,
+                                     .holds = 5,
+                                     .commits = 20,
+                                     .snapshots = 5,
+                                     .inodes = 5,
+                                     .write_bytes = MAX_STEP_BYTES};
+
+static void reopen_and_check(struct workload *work, struct memdev *disk)
+{
+    workload_compare(work);
+    workload_require(work, workload_step(work, (struct step){.kind = STEP_REOPEN}) == 0,
+                     "cannot reopen");
+    workload_compare(work);
+    workload_require(work, checks_clean(disk), "the checker found problems");
+}
+
+/* Returns the kinds of step that succeeded, as a mask. */
+static unsigned run_one_history(const struct workload_options *options, unsigned steps)
+{
+    struct memdev *disk = memdev_new();
+    struct workload *work = workload_start(&disk->device, options);
+    const uint64_t empty = used_bytes(work->volume);
+    for (unsigned part = 0; part < 4; part++) {
+        workload_run(work, steps / 4);
+        reopen_and_check(work, disk);
+    }
+    unsigned kinds = 0;
+    for (unsigned kind = 0; kind < STEP_KINDS; kind++)
+        kinds |= (work->done[kind] > 0) << kind;
+
+    workload_remove_all(work);
+    cr_assert_eq(used_bytes(work->volume), empty, "seed %ju leaks space", (uintmax_t)options->seed);
+    reopen_and_check(work, disk);
+    cr_assert_eq(disk->unreserved_writes, 0);
+    workload_end(work);
+    memdev_free(disk);
+    return kinds;
+}
+
+static unsigned agrees(struct workload_options options, unsigned steps)
+{
+    uint64_t seeds = 2;
+    if (getenv("MODEL_SEEDS"))
+        cr_assert_eq(number_parse(getenv("MODEL_SEEDS"), 1, UINT32_MAX, &seeds), 0);
+    unsigned kinds = 0;
+    for (uint64_t i = 0; i < seeds; i++) {
+        options.seed = i * 100 + options.settings.max_keys;
+        kinds |= run_one_history(&options, steps);
+    }
+    return kinds;
+}
+
+static void agrees_at_cap(unsigned max_keys)
+{
+    unsigned kinds =
+        agrees((struct workload_options){.mix = everything, .settings.max_keys = max_keys}, 3000);
+    cr_assert_eq(kinds, (1U << STEP_KINDS) - 1, "some kind of step never succeeded");
+    agrees((struct workload_options){.mix = many_names, .settings.max_keys = max_keys}, 4000);
+}
+
+Test(model, agrees_at_cap_3)
+{
+    agrees_at_cap(3);
+}
+
+Test(model, agrees_at_cap_4)
+{
+    agrees_at_cap(4);
+}
+
+Test(model, agrees_at_cap_5)
+{
+    agrees_at_cap(5);
+}
+
+Test(model, agrees_without_a_cap)
+{
+    agrees_at_cap(0);
+}
+
+Test(model, agrees_when_most_hashes_collide)
+{
+    agrees((struct workload_options){.mix = many_names, .settings.hash_bits = 2}, 3000);
+}
+
+Test(model, agrees_with_the_smallest_cache)
+{
+    agrees((struct workload_options){.mix = everything, .settings.max_keys = 3, .cache_bytes = 1},
+           2000);
+}
+
+Test(model, agrees_on_fragmented_files)
+{
+    agrees((struct workload_options){.mix = few_files}, 2000);
+}
+
+Test(model, agrees_on_compressed_files)
+{
+    agrees((struct workload_options){.mix = few_files, .settings.zstd_level = 1}, 1200);
+    agrees((struct workload_options){.mix = everything, .settings.zstd_level = 3}, 2000);
+}
+
+Test(model, agrees_on_an_image_that_is_mostly_full)
+{
+    struct workload_options options = {
+        .mix = everything, .settings.cap_bytes = 2 * MIB, .tolerated = -ENOSPC};
+    agrees(options, 3000);
+    options.settings = (struct volume_settings){.cap_bytes = MIB, .max_keys = 3, .zstd_level = 1};
+    agrees(options, 3000);
+}
