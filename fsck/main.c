@@ -1,5 +1,6 @@
 /* btreefsck: verifies an image, and on request repairs it. */
 #include "base/cli.h"
+#include "check/medium.h"
 #include "fsck/output.h"
 #include "store/host.h"
 
@@ -63,6 +64,7 @@ static int examine(struct run *run, bool repair)
         return err;
     }
     const bool was_truncated = device->length != length;
+    TRY(error_from(&run->error, medium_guard(device, &device)));
     TRY(volume_open(device, repair ? STORE_REPAIR : STORE_READ, CACHE_BYTES, &volume, &run->error));
     progress_clear(&run->output.progress);
     progress_start(&run->output.progress, "checking",
@@ -73,7 +75,11 @@ static int examine(struct run *run, bool repair)
     if (err == -ENOSPC)
         return ERROR_SET(&run->error, err,
                          "has no room for the repair, and is as it was; free space on the host, or "
-                         "raise the cap with 'btreefsctl resize'");
+                         "copy it to a file where there is room and repair that");
+    if (err == ERR_FLAKY)
+        return ERROR_SET(&run->error, err,
+                         "gives read errors that come and go, so nothing was repaired; copy it to "
+                         "sound storage, as with ddrescue, and check the copy");
     return error_from(&run->error, err);
 }
 

@@ -21,6 +21,8 @@ int check_with(struct survey *survey, struct volume *volume, const struct check_
             TRY(survey_note(survey, (struct problem){.kind = FOUND_SUPERBLOCK,
                                                      .offset = super_offset(i),
                                                      .length = UNIT_BYTES}));
+    if (super_may_be_stale(store->health))
+        TRY(survey_note(survey, (struct problem){.kind = FOUND_STALE}));
 
     result->directories = get32(survey->totals.directories);
     result->files = survey->inodes - result->directories;

@@ -5,9 +5,12 @@
 
 enum finding_kind {
     FOUND_SUPERBLOCK,
+    FOUND_STALE,
     FOUND_MAP_BLOCK,
     FOUND_MAP_UNMARKED,
     FOUND_MAP_LEAKED,
+
+    /* From here on, what concerns the trees. */
     FOUND_TOTALS,
     FOUND_SHARED_SPACE,
     FOUND_TABLE_BLOCK,
@@ -38,6 +41,7 @@ enum finding_kind {
     FIXED_ENTRY_REMOVED,
     FIXED_ADOPTED,
     FIXED_SNAPSHOT,
+    FIXED_CAP,
 };
 
 struct finding {

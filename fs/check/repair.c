@@ -27,11 +27,18 @@ static int run_stage(struct repair *repair, int (*stage)(struct repair *))
     return survey_run(&repair->survey);
 }
 
-static int mend(struct repair *repair, const struct check_options *options)
+/* True if a commit with a new free map mends everything. */
+static bool trees_are_sound(const struct survey *survey)
+{
+    for (size_t i = 0; i < survey->problems.count; i++)
+        if (!survey->problems.items[i].known && survey->problems.items[i].kind >= FOUND_TOTALS)
+            return false;
+    return true;
+}
+
+static int mend_trees(struct repair *repair, const struct check_options *options)
 {
     struct survey *survey = &repair->survey;
-    survey->progress = NULL;
-    TRY(salvage_begin(repair));
     survey->read_snapshot_data = false;
     TRY(run_stage(repair, mend_table));
     survey->read_live_data = false;
@@ -40,11 +47,36 @@ static int mend(struct repair *repair, const struct check_options *options)
     TRY(run_stage(repair, mend_counts));
     TRY(run_stage(repair, mend_unreachable));
     survey->read_snapshot_data = !options->metadata_only;
-    TRY(run_stage(repair, mend_snapshots));
+    return run_stage(repair, mend_snapshots);
+}
 
-    TRY(freemap_replace(&repair->store->space.map, &survey->claimed));
-    repair->store->changed = true;
-    TRY(store_commit(repair->store));
+static int restore_cap(struct repair *repair, uint64_t cap)
+{
+    const struct unit_set *used = &repair->survey.claimed;
+    const uint64_t last = used->groups.count - 1;
+    const uint64_t needed = round_up(
+        last * GROUP_UNITS + bits_end(unit_set_bitmap(used, last), GROUP_WORDS), SEGMENT_UNITS);
+    repair->store->super.cap = put64(cap ? max_u64(cap, needed) : 0);
+    return cap && needed > cap ? repair_note(repair, (struct problem){.kind = FIXED_CAP}) : 0;
+}
+
+static int mend(struct repair *repair, const struct check_options *options)
+{
+    struct survey *survey = &repair->survey;
+    struct store *store = repair->store;
+    survey->progress = NULL;
+    TRY(salvage_begin(repair));
+    /* A repair frees nothing before it commits, so on a full image it has to pass the cap. */
+    const uint64_t cap = get64(store->super.cap);
+    store->super.cap = put64(0);
+    space_set_cap(&store->space, 0);
+    if (!trees_are_sound(survey))
+        TRY(mend_trees(repair, options));
+    TRY(restore_cap(repair, cap));
+
+    TRY(freemap_replace(&store->space.map, &survey->claimed));
+    store->changed = true;
+    TRY(store_commit(store));
     return problems_report(survey, &repair->done, options);
 }
 

@@ -240,11 +240,11 @@ Test(repair, when_interrupted_leaves_the_image_no_worse)
     unsigned cuts = 0;
     for (int err = -EIO; err; cuts++) {
         struct memdev *disk = memdev_copy(damaged);
+        struct volume *volume = sample_open(disk, STORE_REPAIR);
         struct device_ops ops = *(real_ops = disk->device.ops);
         ops.write = write_until_cut;
         disk->device.ops = &ops;
         writes_left = cuts;
-        struct volume *volume = sample_open(disk, STORE_REPAIR);
         err = repair_volume(volume, &(struct check_options){0}, &(struct check_result){0});
         volume_abandon(volume);
         disk->device.ops = real_ops;
