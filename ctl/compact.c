@@ -60,13 +60,23 @@ static int compact(struct volume *volume, const char *path, struct error *error)
     struct stat status;
     if (old->fixed)
         return ERROR_SET(error, -EINVAL, "is a block device, which has no length to shorten");
-    if (fstat(host_fd(old), &status) == 0 && status.st_nlink > 1)
+    if (fstat(host_fd(old), &status) != 0)
+        return error_from(error, last_error());
+    if (status.st_nlink > 1)
         return ERROR_SET(error, -EMLINK,
                          "has other hard links, which would keep the old file; remove them first");
     TRY(error_from(error, volume_sync(volume)));
     struct draft draft;
     TRY(draft_open(&draft, path, host_fd(old), &device, error));
-    int err = replace(volume, &draft, device, error);
+    struct stat copy;
+    int err;
+    if (fstat(draft.fd, &copy) == 0 && copy.st_uid != status.st_uid) {
+        device_close(device);
+        err =
+            ERROR_SET(error, -EPERM, "belongs to another user; only they and root can compact it");
+    } else {
+        err = replace(volume, &draft, device, error);
+    }
     draft_close(&draft);
     return err;
 }

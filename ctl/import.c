@@ -13,12 +13,11 @@ static const struct cli cli = {
         "SOURCE is a directory, an archive (tar, zip, cpio, ...), or - for standard input.\n"
         "Files replace those of the same name, and directories merge.\n"
         "\n"
-        "  --owner UID:GID  give everything this owner\n"
-        "  --threads N      compress in N threads; by default, one for each core\n",
+        "  --owner UID:GID     give everything this owner\n"
+        "  --encoding CHARSET  the code page of the names in a zip, such as CP866 or CP932\n"
+        "  --threads N         compress in N threads; by default, one for each core\n",
     .short_options = "",
-    .options = (const struct option[]){{"owner", required_argument, NULL, 'o'},
-                                       {"threads", required_argument, NULL, 't'},
-                                       CLI_STANDARD_OPTIONS},
+    .options = (const struct option[]){IMPORT_OPTIONS, CLI_STANDARD_OPTIONS},
     .usage_status = EXIT_USAGE,
 };
 
@@ -27,12 +26,9 @@ static void take_options(int argc, char **argv, struct import_options *options)
     struct error error;
     if (import_options_init(options, &error) != 0)
         cli_usage_error(&cli, "%s", error.text);
-    for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;) {
-        if (option == 'o' && import_parse_owner(options, optarg, &error) != 0)
-            cli_usage_error(&cli, "--owner: %s", error.text);
-        if (option == 't' && import_parse_threads(options, optarg, &error) != 0)
-            cli_usage_error(&cli, "--threads: %s", error.text);
-    }
+    for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;)
+        if (import_take_option(options, option, optarg, &error) != 0)
+            cli_usage_error(&cli, "%s", error.text);
     ctl_expect_operands(&cli, argc, 2, 3, "IMAGE SOURCE [PATH]");
 }
 

@@ -133,7 +133,11 @@ static int rollback(struct request *request)
                          &request->error));
     if (!request->force)
         TRY(refuse_if_newer(request, info));
-    TRY(error_from(&request->error, snapshot_rollback(volume, request->name)));
+    int err = snapshot_rollback(volume, request->name);
+    if (err == ERR_CHECKSUM || err == ERR_STRUCTURE)
+        return ERROR_SET(&request->error, err,
+                         "is damaged; run 'btreefsck --repair', then roll back again");
+    TRY(error_from(&request->error, err));
     if (info.damaged)
         report("%s: that snapshot was damaged; run 'btreefsck --repair' now", request->target.name);
     return 0;

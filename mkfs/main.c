@@ -19,6 +19,7 @@ static const struct cli cli = {
             "  --from SOURCE      fill it from a directory, an archive (tar, zip, cpio, ...),\n"
             "                     or - for an archive on standard input\n"
             "  --owner UID:GID    give everything this owner\n"
+            "  --encoding CHARSET the code page of the names in a zip, such as CP866 or CP932\n"
             "  --size SIZE        cap the image (" SIZE_EXAMPLES ");\n"
             "                     without it, the image grows as far as the host allows\n"
             "  --compress METHOD  compress new data by default: zstd, zstd:LEVEL (1-19) or none\n"
@@ -34,8 +35,7 @@ static const struct cli cli = {
             "well, the same tree always gives the same bytes.\n",
     .short_options = "f",
     .options = (const struct option[]){{"from", required_argument, NULL, 'F'},
-                                       {"owner", required_argument, NULL, 'o'},
-                                       {"threads", required_argument, NULL, 't'},
+                                       IMPORT_OPTIONS,
                                        {"size", required_argument, NULL, 's'},
                                        {"compress", required_argument, NULL, 'c'},
                                        {"label", required_argument, NULL, 'L'},
@@ -64,12 +64,10 @@ static void take_option(struct request *request, int option)
         request->from = optarg;
         break;
     case 'o':
-        if (import_parse_owner(&request->import, optarg, &error) != 0)
-            cli_usage_error(&cli, "--owner: %s", error.text);
-        break;
     case 't':
-        if (import_parse_threads(&request->import, optarg, &error) != 0)
-            cli_usage_error(&cli, "--threads: %s", error.text);
+    case 'e':
+        if (import_take_option(&request->import, option, optarg, &error) != 0)
+            cli_usage_error(&cli, "%s", error.text);
         break;
     case 's':
         if (cap_parse(optarg, &settings->cap_bytes, &error) != 0)
@@ -143,11 +141,6 @@ static int fill(const struct request *request, const struct target *target, stru
 static int write_image(const struct request *request, const struct target *target,
                        struct device *device, struct error *error)
 {
-    if (device->fixed && request->settings.cap_bytes > device->length) {
-        error_format(error, "has only %s, less than --size", size_format(device->length).text);
-        device_close(device);
-        return -ENOSPC;
-    }
     struct volume *volume;
     TRY(error_from(error, volume_format(device, &request->settings, DEFAULT_CACHE_BYTES, &volume)));
     int err = request->from ? fill(request, target, volume, error) : 0;
@@ -161,7 +154,11 @@ static int make_image(const struct request *request, struct error *error)
 {
     struct target target;
     struct device *device;
-    TRY(target_open(&target, request->image, request->force, &device, error));
+    const enum overwrite overwrite = !request->force ? OVERWRITE_NOTHING
+                                     : request->from ? OVERWRITE_WHEN_DONE
+                                                     : OVERWRITE_AT_ONCE;
+    TRY(target_open(&target, request->image, overwrite, request->settings.cap_bytes, &device,
+                    error));
     int err = write_image(request, &target, device, error);
     if (!err)
         err = target_finish(&target, error);

@@ -1,5 +1,6 @@
 #include "mkfs/target.h"
 
+#include "base/size.h"
 #include "format/layout.h"
 #include "store/host.h"
 
@@ -32,26 +33,32 @@ static int wipe(struct device *device)
     return device->ops->flush(device);
 }
 
-static int take_over(struct target *target, const char *path, bool force, struct device **device,
-                     struct error *error)
+static int take_over(struct target *target, const char *path, enum overwrite overwrite,
+                     uint64_t cap_bytes, struct device **device, struct error *error)
 {
     struct device *old = *device;
     if (old->fixed && old->length < MIN_IMAGE_BYTES)
         return ERROR_SET(error, -ENOSPC, "is smaller than the 1 MiB that an image needs");
-    if (!force)
+    if (old->fixed && cap_bytes > old->length)
+        return ERROR_SET(error, -ENOSPC, "has only %s, less than --size",
+                         size_format(old->length).text);
+    if (overwrite == OVERWRITE_NOTHING)
         TRY(check_blank(old, error));
     int err = old->fixed ? -EPERM : draft_open(&target->draft, path, target->old_fd, device, error);
     /* A device, or a file in a directory that the caller cannot write, is overwritten in place. */
-    if (err == -EPERM || err == -EACCES || err == -EROFS)
+    if ((err == -EPERM || err == -EACCES || err == -EROFS) &&
+        (old->fixed || old->length == 0 || overwrite == OVERWRITE_AT_ONCE)) {
+        target->unfinished = !old->fixed;
         return error_from(error, wipe(old));
+    }
     target->drafted = err == 0;
     if (!err)
         device_close(old);
     return err;
 }
 
-int target_open(struct target *target, const char *path, bool force, struct device **device,
-                struct error *error)
+int target_open(struct target *target, const char *path, enum overwrite overwrite,
+                uint64_t cap_bytes, struct device **device, struct error *error)
 {
     *target = (struct target){.old_fd = -1};
     struct stat status;
@@ -62,7 +69,7 @@ int target_open(struct target *target, const char *path, bool force, struct devi
     TRY(host_open(path, true, device, error));
     target->old_fd = fcntl(host_fd(*device), F_DUPFD_CLOEXEC, 0);
     int err = target->old_fd < 0 ? error_from(error, last_error())
-                                 : take_over(target, path, force, device, error);
+                                 : take_over(target, path, overwrite, cap_bytes, device, error);
     if (err) {
         device_close(*device);
         target_close(target);
@@ -72,6 +79,7 @@ int target_open(struct target *target, const char *path, bool force, struct devi
 
 int target_finish(struct target *target, struct error *error)
 {
+    target->unfinished = false;
     return target->drafted ? draft_publish(&target->draft, error) : 0;
 }
 
@@ -79,6 +87,8 @@ void target_close(struct target *target)
 {
     if (target->drafted)
         draft_close(&target->draft);
+    if (target->unfinished && ftruncate(target->old_fd, 0) != 0)
+        report("cannot empty the unfinished image: %s", error_text(last_error()));
     if (target->old_fd >= 0)
         close(target->old_fd);
 }

@@ -5,13 +5,20 @@
 
 struct target {
     struct draft draft;
-    bool drafted; /* otherwise it is written in place */
-    int old_fd;   /* holds the lock on what is being replaced; or -1 */
+    bool drafted;    /* otherwise it is written in place */
+    bool unfinished; /* a file that is being written in place */
+    int old_fd;      /* holds the lock on what is being replaced; or -1 */
 };
 
-/* Refuses a target that is in use, and without `force` one that holds anything. */
-int target_open(struct target *target, const char *path, bool force, struct device **device,
-                struct error *error);
+enum overwrite {
+    OVERWRITE_NOTHING,
+    OVERWRITE_WHEN_DONE, /* a file must outlive a failure; a device cannot */
+    OVERWRITE_AT_ONCE,
+};
+
+/* Refuses a target that is in use, or a device smaller than `cap_bytes`, before it changes any. */
+int target_open(struct target *target, const char *path, enum overwrite overwrite,
+                uint64_t cap_bytes, struct device **device, struct error *error);
 
 /* After the image's first commit. */
 int target_finish(struct target *target, struct error *error);

@@ -3,22 +3,27 @@
 
 #include "archive/convert.h"
 #include "archive/input.h"
+#include "archive/zip.h"
+#include "base/quote.h"
 
 #include <stdlib.h>
 
 #define TAR_BLOCK_BYTES 512
 
+#define WRONG_ENCODING "a name is not in the encoding that the archive or --encoding gives"
+
 struct reader {
     struct contents contents;
     struct job *job;
     struct sink *sink;
-    const char *name;
+    const char *name, *encoding;
     struct archive *archive;
     struct input input;
+    bool from_windows, guessed_encoding; /* of a zip */
 
     /* The current entry, and what is left of the last block of its data. */
     struct entry entry;
-    ARRAY(char) path, link;
+    path_buffer path, link;
     const char *block;
     uint64_t block_offset;
     size_t block_size;
@@ -32,6 +37,8 @@ static int fail(struct reader *reader, int err, const char *path, const char *ca
 
 static const char *complaint(struct reader *reader)
 {
+    if (reader->input.error.text[0])
+        return reader->input.error.text;
     const char *text = archive_error_string(reader->archive);
     return text ? text : "the archive is truncated or damaged";
 }
@@ -98,13 +105,26 @@ static int read_chunk(struct contents *contents, uint8_t *chunk, uint64_t *offse
     return 0;
 }
 
-/* Some zip writers on Windows separate names by backslashes, and then never by slashes. */
-static void turn_backslashes(char *path)
+static bool is_from_windows(struct reader *reader)
 {
-    const char *slash = strchr(path, '/');
-    if (!slash || !slash[1])
-        for (char *at = path; (at = strchr(at, '\\')) != NULL;)
-            *at = '/';
+    if (family(reader) == ARCHIVE_FORMAT_ZIP && !reader->entry.path)
+        reader->from_windows = zip_is_from_windows(reader->input.fd);
+    return reader->from_windows;
+}
+
+/* A zip does not say which code page its names are in. Those that are UTF-8 are taken for that. */
+static bool decode_name(struct reader *reader, const char *path)
+{
+    if (quote_is_utf8(path, strlen(path)) || zip_decode(path, &reader->path) != 0)
+        return false;
+    if (!reader->guessed_encoding) {
+        progress_clear(&reader->job->progress);
+        report("%s: reading names such as '%s' as " ZIP_DEFAULT_ENCODING
+               "; if they look wrong, give --encoding",
+               reader->name, reader->path.items);
+    }
+    reader->guessed_encoding = true;
+    return true;
 }
 
 static int load_paths(struct reader *reader, struct archive_entry *header)
@@ -112,13 +132,19 @@ static int load_paths(struct reader *reader, struct archive_entry *header)
     struct entry *entry = &reader->entry;
     const char *path = archive_entry_pathname(header), *link = archive_entry_hardlink(header);
     if (!path)
-        return fail_after(reader, "an entry's name is not in the encoding that it claims");
-    size_t length = strlen(path);
-    TRY(ARRAY_RESERVE(&reader->path, length + 1));
-    char *copy = memcpy(reader->path.items, path, length + 1);
+        return fail_after(reader, WRONG_ENCODING);
+    const bool from_windows = is_from_windows(reader);
+    if (!from_windows || !decode_name(reader, path)) {
+        TRY(ARRAY_RESERVE(&reader->path, strlen(path) + 1));
+        memcpy(reader->path.items, path, strlen(path) + 1);
+    }
+    char *copy = reader->path.items;
+    const size_t length = strlen(copy);
     *entry = (struct entry){.path = copy, .mode = archive_entry_mode(header)};
-    if (family(reader) == ARCHIVE_FORMAT_ZIP)
-        turn_backslashes(copy);
+    if (from_windows) {
+        zip_turn_backslashes(copy);
+        entry->mode &= ~(mode_t)(S_IWGRP | S_IWOTH); /* the mode is libarchive's invention */
+    }
     if (S_ISREG(entry->mode) && length > 0 && copy[length - 1] == '/' &&
         archive_entry_size(header) == 0)
         entry->mode = S_IFDIR | (entry->mode & ALLPERMS) | S_IXUSR | S_IXGRP | S_IXOTH;
@@ -161,6 +187,8 @@ static int load_body(struct reader *reader, struct archive_entry *header)
         return fail(reader, -EINVAL, entry->path, "a symlink without a readable target");
     if (!S_ISREG(entry->mode) || (entry->link && archive_entry_size(header) == 0))
         return 0;
+    if (archive_entry_is_encrypted(header))
+        return fail(reader, -ENOKEY, entry->path, "is encrypted; unpack the archive first");
     if ((uint64_t)archive_entry_size(header) > MAX_FILE_BYTES)
         return fail(reader, -EFBIG, entry->path, "larger than the 1 PiB that a file can have");
     entry->contents = &reader->contents;
@@ -199,14 +227,17 @@ static int read_entries(struct reader *reader)
     struct archive_entry *header;
     for (int result; (result = archive_read_next_header(archive, &header)) != ARCHIVE_EOF;) {
         if (result != ARCHIVE_OK && !is_harmless(reader, result))
-            return fail_after(reader, complaint(reader));
+            return fail_after(reader, strstr(complaint(reader), "cannot be converted")
+                                          ? WRONG_ENCODING
+                                          : complaint(reader));
         TRY(give(reader, header));
     }
+    if (input_finish(&reader->input) != 0)
+        return fail_after(reader, complaint(reader));
     /* libarchive also accepts a tar that just stops between two entries. */
     if (family(reader) == ARCHIVE_FORMAT_TAR &&
         archive_filter_bytes(archive, 0) - archive_read_header_position(archive) < TAR_BLOCK_BYTES)
         return fail_after(reader, "truncated tar archive: the end marker is missing");
-    input_drain(&reader->input);
     return 0;
 }
 
@@ -223,7 +254,6 @@ static void choose_formats(struct archive *archive)
         archive_read_support_format_zip_seekable};
     for (size_t i = 0; i < COUNT_OF(formats); i++)
         formats[i](archive);
-    archive_read_support_filter_all(archive);
     archive_clear_error(archive);
 }
 
@@ -231,8 +261,13 @@ static int read_archive(struct reader *reader, int fd)
 {
     choose_formats(reader->archive);
     convert_keep_names(reader->archive);
+    if (reader->encoding && archive_read_set_format_option(reader->archive, "zip", "hdrcharset",
+                                                           reader->encoding) != ARCHIVE_OK)
+        return fail_after(reader, complaint(reader));
     int err = input_open(&reader->input, reader->job, fd, reader->archive);
-    if (err == -EILSEQ && strstr(complaint(reader), "Unrecognized archive format"))
+    if (err == INPUT_EMPTY)
+        err = 0;
+    else if (err == -EILSEQ && strstr(complaint(reader), "Unrecognized archive format"))
         err = fail_after(reader, "not a directory or a known kind of archive, or truncated");
     else if (err)
         err = fail_after(reader, err == -EILSEQ ? complaint(reader) : error_text(err));
@@ -242,7 +277,8 @@ static int read_archive(struct reader *reader, int fd)
     return err;
 }
 
-int source_archive(struct job *job, const char *name, int fd, struct sink *sink)
+int source_archive(struct job *job, const char *name, int fd, const char *encoding,
+                   struct sink *sink)
 {
     struct reader *reader = calloc(1, sizeof *reader);
     struct archive *archive = archive_read_new();
@@ -253,6 +289,7 @@ int source_archive(struct job *job, const char *name, int fd, struct sink *sink)
         reader->job = job;
         reader->sink = sink;
         reader->name = name;
+        reader->encoding = encoding;
         reader->archive = archive;
         locale_t previous = uselocale(locale);
         err = read_archive(reader, fd);

@@ -45,7 +45,9 @@ bool exclusions_have(const struct exclusions *exclusions, const struct stat *fil
 
 static int fail(struct reader *reader, int err)
 {
-    return JOB_STOP(reader->job, err, "%s%s: %s", reader->descent.top, reader->path.items,
+    const char *top = reader->descent.top, *below = reader->path.items;
+    below += below[0] && !entry_name(top)[0]; /* the top ends in a '/' */
+    return JOB_STOP(reader->job, err, "%s%s: %s", top, below,
                     err == -ESTALE ? "changed while it was being read" : error_text(err));
 }
 

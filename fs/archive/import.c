@@ -2,6 +2,7 @@
 
 #include "archive/pipeline.h"
 #include "archive/scratch.h"
+#include "archive/zip.h"
 #include "store/host.h"
 
 #include <fcntl.h>
@@ -36,7 +37,7 @@ int import_options_init(struct import_options *options, struct error *error)
     return 0;
 }
 
-int import_parse_owner(struct import_options *options, const char *text, struct error *error)
+static int take_owner(struct import_options *options, const char *text, struct error *error)
 {
     char user[16] = "";
     size_t length = strcspn(text, ":");
@@ -45,20 +46,39 @@ int import_parse_owner(struct import_options *options, const char *text, struct 
         memcpy(user, text, length);
     if (!text[length] || number_parse(user, 0, UINT32_MAX - 1, &uid) != 0 ||
         number_parse(text + length + 1, 0, UINT32_MAX - 1, &gid) != 0)
-        return ERROR_SET(error, -EINVAL, "'%s' is not UID:GID in numbers, like 1000:1000", text);
+        return ERROR_SET(error, -EINVAL, "--owner: '%s' is not UID:GID in numbers, like 1000:1000",
+                         text);
     options->has_owner = true;
     options->uid = (uid_t)uid;
     options->gid = (gid_t)gid;
     return 0;
 }
 
-int import_parse_threads(struct import_options *options, const char *text, struct error *error)
+static int take_threads(struct import_options *options, const char *text, struct error *error)
 {
     uint64_t threads;
     if (number_parse(text, 1, MAX_WORKERS, &threads) != 0)
-        return ERROR_SET(error, -EINVAL, "'%s' is not a number from 1 to %u", text, MAX_WORKERS);
+        return ERROR_SET(error, -EINVAL, "--threads: '%s' is not a number from 1 to %u", text,
+                         MAX_WORKERS);
     options->threads = (unsigned)threads;
     return 0;
+}
+
+static int take_encoding(struct import_options *options, const char *text, struct error *error)
+{
+    if (zip_check_encoding(text) != 0)
+        return ERROR_SET(error, -EINVAL,
+                         "--encoding: '%s' is not one that 'iconv -l' lists, like CP850", text);
+    options->encoding = text;
+    return 0;
+}
+
+int import_take_option(struct import_options *options, int option, const char *text,
+                       struct error *error)
+{
+    return (option == 'o'   ? take_owner
+            : option == 't' ? take_threads
+                            : take_encoding)(options, text, error);
 }
 
 int import_exclude(struct import_options *options, int fd)
@@ -100,7 +120,7 @@ static int copy_source(struct job *job, const struct import_source *source, stru
     TRY(sink_to_volume(job, volume, path, options, &sink));
     int err = S_ISDIR(source->status.st_mode)
                   ? source_directory(job, source->name, source->fd, &options->exclusions, sink)
-                  : source_archive(job, source->name, source->fd, sink);
+                  : source_archive(job, source->name, source->fd, options->encoding, sink);
     return sink->close(sink, err);
 }
 

@@ -12,15 +12,23 @@ struct import_options {
     bool reproducible; /* only the tree decides the volume's bytes; needs an epoch and a new volume
                         */
     unsigned threads;  /* that compress and write; the caller's reads */
+    const char *encoding; /* of the names in a zip; or NULL */
     struct exclusions exclusions;
 };
 
 /* The defaults: the caller as owner, a thread for each core, and SOURCE_DATE_EPOCH if it is set. */
 int import_options_init(struct import_options *options, struct error *error);
 
-/* Take the values of --owner and --threads. */
-int import_parse_owner(struct import_options *options, const char *text, struct error *error);
-int import_parse_threads(struct import_options *options, const char *text, struct error *error);
+/* Entries for a getopt_long table. */
+#define IMPORT_OPTIONS                                                                             \
+    {"owner", required_argument, NULL, 'o'}, {"threads", required_argument, NULL, 't'},            \
+    {                                                                                              \
+        "encoding", required_argument, NULL, 'e'                                                   \
+    }
+
+/* Takes the value of one of those. */
+int import_take_option(struct import_options *options, int option, const char *text,
+                       struct error *error);
 
 /* Leaves out the file that `fd` has open, such as the image. At most two calls. */
 int import_exclude(struct import_options *options, int fd);

@@ -20,16 +20,44 @@ static ssize_t read_more(struct input *input)
     return -EINTR;
 }
 
-static la_ssize_t on_read(struct archive *archive, void *context, const void **block)
+static ssize_t read_stored(void *context, const void **block)
 {
     struct input *input = context;
     ssize_t got = input->ahead ? (ssize_t)input->ahead : read_more(input);
     input->ahead = 0;
     *block = input->buffer;
-    if (got >= 0)
-        return got;
-    archive_set_error(archive, (int)-got, "%s", error_text((int)got));
+    return got;
+}
+
+/* Keeps the first cause, which is the deepest. */
+static int fail(struct input *input, int err)
+{
+    if (!input->error.text[0])
+        error_format(&input->error, "%s",
+                     err == -EILSEQ ? "the compressed data is truncated or damaged"
+                                    : error_text(err));
     return ARCHIVE_FATAL;
+}
+
+static la_ssize_t on_read(struct archive *archive, void *context, const void **block)
+{
+    (void)archive;
+    struct input *input = context;
+    ssize_t got = input->is_gzip ? gunzip_read(&input->gunzip, block) : read_stored(input, block);
+    return got >= 0 ? got : fail(input, (int)got);
+}
+
+static la_ssize_t on_read_filtered(struct archive *archive, void *context, const void **block)
+{
+    (void)archive;
+    struct input *input = context;
+    size_t size = 0;
+    la_int64_t offset;
+    int result = input->filters_ended
+                     ? ARCHIVE_EOF
+                     : archive_read_data_block(input->filters, block, &size, &offset);
+    input->filters_ended = result == ARCHIVE_EOF;
+    return result >= ARCHIVE_OK ? (la_ssize_t)size : fail(input, -EILSEQ);
 }
 
 static la_int64_t on_seek(struct archive *archive, void *context, la_int64_t offset, int whence)
@@ -65,21 +93,50 @@ static int copy_to_file(struct input *input, struct job *job)
     return lseek(input->fd, 0, SEEK_SET) == 0 ? 0 : last_error();
 }
 
-/* Zip and 7-Zip keep modes and file types at their end, so they cannot be read as streams. */
-static int prepare_pipe(struct input *input, struct job *job)
+static bool starts_with(const struct input *input, const char *magic)
 {
-    fcntl(input->fd, F_SETPIPE_SZ, (int)sizeof input->buffer); /* only saves time */
+    return input->ahead >= strlen(magic) && memcmp(input->buffer, magic, strlen(magic)) == 0;
+}
+
+static int look_ahead(struct input *input, struct job *job)
+{
+    if (input->start < 0)
+        fcntl(input->fd, F_SETPIPE_SZ, (int)sizeof input->buffer); /* only saves time */
     while (input->ahead < MAGIC_BYTES) {
         ssize_t got = read_more(input);
         if (got <= 0)
             return (int)got;
         input->ahead += (size_t)got;
     }
-    static const char *const magics[] = {"PK\3\4", "PK\5\6", "7z\xbc\xaf"};
-    for (size_t i = 0; i < COUNT_OF(magics); i++)
-        if (memcmp(input->buffer, magics[i], MAGIC_BYTES) == 0)
-            return copy_to_file(input, job);
-    return 0;
+    input->is_gzip = starts_with(input, GZIP_MAGIC);
+    /* Zip and 7-Zip keep modes and file types at their end, so they cannot be read as streams. */
+    bool needs_file = starts_with(input, "PK\3\4") || starts_with(input, "7z\xbc\xaf");
+    return needs_file && input->start < 0 ? copy_to_file(input, job) : 0;
+}
+
+static int open_filters(struct input *input)
+{
+    struct archive *filters = input->filters = archive_read_new();
+    if (!filters)
+        return -ENOMEM;
+    archive_read_support_filter_all(filters);
+    archive_read_support_format_raw(filters);
+    archive_read_support_format_empty(filters);
+    archive_clear_error(filters);
+    struct archive_entry *header;
+    int result = archive_read_open(filters, input, NULL, on_read, NULL);
+    if (result == ARCHIVE_OK)
+        result = archive_read_next_header(filters, &header);
+    input->filters_ended = result == ARCHIVE_EOF;
+    input->is_compressed = input->is_gzip || archive_filter_count(filters) > 1;
+    if (result >= ARCHIVE_OK)
+        return 0;
+    /* This names a decompressor that is not installed. */
+    const char *text = archive_error_string(filters);
+    if (text && strstr(text, "program") && !input->error.text[0])
+        error_format(&input->error, "%s", text);
+    fail(input, -EILSEQ);
+    return -EILSEQ;
 }
 
 int input_open(struct input *input, struct job *job, int fd, struct archive *archive)
@@ -87,25 +144,41 @@ int input_open(struct input *input, struct job *job, int fd, struct archive *arc
     struct stat status;
     input->fd = fd;
     input->copy = -1;
-    input->ahead = 0;
     input->start = fstat(fd, &status) == 0 && S_ISREG(status.st_mode) ? lseek(fd, 0, SEEK_CUR) : -1;
-    if (input->start < 0)
-        TRY(prepare_pipe(input, job));
-    if (input->start >= 0)
+    input->gunzip.read = read_stored;
+    input->gunzip.context = input;
+    TRY(look_ahead(input, job));
+    if (starts_with(input, "PK\5\6"))
+        return INPUT_EMPTY; /* a zip of nothing but its end, which libarchive does not recognise */
+    TRY(open_filters(input));
+    const bool direct = input->start >= 0 && !input->is_compressed;
+    if (direct) {
+        input->ahead = 0;
+        if (lseek(input->fd, input->start, SEEK_SET) < 0)
+            return last_error();
         archive_read_set_seek_callback(archive, on_seek);
-    return archive_read_open(archive, input, NULL, on_read, NULL) == ARCHIVE_OK ? 0 : -EILSEQ;
+    }
+    int result = archive_read_open(archive, input, NULL, direct ? on_read : on_read_filtered, NULL);
+    return result == ARCHIVE_OK ? 0 : -EILSEQ;
 }
 
-void input_drain(struct input *input)
+int input_finish(struct input *input)
 {
+    const void *block;
+    while (input->is_compressed && !input->filters_ended)
+        if (on_read_filtered(NULL, input, &block) < 0)
+            return -EILSEQ;
     struct stat status;
     if (fstat(input->fd, &status) == 0 && S_ISFIFO(status.st_mode))
         while (read_more(input) > 0)
             continue;
+    return input->error.text[0] ? -EILSEQ : 0;
 }
 
 void input_close(struct input *input)
 {
+    archive_read_free(input->filters);
+    gunzip_free(&input->gunzip);
     if (input->copy >= 0)
         close(input->copy);
 }

@@ -1,24 +1,36 @@
-/* Feeds libarchive from a file or a pipe. */
+/*
+ * Feeds libarchive from a file or a pipe. Compression is undone here, apart from the reader of the
+ * archive, because that stops at the archive's end marker and the checksum comes after it.
+ */
 #pragma once
 
+#include "archive/gunzip.h"
 #include "archive/job.h"
 
 #include <archive.h>
 
+/* Start with a zeroed one. */
 struct input {
     int fd;
     int copy;      /* a temporary file that stands in for a pipe, or -1 */
     int64_t start; /* the archive's offset in the file, or -1 for a pipe */
-    size_t ahead;  /* bytes in `buffer` that libarchive has not been given yet */
+    size_t ahead;  /* bytes in `buffer` that have not been passed on yet */
+    bool is_gzip, is_compressed, filters_ended;
+    struct gunzip gunzip;
+    struct archive *filters; /* undoes any other compression */
+    struct error error;      /* why reading failed, which libarchive would obscure; or empty */
     char buffer[256 * 1024];
 };
 
-/* Opens `archive` on `fd`. Returns -EILSEQ if libarchive has the cause. Call input_close either
- * way.
- */
+/* From input_open: the archive has no entries, and has not been opened. */
+#define INPUT_EMPTY 1
+
+/* Opens `archive` on `fd`. Returns -EILSEQ if it or `error` has the cause. Call input_close either
+ * way. */
 int input_open(struct input *input, struct job *job, int fd, struct archive *archive);
 
-/* Reads a pipe to its end, so that its writer does not fail on the archive's padding. */
-void input_drain(struct input *input);
+/* Verifies the rest of a compressed stream, and returns -EILSEQ as above. Also reads a pipe to its
+ * end, so that its writer does not fail on the archive's padding. */
+int input_finish(struct input *input);
 
 void input_close(struct input *input);

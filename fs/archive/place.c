@@ -77,8 +77,17 @@ static int update(struct placer *placer, node_id node, const struct entry *entry
 
 static int merge_directory(struct placer *placer, node_id node, const struct entry *entry)
 {
-    return S_ISDIR(entry->mode) ? update(placer, node, entry, SET_MODE | SET_UID | SET_GID)
-                                : -EISDIR;
+    if (!S_ISDIR(entry->mode))
+        return -EISDIR;
+    /* ACLs are replaced along with the mode, or they would go on granting what the source does not.
+     */
+    static const char *const acls[] = {XATTR_ACCESS_ACL, XATTR_DEFAULT_ACL};
+    for (size_t i = 0; i < COUNT_OF(acls); i++) {
+        int err = volume_removexattr(placer->volume, node, acls[i]);
+        if (err && err != -ENODATA)
+            return err;
+    }
+    return update(placer, node, entry, SET_MODE | SET_UID | SET_GID);
 }
 
 static int put_node(struct placer *placer, const struct entry *entry, node_id *node)
@@ -131,9 +140,19 @@ static int put_link(struct placer *placer, const struct entry *entry, node_id *n
     return !err && entry->contents ? update(placer, *node, entry, SET_SIZE) : err;
 }
 
-static const char *explain(int err)
+static bool is_at_cap(struct volume *volume)
+{
+    struct volume_info info;
+    volume_info(volume, &info);
+    return info.cap_bytes && info.length_bytes + 2 * CHUNK_BYTES > info.cap_bytes;
+}
+
+const char *placer_explain(const struct placer *placer, int err)
 {
     switch (err) {
+    case -ENOSPC:
+        return is_at_cap(placer->volume) ? "the image is full; it needs a larger size cap"
+                                         : error_text(err);
     case -ELOOP:
         return "the path leads through a symlink, which import does not follow";
     case -ENOTEMPTY:
@@ -164,10 +183,10 @@ int placer_put(struct placer *placer, const struct entry *entry, node_id *node)
     int err = (entry->link ? put_link : put_node)(placer, entry, node);
     if (err && entry->link)
         return ERROR_SET(&placer->error, err, "%s: cannot link it to %s: %s", entry->path,
-                         entry->link, explain(err));
+                         entry->link, placer_explain(placer, err));
     if (err)
         return ERROR_SET(&placer->error, err, "%s: %s", entry->path[0] ? entry->path : ".",
-                         explain(err));
+                         placer_explain(placer, err));
     return put_xattrs(placer, entry, *node);
 }
 
@@ -198,7 +217,7 @@ int placer_start(struct placer *placer, const char *path)
     char *copy = strdup(path);
     int err = copy ? make_top(placer, copy) : -ENOMEM;
     free(copy);
-    return err ? ERROR_SET(&placer->error, err, "%s: %s", path, explain(err)) : 0;
+    return err ? ERROR_SET(&placer->error, err, "%s: %s", path, placer_explain(placer, err)) : 0;
 }
 
 void placer_free(struct placer *placer)

@@ -34,4 +34,7 @@ int placer_start(struct placer *placer, const char *path);
 /* Creates everything but the contents. If the entry comes with any, `node` is an empty file. */
 int placer_put(struct placer *placer, const struct entry *entry, node_id *node);
 
+/* Words for an error of the volume. */
+const char *placer_explain(const struct placer *placer, int err);
+
 void placer_free(struct placer *placer);

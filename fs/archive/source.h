@@ -19,7 +19,9 @@ bool exclusions_have(const struct exclusions *exclusions, const struct stat *fil
 /* In these two `name` is what messages call the source, and `fd` stays open. */
 int source_directory(struct job *job, const char *name, int fd, const struct exclusions *exclusions,
                      struct sink *sink);
-int source_archive(struct job *job, const char *name, int fd, struct sink *sink);
+/* `encoding` is that of the names in a zip, or NULL. */
+int source_archive(struct job *job, const char *name, int fd, const char *encoding,
+                   struct sink *sink);
 
 /* Gives the tree under `top`; or, if that is not a directory, the one entry `name`. */
 int source_volume(struct job *job, struct volume *volume, const struct node_attr *top,

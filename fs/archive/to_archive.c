@@ -53,18 +53,28 @@ struct writer {
     uint8_t chunk[CHUNK_BYTES];
 };
 
-static const struct kind *kind_of(const char *path)
+static bool has_suffix(const char *path, const char *suffix)
 {
     size_t length = strlen(path);
+    return length > strlen(suffix) && strcasecmp(path + length - strlen(suffix), suffix) == 0;
+}
+
+static const struct kind *kind_of(const char *path)
+{
     for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++)
-        if (length > strlen(kind->suffix) &&
-            strcasecmp(path + length - strlen(kind->suffix), kind->suffix) == 0)
+        if (has_suffix(path, kind->suffix))
             return kind;
     return strcmp(path, "-") == 0 ? &kinds[0] : NULL;
 }
 
 bool sink_is_archive(const char *path)
 {
+    /* Whoever gives one of these for something new does not expect a directory. */
+    static const char *const others[] = {".7z",   ".bz2", ".gz",  ".iso", ".lz", ".lz4",
+                                         ".lzma", ".lzo", ".rar", ".tbz", ".xz", ".zst"};
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        if (has_suffix(path, others[i]) && access(path, F_OK) != 0)
+            return true;
     return kind_of(path) != NULL;
 }
 
@@ -299,6 +309,11 @@ static int open_archive(struct writer *writer, const struct kind *kind)
 int sink_to_archive(struct job *job, const char *path, struct sink **sink)
 {
     const struct kind *kind = kind_of(path);
+    if (!kind)
+        return JOB_STOP(job, -EINVAL,
+                        "%s: cannot write that kind of archive; --help lists the suffixes, and a "
+                        "final '/' makes a directory",
+                        path);
     struct writer *writer = calloc(1, sizeof *writer);
     if (!writer)
         return -ENOMEM;

@@ -82,7 +82,8 @@ static int apply_step(struct writer *writer, struct step *step)
     int err = step->kind == STEP_DATA
                   ? volume_write_encoded(placer->volume, writer->node, step->offset, &step->encoded)
                   : volume_setattr(placer->volume, writer->node, &grow, NULL);
-    return err ? ERROR_SET(&placer->error, err, "%s: %s", entry->path, error_text(err)) : 0;
+    return err ? ERROR_SET(&placer->error, err, "%s: %s", entry->path, placer_explain(placer, err))
+               : 0;
 }
 
 static int apply_batch(void *context, unsigned slot)

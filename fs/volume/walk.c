@@ -83,8 +83,10 @@ static int leave(struct walk *walk)
                     frame->path_length);
 }
 
-static int visit(struct walk *walk, const struct frame *frame, struct child child)
+static int visit(struct walk *walk, struct frame *frame)
 {
+    const size_t index = frame->next_child++;
+    const struct child child = walk->children.items[index];
     const char *name = walk->names.items + child.name;
     TRY(path_append(&walk->path, frame->path_length, name, strlen(name)));
     node_id dir = frame->attr.stat.st_ino;
@@ -93,6 +95,10 @@ static int visit(struct walk *walk, const struct frame *frame, struct child chil
     int err = directory_target(walk->volume, dir,
                                (struct dirent_place){child.key, child.inode, child.type}, &inode);
     store_unlock_shared(&walk->volume->store);
+    /* One name for a symlink and a directory would lead whoever unpacks them through the link. */
+    if (index > frame->first_child &&
+        by_name(&walk->children.items[index - 1], &child, walk->names.items) == 0)
+        err = ERR_STRUCTURE;
     if (err && !error_is_damage(err))
         return err;
 
@@ -115,9 +121,7 @@ int volume_walk(struct volume *volume, node_id dir,
         err = enter(&walk, &attr, 0);
     while (err >= 0 && walk.frames.count > 0) {
         struct frame *frame = &walk.frames.items[walk.frames.count - 1];
-        err = frame->next_child < walk.children.count
-                  ? visit(&walk, frame, walk.children.items[frame->next_child++])
-                  : leave(&walk);
+        err = frame->next_child < walk.children.count ? visit(&walk, frame) : leave(&walk);
     }
     ARRAY_FREE(&walk.path);
     ARRAY_FREE(&walk.names);
