@@ -6,6 +6,9 @@
 FUZZERS := open walk modify check repair
 FUZZ_SECONDS ?= 600
 FUZZ_CC ?= clang
+# Tracing comparisons would cost a third of the time, and teach nothing about a list of edits.
+FUZZ_VARIANT := -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all \
+	-fno-sanitize-coverage=trace-cmp
 FUZZ_LIMITS := -max_len=400 -len_control=20 -timeout=20 -malloc_limit_mb=128 -rss_limit_mb=1024
 
 $(FUZZERS:%=$(BUILD)/tests/fuzz-%): $(BUILD)/tests/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o \
@@ -17,7 +20,7 @@ $(FUZZERS:%=$(BUILD)/tests/fuzz-%): $(BUILD)/tests/fuzz-%: $(BUILD)/obj/tests/fu
 .PHONY: fuzz fuzzers test-fuzz $(FUZZERS:%=fuzz-%)
 fuzzers:
 	@$(MAKE) --no-print-directory BUILD=build/fuzz CC='$(FUZZ_CC)' XXH_DISPATCH= \
-		VARIANT='-fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all' \
+		VARIANT='$(FUZZ_VARIANT)' \
 		$(FUZZERS:%=build/fuzz/tests/fuzz-%)
 
 fuzz: $(FUZZERS:%=fuzz-%)

@@ -9,9 +9,9 @@ for_tests="libcriterion-dev acl attr libcap2-bin util-linux mount procps jq grap
 
 for goal in "$@"; do
     case $goal in
+    fuzz* | test-fuzz) packages="$packages libcriterion-dev clang libclang-rt-dev" ;;
     test* | soak) packages="$packages $for_tests" ;;
     lint* | format) packages="$packages libcriterion-dev clang clang-format clang-tidy" ;;
-    fuzz*) packages="$packages clang libclang-rt-dev" ;;
     deb) packages="$packages dpkg-dev" ;;
     bench*) packages="$packages ntfs-3g fuse2fs e2fsprogs erofs-utils squashfs-tools squashfuse
         linux-source xz-utils time" ;;
