@@ -1,0 +1,186 @@
+/* docs/format.md is enough to read an image: tests/reader, which follows it, agrees with fs/. */
+#include "tests/support/shell.h"
+
+#include <stdio.h>
+
+#define READER "\"$BTREEFS_BIN\"/../tests/btreefs-reader "
+
+TestSuite(reader, .init = scratch_enter, .fini = scratch_leave);
+
+static void make_source(void)
+{
+    sh("mkdir -p src/{empty,wide,a/b/c}; cd src; "
+       "seq 100000 > text; head -c 300001 /dev/urandom > noise; "
+       "for size in 0 1 116 117 4096 45056 45057 131072; do head -c $size noise > size$size; done; "
+       "truncate -s 3M sparse hole; "
+       "for page in 0 31 32 400; do "
+       "  dd if=text of=sparse bs=4096 seek=$page count=1 conv=notrunc status=none; done; "
+       "for i in {1..150}; do echo $i > wide/a-name-that-helps-to-fill-a-node-$i; done; "
+       "echo odd > $'\\xff \\\\'; echo long > $(printf %%0255d 0); "
+       "ln text a/b/c/again; ln text a/third; "
+       "for size in 116 117 4095; do ln -s $(printf %%0${size}d 0) link$size; done; "
+       "mkfifo fifo; mknod char c 511 70000; mknod block b 7 200; "
+       "chown 4000000000:3000000000 size1; chmod 6750 size1; chmod 1777 empty; "
+       "setfattr -n user.empty text; setfattr -n user.small -v value text; "
+       "setfattr -n user.large -v 0s$(head -c 3000 noise | base64 -w0) noise; "
+       "setfacl -m u:4321:rx,d:g:99:rw a; touch -d '1960-02-03 04:05:06.789' size0");
+}
+
+/* Hard links are shown by the first path of their inode. */
+static void describe(const char *tree)
+{
+    sh("(cd %s; export LC_ALL=C; find . -printf '%%p\\t%%i\\t%%M %%n %%U %%G %%T@ %%l\\n' | sort | "
+       "awk -F '\\t' '!($2 in first) { first[$2] = $1 } { $2 = first[$2]; print }'; "
+       "find . -type b,c -print0 | sort -z | xargs -0r stat -c '%%n %%t,%%T'; "
+       "find . -type f -print0 | sort -z | xargs -0 cksum; "
+       "find . -print0 | sort -z | xargs -0 getfattr -hd -m - -e hex) > %s.txt",
+       tree, tree);
+}
+
+static void expect_same_trees(const char *expected, const char *actual)
+{
+    describe(expected);
+    describe(actual);
+    sh("diff -a %s.txt %s.txt >&2", expected, actual);
+}
+
+static void expect_round_trip(const char *options)
+{
+    make_source();
+    sh("mkbtreefs %s --from src image; " READER "image verify; " READER "image extract out",
+       options);
+    expect_same_trees("src", "out");
+}
+
+Test(reader, extracts_a_plain_image)
+{
+    expect_round_trip("");
+}
+
+Test(reader, extracts_a_compressed_image)
+{
+    expect_round_trip("--compress zstd");
+}
+
+Test(reader, extracts_an_image_of_tall_trees)
+{
+    expect_round_trip("--max-keys 3");
+}
+
+Test(reader, extracts_a_file_that_spans_groups)
+{
+    sh("mkdir src; seq 2400000 > src/large; mkbtreefs --from src image; " READER
+       "image verify; " READER "image extract out; cmp src/large out/large");
+    cr_assert_gt(sh_number("stat -c %%s out/large"), 32256 * 512);
+}
+
+Test(reader, lists_what_stat_shows_and_finds_every_name_by_its_hash)
+{
+    make_source();
+    sh("rm src/$'\\xff \\\\'; mkbtreefs --max-keys 3 --from src image; " READER
+       "image list > list; "
+       "(cd src; find . ! -type d ! -name size0 -exec "
+       "  stat --printf '%%n\\t%%f\\t%%h\\t%%u\\t%%g\\t%%s\\t%%.9Y\\n' {} +) | sort > expected; "
+       "awk '$3 !~ /^4/ && $1 != \"./size0\"' list | cut -f 1,3-7,10 | sort | diff expected - >&2");
+    sh("cut -f 1 list | xargs " READER "image lookup | diff list - >&2");
+    cr_assert_str_eq(sh(READER "image lookup char | cut -f 12"), "511,70000");
+    cr_assert_str_eq(sh(READER "image lookup a/b/c/again | cut -f 13- | tr '\\t' '\\n' | sort"),
+                     "user.empty=0x\nuser.small=0x76616c7565");
+    sh_refused(1, "no such file", READER "image lookup wide/absent");
+    sh_refused(1, "not a directory", READER "image lookup text/below");
+}
+
+/* From an archive, since few hosts can hold such a value. */
+Test(reader, reads_an_attribute_of_the_largest_size)
+{
+    sh("touch file; head -c 49152 /dev/urandom | base64 -w0 > value; "
+       "tar --format=pax --pax-option=\"SCHILY.xattr.user.big:=$(< value)\" -cf in.tar file; "
+       "mkbtreefs --from in.tar image; " READER "image verify; " READER
+       "image lookup file | cut -f 13 > actual; "
+       "echo user.big=0x$(od -An -v -tx1 value | tr -d ' \\n') | cmp - actual");
+}
+
+Test(reader, extracts_a_snapshot_and_the_live_tree_after_an_import)
+{
+    make_source();
+    sh("mkbtreefs --compress zstd --from src image; btreefsctl snapshot create image before; "
+       "mkdir -p more/wide; seq 7 70000 > more/noise; echo new > more/wide/new; "
+       "btreefsctl import image more; " READER "image verify; " READER
+       "--snapshot before image extract old; " READER "image extract new");
+    expect_same_trees("src", "old");
+    sh("cp -a --remove-destination more/. src");
+    expect_same_trees("src", "new");
+    cr_assert_str_eq(sh(READER "image snapshots | cut -f 1,2"), "before\t1");
+    sh_refused(1, "no such snapshot", READER "--snapshot after image list");
+}
+
+Test(reader, takes_the_newest_superblock_that_is_whole)
+{
+    sh("mkdir src; echo old > src/file; mkbtreefs --from src image; "
+       "echo new > src/file; btreefsctl import image src");
+    cr_assert_str_eq(sh(READER "image super"), "copy 0, sequence 2");
+
+    sh("dd if=/dev/zero of=image bs=512 count=1 conv=notrunc status=none; " READER
+       "image extract out");
+    cr_assert_str_eq(sh(READER "image super"), "copy 2, sequence 2");
+    expect_same_trees("src", "out");
+
+    sh("printf x | dd of=image bs=1 seek=$((65536 + 500)) conv=notrunc status=none");
+    cr_assert_str_eq(sh(READER "image super"), "copy 1, sequence 1");
+
+    sh("dd if=/dev/zero of=image bs=4096 count=18 conv=notrunc status=none");
+    sh_refused(1, "no usable superblock", READER "image list");
+}
+
+static void flip_byte_of(const char *marker)
+{
+    sh("at=$(grep -abo -m 1 %s image | sed -n '1s/:.*//p'); "
+       "printf '#' | dd of=image bs=1 seek=$at conv=notrunc status=none",
+       marker);
+}
+
+Test(reader, refuses_a_flipped_byte_of_data_or_metadata)
+{
+    sh("mkdir src; { seq 5000; echo in-the-data; } > src/in-the-name; mkbtreefs --from src image");
+
+    flip_byte_of("in-the-data");
+    sh(READER "image list");
+    sh_refused(1, "wrong checksum in the data", READER "image extract out");
+    sh_refused(1, "wrong checksum in the data", READER "image verify");
+
+    flip_byte_of("in-the-name");
+    sh_refused(1, "wrong checksum in the block", READER "image list");
+}
+
+/* What an archive keeps: no socket, and no inode number, units, atime or ctime. */
+static void describe_image(const char *arguments, const char *output)
+{
+    sh("{ " READER "%s list | awk '$3 !~ /^c/' | cut -f 1,3-7,10,12- | "
+       "awk -F '\\t' '{ print $1, $2, $3, $4, $5, $2 ~ /^4/ ? 0 : $6, $7, $8; "
+       "  for (i = 9; i <= NF; i++) print $1, $i }'; " READER "%s digests; } | sort > %s",
+       arguments, arguments, output);
+}
+
+/*
+ * The image has a file of 32 TiB and more attributes than most hosts can hold. So the export goes
+ * into a new image, which the tests above show to read as its source, and not into a directory.
+ */
+static void expect_same_as_export(const char *view)
+{
+    char arguments[64];
+
+    sh("btreefsctl export %s image - | mkbtreefs --force --from - exported", view);
+    snprintf(arguments, sizeof arguments, "%s image", view);
+    describe_image(arguments, "actual");
+    describe_image("exported", "expected");
+    sh("grep -q ^./data/ actual; diff expected actual >&2");
+}
+
+Test(reader, reads_the_image_of_version_1_as_export_does)
+{
+    sh("zstd -qd \"$BTREEFS_SOURCE\"/tests/compat/v1/image.zst -o image; " READER "image verify");
+    expect_same_as_export("");
+    expect_same_as_export("--snapshot first");
+    expect_same_as_export("--snapshot second");
+    sh_refused(1, "wrong checksum in the data", READER "--snapshot damaged image digests");
+}
