@@ -15,7 +15,7 @@ for goal in "$@"; do
     lint* | format) packages="$packages libcriterion-dev clang clang-format clang-tidy" ;;
     deb) packages="$packages dpkg-dev" ;;
     bench*) packages="$packages ntfs-3g fuse2fs e2fsprogs erofs-utils squashfs-tools squashfuse
-        linux-source xz-utils time" ;;
+        linux-source xz-utils time attr" ;;
     esac
 done
 
