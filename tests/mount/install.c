@@ -11,10 +11,11 @@ TestSuite(install, .init = unmounted_enter, .fini = mounted_leave);
 static void boot_from_stage(void)
 {
     isolate();
-    sh("for top in $(ls stage); do mount -nt overlay -o \"lowerdir=stage/$top:/$top\" stage /$top; "
-       "done");
+    sh("for top in $(ls stage); do\n"
+       "    mount -nt overlay -o \"lowerdir=stage/$top:/$top\" stage /$top\n"
+       "done\n"
+       "mount -nt tmpfs run /run"); /* mount(8) keeps records there */
     setenv("PATH", "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", 1);
-    setenv("LIBMOUNT_UTAB", text("%s/utab", sh("pwd")), 1);
 }
 
 static void assert_system_tools_work(const char *prefix)
@@ -54,6 +55,17 @@ Test(install, mkfs_fsck_mount_and_fstab_work_from_the_package)
     for (size_t i = 0; i < COUNT_OF(needed); i++)
         cr_assert(strstr(depends, needed[i]), "'%s' lacks %s", depends, needed[i]);
     assert_system_tools_work("/usr");
+}
+
+Test(install, a_user_can_mount_an_fstab_line_that_allows_it)
+{
+    sh(MAKE STAGED "install; mkdir stage/etc\n"
+                   "echo \"$PWD/img $PWD/mnt btreefs user,noauto 0 0\" >stage/etc/fstab\n"
+                   "mkbtreefs --owner %d:%d img; chown %d img mnt",
+       USER, USER, USER);
+    boot_from_stage();
+    PRINTS("file", AS_USER "sh -ec 'mount $PWD/mnt; touch mnt/file; btreefsctl umount mnt'\n"
+                           "btreefsctl ls img");
 }
 
 Test(install, another_prefix_gets_every_file_readable_by_all_and_nothing_lands_outside)
