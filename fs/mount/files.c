@@ -2,6 +2,7 @@
 #include "mount/daemon.h"
 
 #include "mount/loop.h"
+#include "mount/pagecache.h"
 #include "mount/privileges.h"
 #include "volume/file.h"
 #include "volume/xattr.h"
@@ -75,6 +76,8 @@ static void on_write(fuse_req_t request, fuse_ino_t node, const char *data, size
                      off_t offset, struct fuse_file_info *file)
 {
     int err = write_file(request, node, data, size, offset, file);
+    if (file->writepage && node_snapshot(node))
+        pagecache_discard(daemon_of(request), node);
     if (err)
         reply_status(request, node, err);
     else

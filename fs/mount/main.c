@@ -2,8 +2,8 @@
 #include "base/cli.h"
 #include "base/farewell.h"
 #include "mount/committer.h"
-#include "mount/holes.h"
 #include "mount/loop.h"
+#include "mount/pagecache.h"
 #include "mount/session.h"
 #include "store/host.h"
 #include "store/lock.h"
@@ -92,7 +92,7 @@ static int serve(struct daemon *daemon, int signals, int ready)
 {
     struct committer committer;
     TRY(committer_start(&committer, daemon));
-    int err = holes_start(), ended = err ? err : loop_start();
+    int err = pagecache_start(), ended = err ? err : loop_start();
     if (ended >= 0) {
         if (ready >= 0)
             leave_terminal(ready);
@@ -105,7 +105,7 @@ static int serve(struct daemon *daemon, int signals, int ready)
     }
     lock_mark_closing(host_fd(volume_store(daemon->volume)->device));
     if (!err)
-        holes_stop();
+        pagecache_stop();
     loop_stop();
     committer_stop(&committer);
     return ended < 0 ? ended : 0;

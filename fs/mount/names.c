@@ -90,16 +90,27 @@ static void on_unlink(fuse_req_t request, fuse_ino_t dir, const char *name)
 
 static void on_rmdir(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
-    reply_status(request, dir, finish_change(request, volume_rmdir(volume_of(request), dir, name)));
+    struct volume *volume = volume_of(request);
+    int err = snapdir_is_top(volume, dir, name) ? -EBUSY : volume_rmdir(volume, dir, name);
+    reply_status(request, dir, finish_change(request, err));
+}
+
+static int move(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t to_dir,
+                const char *to_name, unsigned flags)
+{
+    struct volume *volume = volume_of(request);
+    /* As from another filesystem, so that mv(1) copies out of a snapshot. */
+    if (node_snapshot(dir) && !node_snapshot(to_dir))
+        return -EXDEV;
+    if (snapdir_is_top(volume, dir, name) || snapdir_is_top(volume, to_dir, to_name))
+        return -EBUSY;
+    return volume_rename(volume, dir, name, to_dir, to_name, flags);
 }
 
 static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t to_dir,
                       const char *to_name, unsigned flags)
 {
-    /* As from another filesystem, so that mv(1) copies out of a snapshot. */
-    int err = node_snapshot(dir) && !node_snapshot(to_dir)
-                  ? -EXDEV
-                  : volume_rename(volume_of(request), dir, name, to_dir, to_name, flags);
+    int err = move(request, dir, name, to_dir, to_name, flags);
     reply_status(request, dir, finish_change(request, err));
 }
 

@@ -1,7 +1,7 @@
 #include "mount/session.h"
 
-#include "mount/holes.h"
 #include "mount/loop.h"
+#include "mount/pagecache.h"
 #include "mount/privileges.h"
 
 #include <fcntl.h>
@@ -105,7 +105,7 @@ static struct fuse_session *create_session(struct daemon *daemon)
     names_install(&ops);
     listing_install(&ops);
     files_install(&ops);
-    holes_install(&ops);
+    pagecache_install(&ops);
     attrs_install(&ops);
     control_install(&ops);
     if (!options->no_xattrs)

@@ -37,6 +37,13 @@ int snapdir_lookup(struct volume *volume, node_id dir, const char *name, struct 
                : err;
 }
 
+bool snapdir_is_top(struct volume *volume, node_id dir, const char *name)
+{
+    struct node_attr attr;
+    return dir == ROOT_NODE && strcmp(name, TOP_NAME) == 0 &&
+           volume_lookup(volume, dir, name, &attr) == -ENOENT;
+}
+
 int snapdir_parent(struct volume *volume, node_id dir, node_id *parent)
 {
     if (snapdir_owns(dir))

@@ -27,3 +27,6 @@ int snapdir_getattr(struct volume *volume, node_id node, struct node_attr *attr)
 int snapdir_parent(struct volume *volume, node_id dir, node_id *parent);
 int snapdir_list(struct volume *volume, node_id dir, uint64_t after, bool with_attrs,
                  int (*each)(void *context, const struct listed *entry), void *context);
+
+/* Whether the name leads to SNAPDIR_TOP, which like a mount point cannot be moved or replaced. */
+bool snapdir_is_top(struct volume *volume, node_id dir, const char *name);
