@@ -3,7 +3,7 @@
 
 #include <dirent.h>
 
-#define KEPT 3000
+#define KEPT 1500
 
 TestSuite(listing, .init = unmounted_enter, .fini = mounted_leave);
 

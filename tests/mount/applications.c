@@ -1,0 +1,69 @@
+/* Programs that lean on a filesystem's finer points. */
+#include "tests/mount/mounted.h"
+
+TestSuite(applications, .init = mounted_enter, .fini = mounted_leave);
+
+Test(applications, git_clones_collects_and_checks)
+{
+    sh("export HOME=$PWD GIT_CONFIG_NOSYSTEM=1; git init -q mnt/origin; cd mnt/origin\n"
+       "for folder in fs ctl tests; do cp -r \"$BTREEFS_SOURCE/$folder\" .; git add .\n"
+       "    git -c user.name=test -c user.email=test@localhost commit -qm $folder; done\n"
+       "git clone -q . ../clone; cd ../clone; git checkout -q HEAD~2; git checkout -q -\n"
+       "git gc -q --aggressive --prune=now");
+    remount();
+    PRINTS("3", "export HOME=$PWD; cd mnt/clone; git fsck --full --strict; git status --short\n"
+                "diff -r fs \"$BTREEFS_SOURCE/fs\"; git rev-list --count HEAD");
+}
+
+Test(applications, sqlite_in_wal_mode_takes_concurrent_writers)
+{
+    PRINTS("wal", "sqlite3 mnt/db 'pragma journal_mode = wal' 'create table t(n, body)'");
+    sh("for writer in 1 2 3; do\n"
+       "    printf 'insert into t values(%%d, randomblob(9000));\\n' {1..200} |\n"
+       "        sqlite3 -bail -cmd '.timeout 200000' -cmd 'pragma mmap_size = 99999999' mnt/db &\n"
+       "    writers+=($!); done; for writer in ${writers[@]}; do wait $writer; done");
+    remount();
+    PRINTS("ok\n600|60300",
+           "sqlite3 mnt/db vacuum 'pragma integrity_check' 'select count(*), sum(n) from t'");
+}
+
+Test(applications, rsync_copies_everything_and_then_finds_nothing_to_do)
+{
+    sh("cp -a \"$BTREEFS_SOURCE/fs\" tree; cd tree; echo a >a; ln a base/b; ln -s a c; mkfifo d\n"
+       "mknod e c 1 3; truncate -s 9M f; chown 7:8 a; setfacl -m u:9:r f; chmod 2750 base\n"
+       "setfattr -n user.a -v 1 a; find . -exec touch -hd @7.5 {} +; rsync -aHAXS . ../mnt");
+    remount();
+    assert_same_tree("tree", "mnt");
+    PRINTS("", "rsync -aHAXci --delete tree/ mnt");
+}
+
+Test(applications, make_builds_once_and_again_only_after_a_change)
+{
+    const char *make = "env -u MAKEFLAGS -u MAKELEVEL make -sC mnt build/obj/fs/base/size.o";
+    sh("cp -r \"$BTREEFS_SOURCE\"/{Makefile,mk,fs} mnt");
+    PRINTS("  CC    fs/base/size.c", "%s", make);
+    remount();
+    PRINTS("", "%s", make);
+    PRINTS("  CC    fs/base/size.c", "touch mnt/fs/base/size.h; %s", make);
+}
+
+Test(applications, tar_fills_a_compressed_mount_with_a_small_cache)
+{
+    unmount();
+    mount_new("--force", "compress=zstd,cache=1M,poll=0");
+    sh("mkdir tree; cp -a \"$BTREEFS_SOURCE\"/{fs,tests} tree; seq 999999 >tree/numbers\n"
+       "tar -c --format=pax -C tree . | tar -xC mnt");
+    remount();
+    assert_same_tree("tree", "mnt");
+    cr_assert(used_bytes() < sh_number("du -sb tree") / 2);
+}
+
+Test(applications, the_demo_runs_for_an_ordinary_user_and_leaves_nothing_behind)
+{
+    unmount();
+    isolate();
+    sh("mkdir -m 777 tmp; cp -r \"$BTREEFS_SOURCE\"/{scripts,fs} .; chmod -R a+rX scripts fs");
+    const char *output = sh("TMPDIR=$PWD/tmp " AS_USER "scripts/demo.sh");
+    cr_assert(strstr(output, "$ btreefsck demo.img\ndemo.img: clean"), "%s", output);
+    PRINTS("", "ls -A tmp");
+}

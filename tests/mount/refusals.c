@@ -1,0 +1,143 @@
+/* Bad input to btreefs, and who may use an image at the same time. */
+#include "tests/mount/mounted.h"
+
+#include "format/checksum.h"
+#include "format/geometry.h"
+
+#include <signal.h>
+#include <sys/mman.h>
+
+TestSuite(refusals, .init = unmounted_enter, .fini = mounted_leave);
+
+/* btreefs must refuse in one line, mount nothing and change no file. */
+static void assert_refused(int status, const char *cause, const char *command)
+{
+    const char *state = "find . -maxdepth 1 -type f -exec cksum {} +; findmnt -rn | grep -c $PWD/";
+    char *before = strdup(sh_try("%s", state)->out);
+    sh_refused(status, cause, "%s", command);
+    cr_assert_str_eq(sh_try("%s", state)->out, before, "%s changed something", command);
+    free(before);
+}
+
+static void assert_image_refused(const char *cause)
+{
+    assert_refused(1, cause, "btreefs img mnt");
+    assert_refused(1, cause, "btreefs -o ro img mnt");
+    assert_refused(1, cause, "btreefsctl tree img /");
+    assert_refused(8, cause, "btreefsck img");
+}
+
+Test(refusals, a_missing_empty_or_foreign_image)
+{
+    assert_image_refused("img: No such file");
+    sh("touch img");
+    assert_image_refused("img: is empty");
+    sh("seq 100000 >img");
+    assert_image_refused("img: not a btreefs image");
+    sh("rm img; mkfifo img");
+    assert_image_refused("img: is not a regular file");
+}
+
+Test(refusals, a_truncated_image)
+{
+    sh("mkdir tree; seq 500000 >tree/file; mkbtreefs --from tree img; truncate -s 1M img");
+    assert_refused(1, "img: is truncated", "btreefs img mnt");
+}
+
+Test(refusals, an_image_of_a_newer_format)
+{
+    sh("mkbtreefs img");
+    const size_t size = super_offset(SUPER_COPIES - 1) + PAGE_BYTES;
+    char *image = map_file(open_file("img"), size);
+    for (unsigned i = 0; i < SUPER_COPIES; i++) {
+        struct disk_super *super = (struct disk_super *)(image + super_offset(i));
+        super->version = put32(FORMAT_VERSION + 1);
+        super->sum = put64(checksum_super(super));
+    }
+    munmap(image, size);
+    assert_image_refused("upgrade btreefs");
+}
+
+Test(refusals, a_bad_mount_point_or_swapped_arguments)
+{
+    sh("mkbtreefs img; touch file");
+    assert_refused(1, "nowhere: the mount point does not exist", "btreefs img nowhere");
+    assert_refused(1, "file: the mount point is not a directory", "btreefs img file");
+    assert_refused(1, "the image comes first", "btreefs mnt img");
+    assert_refused(1, "mnt: is not a btreefs mount point", "btreefsctl umount mnt");
+    assert_refused(1, "nowhere: No such file", "btreefsctl umount nowhere");
+}
+
+Test(refusals, bad_options)
+{
+    sh("mkbtreefs img");
+    assert_refused(2, "expected an IMAGE and a MOUNTPOINT", "btreefs img");
+    assert_refused(2, "unknown mount option 'fast'", "btreefs -o ro,fast img mnt");
+    assert_refused(2, "commit: '-1' is not a whole number", "btreefs -o commit=-1 img mnt");
+    assert_refused(2, "cache: 'lots' is not a size", "btreefs -o cache=lots img mnt");
+    assert_refused(2, "cache needs a value", "btreefs -o cache img mnt");
+    assert_refused(2, "compress: ", "btreefs -o compress=gzip img mnt");
+    assert_refused(2, "cannot be changed", "btreefs -o remount,ro img mnt");
+    assert_refused(1, "absent", "btreefs -o snapshot=absent img mnt");
+    assert_refused(16, "unknown option", "btreefsck --fast img");
+}
+
+Test(refusals, no_access_to_fuse)
+{
+    isolate();
+    sh("mkbtreefs img; chown %d img mnt; chmod 600 /dev/fuse", USER);
+    assert_refused(1, "no access to FUSE: /dev/fuse: Permission", AS_USER "btreefs img mnt");
+    sh("rm /dev/fuse");
+    assert_refused(1, "no access to FUSE: /dev/fuse: No such", "btreefs img mnt");
+}
+
+Test(refusals, what_an_ordinary_user_may_not_do)
+{
+    isolate();
+    sh("mkbtreefs img; mkdir roots; chown %d mnt", USER);
+    assert_refused(1, "mount it with '-o ro'", AS_USER "btreefs img mnt");
+    assert_refused(1, "cannot write to", AS_USER "btreefs -o ro img roots");
+    sh("touch empty; mount --bind empty /etc/fuse.conf");
+    assert_refused(1, "user_allow_other", AS_USER "btreefs -o ro,allow_other img mnt");
+}
+
+Test(refusals, a_writer_excludes_everyone_else)
+{
+    mount_new("", "");
+    const char *cause = "already mounted read-write on ";
+    sh("mkdir second; ln img alias");
+    assert_refused(1, cause, "btreefs img second");
+    assert_refused(1, cause, "btreefs -o ro alias second");
+    assert_refused(1, cause, "mkbtreefs --force img");
+    assert_refused(1, cause, "btreefsctl import img second");
+    assert_refused(8, cause, "btreefsck img");
+    assert_refused(8, cause, "btreefsck --repair img");
+}
+
+Test(refusals, a_reader_excludes_only_writers)
+{
+    sh("mkbtreefs img; mkdir second");
+    mount_image("ro");
+    assert_refused(1, "already mounted read-only on ", "btreefs img second");
+    assert_refused(1, "already mounted read-only on ", "mkbtreefs --force img");
+    sh("btreefsck img; btreefsctl ls img");
+}
+
+Test(refusals, a_killed_daemon_leaves_no_lock_and_its_mount_point_is_explained)
+{
+    mount_new("", "");
+    const pid_t daemon = daemon_pid();
+    OK(kill(daemon, SIGKILL));
+    await_exit(daemon);
+    sh("btreefsck img; mkdir second; btreefs img second; btreefsctl umount second");
+    sh_refused(1, "its daemon has gone", "btreefs img mnt");
+    sh_refused(1, "unmounted, but its daemon had died", "btreefsctl umount mnt");
+    mount_image("");
+    unmount();
+}
+
+Test(refusals, a_mount_that_would_hide_its_own_image_still_works)
+{
+    sh("mkbtreefs mnt/img; btreefs mnt/img mnt; echo kept >mnt/file; btreefsctl umount mnt");
+    PRINTS("kept", "btreefsctl cat mnt/img file");
+}
