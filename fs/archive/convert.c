@@ -100,8 +100,6 @@ static int find_id(int tag, int qualifier, const char *name, uint32_t *id, struc
 static int acl_from(struct archive_entry *header, const struct acl_kind *kind, xattr_list *xattrs,
                     struct error *error)
 {
-    if (archive_entry_acl_reset(header, kind->type) == 0)
-        return 0;
     struct xattr xattr;
     for (size_t at = 0; xattrs_next(xattrs, &at, &xattr);)
         if (strcmp(xattr.name, kind->name) == 0)
@@ -156,7 +154,8 @@ int convert_xattrs_from(struct archive_entry *header, bool is_tar, xattr_list *x
         TRY(error_from(error, err));
     }
     for (size_t i = 0; i < COUNT_OF(acl_kinds); i++)
-        TRY(acl_from(header, &acl_kinds[i], xattrs, error));
+        if (archive_entry_acl_reset(header, acl_kinds[i].type) > 0)
+            TRY(acl_from(header, &acl_kinds[i], xattrs, error));
     return 0;
 }
 
@@ -177,6 +176,22 @@ static int acl_to(struct archive_entry *header, int type, const struct xattr *xa
                 return -ENOMEM;
     }
     return 0;
+}
+
+mode_t convert_mode_without_acl(const struct entry *entry)
+{
+    struct xattr xattr;
+    struct acl_rule rule;
+    for (size_t next = 0; xattrs_next(&entry->xattrs, &next, &xattr);) {
+        if (strcmp(xattr.name, XATTR_ACCESS_ACL) != 0)
+            continue;
+        for (size_t at = sizeof(le32); at + sizeof rule <= xattr.size; at += sizeof rule) {
+            memcpy(&rule, (const char *)xattr.value + at, sizeof rule);
+            if (get16(rule.tag) == ACL_GROUP_OBJ)
+                return entry->mode & (~(mode_t)S_IRWXG | (mode_t)get16(rule.permissions) << 3);
+        }
+    }
+    return entry->mode;
 }
 
 int convert_xattrs_to(struct archive_entry *header, const xattr_list *xattrs)

@@ -23,6 +23,9 @@ void convert_keep_names(struct archive *reader);
 struct timespec convert_time_from_pax(struct timespec time);
 struct timespec convert_time_to_pax(struct timespec time);
 
+/* For formats without ACLs. The group's bits are an ACL's mask, and can grant more than it does. */
+mode_t convert_mode_without_acl(const struct entry *entry);
+
 /* Both carry the extended attributes and the POSIX ACLs. */
 int convert_xattrs_from(struct archive_entry *header, bool is_tar, xattr_list *xattrs,
                         struct error *error);

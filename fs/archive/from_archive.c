@@ -141,6 +141,8 @@ static int load_paths(struct reader *reader, struct archive_entry *header)
     char *copy = reader->path.items;
     const size_t length = strlen(copy);
     *entry = (struct entry){.path = copy, .mode = archive_entry_mode(header)};
+    if (!link && !(entry->mode & S_IFMT))
+        entry->mode |= S_IFREG; /* as in ar */
     if (from_windows) {
         zip_turn_backslashes(copy);
         entry->mode &= ~(mode_t)(S_IWGRP | S_IWOTH); /* the mode is libarchive's invention */
@@ -203,6 +205,8 @@ static int give(struct reader *reader, struct archive_entry *header)
 {
     struct entry *entry = &reader->entry;
     TRY(load_paths(reader, header));
+    if (family(reader) == ARCHIVE_FORMAT_AR && !entry->path[0])
+        return 0; /* its table of symbols, or of long names */
     TRY(load_body(reader, header));
     load_owner_and_times(reader, header);
     struct error error;
@@ -221,6 +225,27 @@ static bool is_harmless(struct reader *reader, int result)
            strstr(complaint(reader), "can't be converted");
 }
 
+static int finish(struct reader *reader)
+{
+    const bool is_tar = family(reader) == ARCHIVE_FORMAT_TAR;
+    const la_int64_t end = archive_filter_bytes(reader->archive, 0);
+    bool has_more;
+    if (input_finish(&reader->input, (uint64_t)end, &has_more) != 0)
+        return fail_after(reader, complaint(reader));
+    /* libarchive also accepts a tar that just stops between two entries, and takes one header that
+     * has been zeroed for the end. */
+    const la_int64_t marker = end - archive_read_header_position(reader->archive);
+    if (is_tar && (marker < TAR_BLOCK_BYTES || (marker == TAR_BLOCK_BYTES && has_more)))
+        return fail_after(reader, has_more ? "damaged tar archive: a header is all zeros"
+                                           : "truncated tar archive: the end marker is missing");
+    if (has_more && (is_tar || family(reader) == ARCHIVE_FORMAT_CPIO)) {
+        progress_clear(&reader->job->progress);
+        report("%s: ignoring what follows the end of the archive, at byte %jd", reader->name,
+               (intmax_t)end);
+    }
+    return 0;
+}
+
 static int read_entries(struct reader *reader)
 {
     struct archive *archive = reader->archive;
@@ -232,13 +257,7 @@ static int read_entries(struct reader *reader)
                                           : complaint(reader));
         TRY(give(reader, header));
     }
-    if (input_finish(&reader->input) != 0)
-        return fail_after(reader, complaint(reader));
-    /* libarchive also accepts a tar that just stops between two entries. */
-    if (family(reader) == ARCHIVE_FORMAT_TAR &&
-        archive_filter_bytes(archive, 0) - archive_read_header_position(archive) < TAR_BLOCK_BYTES)
-        return fail_after(reader, "truncated tar archive: the end marker is missing");
-    return 0;
+    return finish(reader);
 }
 
 /* Not mtree, which would pull in files of the host; nor zip as a stream, which loses modes and

@@ -47,6 +47,16 @@ static la_ssize_t on_read(struct archive *archive, void *context, const void **b
     return got >= 0 ? got : fail(input, (int)got);
 }
 
+static void note_block(struct input *input, const char *block, size_t size)
+{
+    size_t end = size;
+    while (end > 0 && block[end - 1] == 0)
+        end--;
+    if (end > 0)
+        input->content_end = input->passed + end;
+    input->passed += size;
+}
+
 static la_ssize_t on_read_filtered(struct archive *archive, void *context, const void **block)
 {
     (void)archive;
@@ -57,7 +67,10 @@ static la_ssize_t on_read_filtered(struct archive *archive, void *context, const
                      ? ARCHIVE_EOF
                      : archive_read_data_block(input->filters, block, &size, &offset);
     input->filters_ended = result == ARCHIVE_EOF;
-    return result >= ARCHIVE_OK ? (la_ssize_t)size : fail(input, -EILSEQ);
+    if (result < ARCHIVE_OK)
+        return fail(input, -EILSEQ);
+    note_block(input, *block, size);
+    return (la_ssize_t)size;
 }
 
 static la_int64_t on_seek(struct archive *archive, void *context, la_int64_t offset, int whence)
@@ -151,27 +164,35 @@ int input_open(struct input *input, struct job *job, int fd, struct archive *arc
     if (starts_with(input, "PK\5\6"))
         return INPUT_EMPTY; /* a zip of nothing but its end, which libarchive does not recognise */
     TRY(open_filters(input));
-    const bool direct = input->start >= 0 && !input->is_compressed;
-    if (direct) {
+    input->direct = input->start >= 0 && !input->is_compressed;
+    if (input->direct) {
         input->ahead = 0;
         if (lseek(input->fd, input->start, SEEK_SET) < 0)
             return last_error();
         archive_read_set_seek_callback(archive, on_seek);
     }
-    int result = archive_read_open(archive, input, NULL, direct ? on_read : on_read_filtered, NULL);
+    int result =
+        archive_read_open(archive, input, NULL, input->direct ? on_read : on_read_filtered, NULL);
     return result == ARCHIVE_OK ? 0 : -EILSEQ;
 }
 
-int input_finish(struct input *input)
+int input_finish(struct input *input, uint64_t end, bool *has_more)
 {
-    const void *block;
-    while (input->is_compressed && !input->filters_ended)
+    struct stat status;
+    const bool is_pipe = fstat(input->fd, &status) == 0 && S_ISFIFO(status.st_mode);
+    const void *block = NULL;
+    while ((input->is_compressed || is_pipe) && !input->filters_ended)
         if (on_read_filtered(NULL, input, &block) < 0)
             return -EILSEQ;
-    struct stat status;
-    if (fstat(input->fd, &status) == 0 && S_ISFIFO(status.st_mode))
-        while (read_more(input) > 0)
-            continue;
+    while (is_pipe && read_more(input) > 0)
+        continue;
+    if (input->direct) {
+        ssize_t got =
+            pread(input->fd, input->buffer, sizeof input->buffer, input->start + (off_t)end);
+        input->passed = end;
+        note_block(input, input->buffer, got > 0 ? (size_t)got : 0);
+    }
+    *has_more = input->content_end > end;
     return input->error.text[0] ? -EILSEQ : 0;
 }
 

@@ -16,6 +16,8 @@ struct input {
     int64_t start; /* the archive's offset in the file, or -1 for a pipe */
     size_t ahead;  /* bytes in `buffer` that have not been passed on yet */
     bool is_gzip, is_compressed, filters_ended;
+    bool direct;                  /* libarchive reads the file itself, and may seek */
+    uint64_t passed, content_end; /* bytes passed on, and the end of the last that was not 0 */
     struct gunzip gunzip;
     struct archive *filters; /* undoes any other compression */
     struct error error;      /* why reading failed, which libarchive would obscure; or empty */
@@ -30,7 +32,8 @@ struct input {
 int input_open(struct input *input, struct job *job, int fd, struct archive *archive);
 
 /* Verifies the rest of a compressed stream, and returns -EILSEQ as above. Also reads a pipe to its
- * end, so that its writer does not fail on the archive's padding. */
-int input_finish(struct input *input);
+ * end, so that its writer does not fail on the archive's padding. `has_more` tells whether anything
+ * but padding follows the offset `end`. */
+int input_finish(struct input *input, uint64_t end, bool *has_more);
 
 void input_close(struct input *input);

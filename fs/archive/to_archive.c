@@ -10,7 +10,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-/* Formats without holes get them as zeros, up to this much in a file. */
+/* A zip gets holes as zeros, up to this much in a file. */
 #define MAX_FILLED_BYTES (16 * GIB)
 
 /* Holes pass through libarchive from a mapping of this size, which tar does not even read. */
@@ -105,6 +105,13 @@ static int set_path(struct writer *writer, const char *path,
     return 0;
 }
 
+/* libarchive would let such a time wrap around. */
+static struct timespec fit_32_bits(struct timespec time)
+{
+    time.tv_sec = time.tv_sec < 0 ? 0 : (time_t)min_u64((uint64_t)time.tv_sec, UINT32_MAX);
+    return time;
+}
+
 static int describe(struct writer *writer, const struct entry *entry)
 {
     struct archive_entry *header = archive_entry_clear(writer->header);
@@ -114,14 +121,14 @@ static int describe(struct writer *writer, const struct entry *entry)
         TRY(set_path(writer, entry->link, archive_entry_copy_hardlink));
     if (entry->target)
         archive_entry_copy_symlink(header, entry->target);
-    archive_entry_set_mode(header, entry->mode);
+    archive_entry_set_mode(header, is_tar ? entry->mode : convert_mode_without_acl(entry));
     archive_entry_set_uid(header, entry->uid);
     archive_entry_set_gid(header, entry->gid);
     archive_entry_set_rdev(header, entry->device);
     archive_entry_set_ino64(header, (uint32_t)entry->inode);
     archive_entry_set_nlink(header, S_ISLNK(entry->mode) ? 1 : (unsigned)entry->links);
     archive_entry_set_size(header, entry->contents ? (la_int64_t)entry->size : 0);
-    struct timespec mtime = is_tar ? convert_time_to_pax(entry->times[1]) : entry->times[1];
+    struct timespec mtime = (is_tar ? convert_time_to_pax : fit_32_bits)(entry->times[1]);
     archive_entry_set_mtime(header, mtime.tv_sec, mtime.tv_nsec);
     return is_tar ? convert_xattrs_to(header, &entry->xattrs) : 0;
 }
@@ -211,12 +218,17 @@ static int put(struct sink *sink, const struct entry *entry)
         job_note(writer->job, entry->path, "a socket is left out of archives");
         return SINK_LEFT_OUT;
     }
+    if (writer->format == FORMAT_ZIP && !S_ISREG(entry->mode) && !S_ISDIR(entry->mode) &&
+        !S_ISLNK(entry->mode))
+        return leave_out(writer, entry, "zip cannot hold devices or FIFOs; export to tar instead");
+    if (writer->format == FORMAT_CPIO && entry->size > UINT32_MAX)
+        return leave_out(writer, entry, "too large for cpio; export it to tar instead");
     TRY(describe(writer, entry));
     uint64_t data_bytes = entry->size;
     int err = entry->contents ? survey(writer, entry, &data_bytes) : 0;
     if (err)
         return leave_out(writer, entry, error_text(err));
-    if (writer->format != FORMAT_TAR && entry->size - data_bytes > MAX_FILLED_BYTES)
+    if (writer->format == FORMAT_ZIP && entry->size - data_bytes > MAX_FILLED_BYTES)
         return leave_out(writer, entry, "has over 16 GiB of holes; export it to tar instead");
     TRY(write_header(writer, entry));
     if (entry->contents)

@@ -5,7 +5,7 @@
 
 TOOLS_SUITE(bad_input);
 
-/* Tries both ways in. `arguments` end with the source. */
+/* Tries both ways in. */
 static void assert_refused(const char *cause, const char *source)
 {
     sh("mkdir -p work; [ -f work/old ] || mkbtreefs work/old; cp work/old before");
@@ -58,6 +58,14 @@ Test(bad_input, a_changed_byte_in_a_compressed_archive_is_noticed)
         sh("spoil %s MARKER", archive);
         assert_refused(archive, archive);
     }
+}
+
+Test(bad_input, a_damaged_header_does_not_end_a_tar_in_silence)
+{
+    sh("touch a b c; tar -cf a.tar a b c; cp a.tar b.tar\n"
+       "head -c 512 /dev/zero | poke a.tar 512; printf x | poke b.tar 512");
+    assert_refused("a.tar: after a: damaged tar archive", "a.tar");
+    assert_refused("b.tar: after a: Damaged tar archive", "b.tar");
 }
 
 Test(bad_input, an_encrypted_zip_is_refused)

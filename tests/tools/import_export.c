@@ -1,6 +1,8 @@
 /* The options of import and export, and what they do without root. */
 #include "tests/tools/suite.h"
 
+#include <sys/stat.h>
+
 TOOLS_SUITE(import_export);
 
 Test(import_export, owner_overrides_every_owner)
@@ -84,6 +86,26 @@ Test(import_export, what_a_format_cannot_hold_is_named)
     sh_prints("file", "unzip -Z1 a.zip");
     sh_refused(1, "huge: ", "btreefsctl export img a.cpio");
     sh_prints(".\ndevice\nfile", "cpio --quiet -t <a.cpio");
+}
+
+Test(import_export, cpio_and_zip_get_the_nearest_time_and_no_more_rights_than_an_acl_gave)
+{
+    sh("mkdir src; touch -d @-1000 src/early; touch -d @5000000000 src/late\n"
+       "setfacl -m g::r,u:7:rwx src/late; mkbtreefs --from src img");
+    foreach (suffix, "cpio", "zip")
+        sh_prints("-rw-r--r-- 1970-01-01T00:00:00Z\n-rw-r--r-- 2106-02-07T06:28:15Z",
+                  "btreefsctl export img a.%s; mkbtreefs -f --from a.%s copy\n"
+                  "btreefsctl ls -l copy | awk '{ print $1, $6 }'",
+                  suffix, suffix);
+}
+
+Test(import_export, a_socket_is_kept_but_left_out_of_a_tar)
+{
+    sh("mkdir src");
+    cr_assert_eq(mknod("src/socket", S_IFSOCK | 0644, 0), 0);
+    sh("mkbtreefs --from src img; holds img src");
+    sh_refused(0, "socket: a socket is left out", "btreefsctl export img a.tar");
+    sh_prints("./", "tar -tf a.tar");
 }
 
 Test(import_export, odd_names_of_xattrs_pass_through_tar)

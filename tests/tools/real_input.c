@@ -167,6 +167,22 @@ Test(real_input, padding_after_a_compressed_archive_is_ignored)
            compress);
 }
 
+Test(real_input, a_second_archive_behind_the_first_draws_a_warning)
+{
+    sh("touch a b");
+    foreach (both, "tar -c a; tar -c b", "tar -cz a; tar -cz b",
+             "echo a | cpio --quiet -o -H newc; echo b | cpio --quiet -o -H newc | gzip")
+        foreach (source, "both", "<(cat both)") {
+            sh_refused(0, "ignoring what follows the end of the archive",
+                       "(%s) >both; mkbtreefs -f --from %s img", both, source);
+            sh_prints("a", "btreefsctl ls img");
+        }
+    foreach (one, "tar -c a", "tar -cz a", "echo a | cpio --quiet -o -H newc")
+        sh_prints(
+            "", "%s >one; mkbtreefs -f --from one img 2>&1; cat one | btreefsctl import img - 2>&1",
+            one);
+}
+
 Test(real_input, the_writer_of_a_pipe_is_never_cut_off)
 {
     sh("mkdir src; tar -C src --blocking-factor=4096 -c . | mkbtreefs --from - img\n"

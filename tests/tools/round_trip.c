@@ -87,6 +87,13 @@ Test(round_trip, a_zip_is_read_from_a_file_and_from_a_pipe)
            options);
 }
 
+Test(round_trip, an_ar_archive_is_read)
+{
+    sh_prints("a-name-too-long-for-a-header\nshort\ntext",
+              "echo text >a-name-too-long-for-a-header; touch short; ar rcsD a.a a-name* short\n"
+              "mkbtreefs --from a.a img; btreefsctl ls img; btreefsctl cat img a-name*");
+}
+
 Test(round_trip, the_suffix_chooses_the_compression_of_a_tar)
 {
     static const char *const kinds[][2] = {
