@@ -51,23 +51,51 @@ void name_at(const uint8_t *bytes, size_t size, char text[static 256])
             "a name is '.' or '..', or holds '/' or NUL");
 }
 
+static uint64_t fixed_pages(uint64_t group)
+{
+    if (group == 0)
+        return 18;
+    uint64_t pages = 2;
+    for (; group % MAP_FANOUT == 0; group /= MAP_FANOUT)
+        pages += 2;
+    return pages;
+}
+
+static bool range_possible(uint64_t addr, uint64_t units)
+{
+    uint64_t within = addr % GROUP_UNITS;
+    return units > 0 && addr < MAX_UNITS &&
+           within >= fixed_pages(addr / GROUP_UNITS) * PAGE_UNITS && within + units <= GROUP_UNITS;
+}
+
+bool range_valid(const struct image *image, uint64_t addr, uint64_t units)
+{
+    return range_possible(addr, units) && addr + units <= image->length;
+}
+
 static bool pointer_sound(const uint8_t *bytes, uint64_t limit)
 {
     uint64_t addr = u64_at(bytes), birth = u64_at(bytes + 8);
-    return addr == 0 || (addr % PAGE_UNITS == 0 && birth >= 1 && birth <= limit);
+    return addr == 0 || (addr % PAGE_UNITS == 0 && range_possible(addr, PAGE_UNITS) && birth >= 1 &&
+                         birth <= limit);
 }
 
 struct pointer pointer_at(const uint8_t *bytes, uint64_t limit)
 {
-    REQUIRE(pointer_sound(bytes, limit), "a pointer is misaligned, or has an impossible birth");
+    REQUIRE(pointer_sound(bytes, limit), "a pointer has an impossible address or birth");
     return (struct pointer){u64_at(bytes), u64_at(bytes + 8), u64_at(bytes + 16)};
+}
+
+static bool branch_sound(const uint8_t *bytes, uint64_t limit)
+{
+    uint32_t inodes = u32_at(bytes + 24);
+    return pointer_sound(bytes, limit) && !u64_at(bytes) == !inodes && u32_at(bytes + 28) <= inodes;
 }
 
 struct branch branch_at(const uint8_t *bytes, uint64_t limit)
 {
-    struct branch branch = {pointer_at(bytes, limit), u32_at(bytes + 24), u32_at(bytes + 28)};
-    REQUIRE(!branch.ptr.addr == !branch.inodes, "a branch disagrees with its count of inodes");
-    return branch;
+    REQUIRE(branch_sound(bytes, limit), "a branch of an inode table is malformed");
+    return (struct branch){pointer_at(bytes, limit), u32_at(bytes + 24), u32_at(bytes + 28)};
 }
 
 struct view view_at(const uint8_t *bytes, uint64_t limit)
@@ -82,14 +110,22 @@ static bool super_within_limits(const uint8_t *super)
     uint64_t generation = u64_at(super + 72), length = u64_at(super + 80), cap = u64_at(super + 88);
     unsigned max_keys = u16_at(super + 104), hash_bits = super[106];
 
-    return u32_at(super + 16) == 1 && u64_at(super + 64) < MAX_COUNTER && generation >= 1 &&
-           generation < MAX_COUNTER && length >= 144 && length <= MAX_UNITS &&
-           (cap == 0 || (cap >= length && cap <= MAX_UNITS)) && (max_keys == 0 || max_keys >= 3) &&
-           hash_bits >= 1 && hash_bits <= 47 && super[107] <= 19 && super[112 + 63] == 0 &&
-           pointer_sound(super + 176, generation) && super[176 + 52] <= 4 &&
-           pointer_sound(super + 232, generation) && pointer_sound(super + 256, generation) &&
-           u64_at(super + 280) < MAX_COUNTER && u32_at(super + 312) < UINT32_MAX &&
-           u64_at(super + 448) <= length;
+    if (u32_at(super + 16) == 0 || u64_at(super + 64) >= MAX_COUNTER ||
+        u64_at(super + 280) >= MAX_COUNTER)
+        return false;
+    if (generation == 0 || generation >= MAX_COUNTER || u64_at(super + 304) > generation)
+        return false;
+    if (length < 144 || length > MAX_UNITS || u64_at(super + 448) > length ||
+        (cap && (cap < length || cap > MAX_UNITS)))
+        return false;
+    if (max_keys == 1 || max_keys == 2 || hash_bits == 0 || hash_bits > 47 || super[107] > 19 ||
+        super[112 + 63] != 0)
+        return false;
+    for (const uint8_t *entry = super + 320; entry < super + 448; entry += 16)
+        if (u32_at(entry + 8) > GROUP_UNITS || entry[12] > 1)
+            return false;
+    return branch_sound(super + 176, generation) && super[176 + 52] <= 4 &&
+           pointer_sound(super + 232, generation) && pointer_sound(super + 256, generation);
 }
 
 static int super_choose(int fd, uint8_t chosen[static SUPER_SIZE])
@@ -145,23 +181,6 @@ void image_open(struct image *image, const char *path)
     memcpy(image->hash_key, super + 48, sizeof image->hash_key);
     memcpy(image->map, super + 320, sizeof image->map);
     REQUIRE(lseek(fd, 0, SEEK_END) >= (off_t)(image->length * UNIT), "the image is truncated");
-}
-
-static uint64_t fixed_pages(uint64_t group)
-{
-    if (group == 0)
-        return 18;
-    uint64_t pages = 2;
-    for (; group % MAP_FANOUT == 0; group /= MAP_FANOUT)
-        pages += 2;
-    return pages;
-}
-
-bool range_valid(const struct image *image, uint64_t addr, uint64_t units)
-{
-    uint64_t within = addr % GROUP_UNITS;
-    return units > 0 && addr < image->length && units <= image->length - addr &&
-           within >= fixed_pages(addr / GROUP_UNITS) * PAGE_UNITS && within + units <= GROUP_UNITS;
 }
 
 void image_read(const struct image *image, uint64_t addr, void *buffer, size_t size)

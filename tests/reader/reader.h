@@ -76,6 +76,7 @@ struct image {
 };
 void image_open(struct image *image, const char *path);
 
+/* Whether the range is valid, and lies below the image's length. */
 bool range_valid(const struct image *image, uint64_t addr, uint64_t units);
 void image_read(const struct image *image, uint64_t addr, void *buffer, size_t size);
 

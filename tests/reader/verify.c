@@ -39,6 +39,9 @@ static void on_snapshot(void *context, const struct item *entry)
                 (audit->count == 1 || (snapshot->generation > snapshot[-1].generation &&
                                        snapshot->dead_start >= snapshot[-1].dead_start)),
             "snapshot %" PRIu64 " is out of order", snapshot->id);
+    REQUIRE(snapshot->dead_start <= audit->image->sweep_next ||
+                snapshot->dead_start >= audit->image->sweep_end,
+            "snapshot %" PRIu64 " starts within a deletion", snapshot->id);
 }
 
 static void on_dead(void *context, const struct item *entry)
@@ -161,6 +164,7 @@ void verify_image(const struct image *image)
     REQUIRE(image->shared_generation ==
                 (audit.count ? audit.snapshots[audit.count - 1].generation : 0),
             "shared_generation is not that of the newest snapshot");
+    REQUIRE(image->sweep_end <= image->dead_next, "a deletion ends beyond the dead list");
     audit_snapshots(&audit, live);
 
     int top = 0;

@@ -124,6 +124,8 @@ static void survey_inode(struct survey *survey, const struct inode *inode)
         names = survey_directory(survey, inode);
     else
         data_walk(survey->image, inode, &(struct data_visitor){NULL, on_extent, on_node, survey});
+    if (S_ISLNK(inode->mode))
+        link_target(survey->image, inode, (char[TARGET_MAX + 1]){0});
     xattr_walk(survey->image, inode, &(struct xattr_visitor){on_xattr, on_node, survey});
     REQUIRE(survey->units == inode->units, "inode %u has the wrong units", inode->number);
     settle(survey, inode->number, (struct balance){names, inode->parent, inode->name_key});

@@ -1,7 +1,11 @@
 /* docs/format.md is enough to read an image: tests/reader, which follows it, agrees with fs/. */
 #include "tests/support/shell.h"
 
+#include <endian.h>
+#include <fcntl.h>
 #include <stdio.h>
+#include <unistd.h>
+#include <xxhash.h>
 
 #define READER "\"$BTREEFS_BIN\"/../tests/btreefs-reader "
 
@@ -130,6 +134,63 @@ Test(reader, takes_the_newest_superblock_that_is_whole)
 
     sh("dd if=/dev/zero of=image bs=4096 count=18 conv=notrunc status=none");
     sh_refused(1, "no usable superblock", READER "image list");
+}
+
+struct change {
+    const char *what;
+    size_t offset, size;
+    uint64_t value;
+    bool discarded;
+};
+
+/* Writes copies 0 and 2 with the change, and with a checksum to match. */
+static void write_changed(int fd, const uint8_t original[static 512], const struct change *change)
+{
+    uint8_t super[512];
+    uint64_t value = htole64(change->value);
+
+    memcpy(super, original, sizeof super);
+    memcpy(super + change->offset, &value, change->size);
+    uint64_t sum = htole64(XXH3_64bits(super + 16, sizeof super - 16));
+    memcpy(super + 8, &sum, sizeof sum);
+    cr_assert_eq(pwrite(fd, super, sizeof super, 0), 512);
+    cr_assert_eq(pwrite(fd, super, sizeof super, 65536), 512);
+}
+
+Test(reader, discards_the_superblocks_that_the_programs_discard)
+{
+    static const struct change changes[] = {
+        {"version 0", 16, 4, 0, true},
+        {"cap below length", 88, 8, 144, true},
+        {"max_keys 2", 104, 2, 2, true},
+        {"label without NUL", 175, 1, 'x', true},
+        {"table in a fixed area", 176, 8, 8, true},
+        {"table without birth", 184, 8, 0, true},
+        {"table without inodes", 200, 4, 0, true},
+        {"more orphans than inodes", 204, 4, 1000, true},
+        {"height 5", 228, 1, 5, true},
+        {"shared_generation above generation", 304, 8, 1000, true},
+        {"map entry overfull", 328, 4, 32257, true},
+        {"map entry on side 2", 348, 1, 2, true},
+        {"no directories", 224, 4, 0, false},
+        {"sweep_end above dead_next", 296, 8, 1000, false},
+        {"last_snapshot too high", 312, 4, UINT32_MAX, false},
+        {"map entry beyond the groups", 344, 4, 1, false},
+    };
+    uint8_t original[512];
+
+    sh("mkdir src; echo old > src/file; mkbtreefs --from src image; "
+       "mv src/{file,other}; btreefsctl import image src");
+    int fd = open("image", O_RDWR | O_CLOEXEC);
+    cr_assert_eq(pread(fd, original, sizeof original, 0), 512);
+    for (size_t i = 0; i < sizeof changes / sizeof *changes; i++) {
+        write_changed(fd, original, &changes[i]);
+        cr_expect_str_eq(sh(READER "image super; btreefsctl ls image"),
+                         changes[i].discarded ? "copy 1, sequence 1\nfile"
+                                              : "copy 0, sequence 2\nfile\nother",
+                         "%s", changes[i].what);
+    }
+    close(fd);
 }
 
 static void flip_byte_of(const char *marker)
