@@ -12,8 +12,7 @@
 #define MAX_COUNTER (UINT64_C(1) << 62)
 
 enum {
-    SUPER_SIZE = 512,
-    COPIES = 4
+    SUPER_SIZE = 512
 };
 
 uint16_t u16_at(const uint8_t *bytes)
@@ -128,12 +127,12 @@ static bool super_within_limits(const uint8_t *super)
            pointer_sound(super + 232, generation) && pointer_sound(super + 256, generation);
 }
 
-static int super_choose(int fd, uint8_t chosen[static SUPER_SIZE])
+static int super_choose(int fd, uint8_t chosen[static SUPER_SIZE], int *usable)
 {
-    static const off_t places[COPIES] = {0, 4096, 65536, 69632};
+    static const off_t places[SUPER_COPIES] = {0, 4096, 65536, 69632};
     int best = -1;
 
-    for (int copy = 0; copy < COPIES; copy++) {
+    for (int copy = 0; copy < SUPER_COPIES; copy++) {
         uint8_t super[SUPER_SIZE];
         if (pread(fd, super, SUPER_SIZE, places[copy]) != SUPER_SIZE ||
             memcmp(super, "btreefs\n", 8) != 0 ||
@@ -141,7 +140,10 @@ static int super_choose(int fd, uint8_t chosen[static SUPER_SIZE])
             continue;
         REQUIRE(u32_at(super + 16) <= 1 && u32_at(super + 28) == 0,
                 "the image has a later version or an unknown feature");
-        if (super_within_limits(super) && (best < 0 || u64_at(super + 64) > u64_at(chosen + 64))) {
+        if (!super_within_limits(super))
+            continue;
+        ++*usable;
+        if (best < 0 || u64_at(super + 64) > u64_at(chosen + 64)) {
             memcpy(chosen, super, SUPER_SIZE);
             best = copy;
         }
@@ -157,11 +159,12 @@ void image_open(struct image *image, const char *path)
 
     REQUIRE(fd >= 0, "%s: %s", path, strerror(errno));
     REQUIRE(flock(fd, LOCK_SH | LOCK_NB) == 0, "%s: a writer has it open", path);
-    int copy = super_choose(fd, super);
+    int usable = 0, copy = super_choose(fd, super, &usable);
     uint64_t generation = u64_at(super + 72);
     *image = (struct image){
         .fd = fd,
         .copy = copy,
+        .usable_copies = usable,
         .id = XXH3_64bits(super + 48, 16),
         .sequence = u64_at(super + 64),
         .generation = generation,

@@ -22,6 +22,7 @@ enum {
     BODY = 64,
     BODY_SIZE = 4032,
     MAP_FANOUT = 252,
+    SUPER_COPIES = 4,
     ROOT_INODE = 1,
     TARGET_MAX = 4095
 };
@@ -65,7 +66,8 @@ struct view {
 struct view view_at(const uint8_t *bytes, uint64_t limit);
 
 struct image {
-    int fd, copy; /* which copy of the superblock was chosen */
+    int fd;
+    int copy, usable_copies; /* the superblock that was chosen, and out of how many */
     uint8_t hash_key[16], map[8 * 16];
     uint64_t id, sequence, generation, length, used;
     uint64_t dead_next, sweep_next, sweep_end, shared_generation;
@@ -247,7 +249,11 @@ void list_snapshots(const struct image *image);
 
 void extract_tree(const struct image *image, const struct view *view, const char *directory);
 
-/* Reads all that the image uses, and holds it to the section "Consistency". */
+/*
+ * Reads all that the image uses, and holds it to the section "Consistency". Left unchecked are the
+ * form of ACLs, that names are unique, that a dead entry has the birth of what it covers, and the
+ * snapshots that are marked as damaged.
+ */
 void verify_image(const struct image *image);
 
 /* verify_view.c, for verify_image: sets of units, with a bit for each as in the free map */

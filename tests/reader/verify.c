@@ -155,6 +155,8 @@ static uint64_t audit_map(const struct audit *audit, const uint8_t *entry, int l
 
 void verify_image(const struct image *image)
 {
+    REQUIRE(image->usable_copies == SUPER_COPIES, "a copy of the superblock is damaged");
+
     struct audit audit = {.image = image, .used = units_new(image), .held = units_new(image)};
     uint8_t *live = verify_view(image, &image->live);
 

@@ -127,6 +127,7 @@ Test(reader, takes_the_newest_superblock_that_is_whole)
     sh("dd if=/dev/zero of=image bs=512 count=1 conv=notrunc status=none; " READER
        "image extract out");
     cr_assert_str_eq(sh(READER "image super"), "copy 2, sequence 2");
+    sh_refused(1, "a copy of the superblock is damaged", READER "image verify");
     expect_same_trees("src", "out");
 
     sh("printf x | dd of=image bs=1 seek=$((65536 + 500)) conv=notrunc status=none");
