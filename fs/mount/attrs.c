@@ -46,7 +46,8 @@ static void on_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted,
     if (fields & FUSE_SET_ATTR_MTIME_NOW)
         change.mtime.tv_nsec = UTIME_NOW;
     struct node_attr attr;
-    reply_attr(request, node, volume_setattr(volume_of(request), node, &change, &attr), &attr);
+    int err = volume_setattr(volume_of(request), node, &change, &attr);
+    reply_attr(request, node, finish_change(request, err), &attr);
 }
 
 static void on_statfs(fuse_req_t request, fuse_ino_t node)
@@ -119,13 +120,17 @@ static void on_setxattr(fuse_req_t request, fuse_ino_t node, const char *name, c
         name, value, size, flags,
         strcmp(name, XATTR_ACCESS_ACL) == 0 ? privileges_to_drop_for_acl(request, node) : 0};
     int err = check_namespace(name);
-    reply_status(request, node, err ? err : volume_setxattr(volume_of(request), node, &change));
+    if (!err)
+        err = volume_setxattr(volume_of(request), node, &change);
+    reply_status(request, node, finish_change(request, err));
 }
 
 static void on_removexattr(fuse_req_t request, fuse_ino_t node, const char *name)
 {
     int err = check_namespace(name);
-    reply_status(request, node, err ? err : volume_removexattr(volume_of(request), node, name));
+    if (!err)
+        err = volume_removexattr(volume_of(request), node, name);
+    reply_status(request, node, finish_change(request, err));
 }
 
 void attrs_install(struct fuse_lowlevel_ops *ops)

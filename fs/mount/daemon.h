@@ -27,6 +27,10 @@ static inline struct volume *volume_of(fuse_req_t request)
 
 /* ---- reply.c ---- */
 
+/* Commits a change that succeeded, under the sync and dirsync options: for all but writes, the
+ * kernel leaves those to the daemon. Returns `err`, or the commit's error. */
+int finish_change(fuse_req_t request, int err);
+
 /* Replies with `err`, which may be 0. Damage is logged, and reaches the caller as EIO. */
 void reply_status(fuse_req_t request, fuse_ino_t node, int err);
 

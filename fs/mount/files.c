@@ -99,9 +99,8 @@ static void on_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t of
                          struct fuse_file_info *file)
 {
     (void)file;
-    reply_status(
-        request, node,
-        volume_allocate(volume_of(request), node, mode, (uint64_t)offset, (uint64_t)length));
+    int err = volume_allocate(volume_of(request), node, mode, (uint64_t)offset, (uint64_t)length);
+    reply_status(request, node, finish_change(request, err));
 }
 
 /* Locks and copy_file_range have no callback: the kernel then does them itself. */

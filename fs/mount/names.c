@@ -1,17 +1,7 @@
 /* Callbacks that look up, add and remove names. */
 #include "mount/daemon.h"
 
-#include "mount/loop.h"
 #include "mount/snapdir.h"
-
-/* The kernel leaves the sync and dirsync options of a FUSE mount to its daemon. */
-static int finish_change(fuse_req_t request, int err)
-{
-    if (err || !daemon_of(request)->options.sync_names)
-        return err;
-    loop_about_to_wait();
-    return volume_sync(volume_of(request));
-}
 
 static void on_lookup(fuse_req_t request, fuse_ino_t dir, const char *name)
 {

@@ -128,7 +128,7 @@ static void pass_on(struct options *options, const char *option)
 {
     if (fuse_opt_add_opt_escaped(&options->fuse, option) != 0)
         exit(EXIT_FAILURE);
-    options->sync_names |= strcmp(option, "sync") == 0 || strcmp(option, "dirsync") == 0;
+    options->sync_changes |= strcmp(option, "sync") == 0 || strcmp(option, "dirsync") == 0;
 }
 
 static void take_option(struct options *options, const char *option, bool sloppy)

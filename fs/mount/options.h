@@ -8,8 +8,8 @@ struct options {
     const char *image, *point;
     const char *snapshot; /* or NULL */
     bool foreground, read_only;
-    bool dry_run;    /* mount -f */
-    bool sync_names; /* commit after each change to a directory */
+    bool dry_run;      /* mount -f */
+    bool sync_changes; /* commit after each change */
     bool no_xattrs;
     bool compression_given;
     unsigned zstd_level;

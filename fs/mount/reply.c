@@ -1,6 +1,7 @@
 #include "mount/daemon.h"
 
 #include "base/clock.h"
+#include "mount/loop.h"
 #include "mount/snapdir.h"
 
 void log_damage(const struct daemon *daemon, fuse_ino_t node, int err)
@@ -11,6 +12,14 @@ void log_damage(const struct daemon *daemon, fuse_ino_t node, int err)
         return;
     quiet_until = now + NS_PER_SECOND;
     report("%s: inode %ju: %s", daemon->options.image, (uintmax_t)node, error_text(err));
+}
+
+int finish_change(fuse_req_t request, int err)
+{
+    if (err || !daemon_of(request)->options.sync_changes)
+        return err;
+    loop_about_to_wait();
+    return volume_sync(volume_of(request));
 }
 
 void reply_status(fuse_req_t request, fuse_ino_t node, int err)

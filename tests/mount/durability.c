@@ -106,12 +106,14 @@ Test(durability, each_way_to_sync_survives_a_kill)
         {"", "echo $n | dd of=mnt/file oflag=dsync"},
         {"", "printf %512s $n | dd of=mnt/file iflag=fullblock oflag=direct,dsync"},
         {"sync", "echo $n >mnt/file"},
+        {"sync", "echo ${n}0 >mnt/file; truncate -s 1 mnt/file"},
+        {"sync", "echo ${n}0 >mnt/file; fallocate -p -o 1 -l 1 mnt/file"},
         {"dirsync", "echo $n >mnt/new; mv mnt/new mnt/file"},
     };
     sh("mkbtreefs img");
     for (size_t i = 0; i < COUNT_OF(ways); i++) {
         mount_image(text("commit=3600,%s", ways[i][0]));
-        sh("n=%zu; %s; echo >mnt/file.unsynced", i, ways[i][1]);
+        sh("n=%zu; %s", i, ways[i][1]);
         kill_daemon();
         EQUAL(sh_number("btreefsctl cat img file"), i);
     }

@@ -71,10 +71,11 @@ enum change {
 
 static void change_contents(const char *path, enum change change)
 {
+    static _Alignas(4096) const char page[4096];
     int flags = change == DIRECT_WRITE ? O_DIRECT : change == OPEN_TRUNCATING ? O_TRUNC : 0;
     int fd = OK(open(path, O_RDWR | flags));
     if (change == WRITE || change == DIRECT_WRITE)
-        OK(write(fd, "x", 1));
+        OK(write(fd, page, sizeof page));
     else if (change == TRUNCATE)
         OK(ftruncate(fd, 1));
     else if (change == ALLOCATE || change == PUNCH)
