@@ -95,7 +95,7 @@ static int write_pages(struct device *device, const struct page *pages, size_t c
                 return ERR_STRUCTURE;
             parts[run] = (struct iovec){pages[first + run].block, PAGE_BYTES};
         }
-        TRY(device->ops->write(device, parts, (int)run, pages[first].addr * UNIT_BYTES));
+        TRY(device_write_parts(device, parts, (int)run, pages[first].addr * UNIT_BYTES));
     }
     return 0;
 }
@@ -121,7 +121,7 @@ static int write_commit(struct commit *commit)
 {
     struct store *store = commit->store;
     TRY(write_blocks(commit));
-    TRY(store->device->ops->flush(store->device));
+    TRY(device_flush(store->device));
     uint64_t sequence = get64(commit->super.sequence);
     unsigned copies = super_copies(sequence);
     if (sequence == 1)

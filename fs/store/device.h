@@ -31,20 +31,16 @@ struct device {
     bool fixed; /* the length cannot change, as on a block device */
 };
 
-static inline int device_read(struct device *device, void *buffer, size_t size, uint64_t offset)
-{
-    return device->ops->read(device, buffer, size, offset);
-}
-
-static inline int device_write(struct device *device, const void *buffer, size_t size,
-                               uint64_t offset)
-{
-    union {
-        const void *given;
-        void *unqualified; /* struct iovec has no const form */
-    } base = {buffer};
-    return device->ops->write(device, &(struct iovec){base.unqualified, size}, 1, offset);
-}
+/*
+ * The layers above give meanings of their own to errors such as -ENOENT, "no such key", and a host
+ * can return any. So these turn an error that could be mistaken into -EREMOTEIO.
+ */
+int device_read(struct device *device, void *buffer, size_t size, uint64_t offset);
+int device_write(struct device *device, const void *buffer, size_t size, uint64_t offset);
+int device_write_parts(struct device *device, const struct iovec *parts, int count,
+                       uint64_t offset);
+int device_flush(struct device *device);
+int device_reserve(struct device *device, uint64_t offset, uint64_t size);
 
 static inline void device_close(struct device *device)
 {

@@ -42,6 +42,10 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
                          "uses features (0x%x) that this program can read but not write; "
                          "mount it with '-o ro', or upgrade btreefs",
                          get32(super->read_only_compatible));
+    if (mode != STORE_READ && super_may_be_hidden(store->health))
+        return ERROR_SET(error, -EIO,
+                         "cannot read the superblocks that may hold its last commit; try again, "
+                         "mount it with '-o ro', or work on a copy made with ddrescue");
     TRY(error_from(error, adopt_super(store)));
     if (mode == STORE_READ)
         return 0;
@@ -181,7 +185,7 @@ int store_trim(struct store *store)
         steps = store->space.map.groups.count + 1;
         store_unlock(store);
     }
-    return err;
+    return err == -ENOSPC ? 0 : err;
 }
 
 void store_revert(struct store *store)
@@ -191,7 +195,7 @@ void store_revert(struct store *store)
     struct super_health health;
     struct error ignored;
     struct device *device = store->device;
-    if (super_load(device, &durable, &health, &ignored) != 0 ||
+    if (super_load(device, &durable, &health, &ignored) != 0 || super_may_be_hidden(health) ||
         get64(durable.sequence) != get64(store->super.sequence))
         return;
     uint64_t length = max_u64(store->opened_length, get64(durable.length) * UNIT_BYTES);

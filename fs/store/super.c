@@ -73,6 +73,8 @@ int super_load(struct device *device, struct disk_super *super, struct super_hea
 
     *health = (struct super_health){0};
     for (unsigned i = 0; i < SUPER_COPIES; i++) {
+        if (states[i] == COPY_UNREADABLE)
+            health->unreadable |= 1U << i;
         if (states[i] != COPY_VALID || image_id(&copies[i]) != image_id(super))
             health->damaged |= 1U << i;
         else if (memcmp(&copies[i], super, sizeof *super) != 0)
@@ -95,7 +97,7 @@ int super_store(struct device *device, struct disk_super *super, unsigned copies
     for (unsigned i = 0; i < SUPER_COPIES; i++)
         if (copies & 1U << i)
             TRY(device_write(device, page, sizeof page, super_offset(i)));
-    return device->ops->flush(device);
+    return device_flush(device);
 }
 
 int super_confirm(struct device *device, struct disk_super *super, struct super_health health)

@@ -9,14 +9,22 @@
 
 /* Masks of copies. */
 struct super_health {
-    unsigned damaged; /* unreadable, or not a superblock of this image */
-    unsigned behind;  /* should hold the newest commit, but a crash came first */
+    unsigned damaged;    /* unreadable, or not a superblock of this image */
+    unsigned unreadable; /* those of them whose read failed */
+    unsigned behind;     /* should hold the newest commit, but a crash came first */
 };
 
 /* True if both copies of one parity are gone, so that a newer commit may have been in them. */
 static inline bool super_may_be_stale(struct super_health health)
 {
     return (health.damaged & health.damaged >> 2) != 0;
+}
+
+/* True if, besides, one of those may still be whole and merely cannot be read just now. */
+static inline bool super_may_be_hidden(struct super_health health)
+{
+    return (health.damaged & health.damaged >> 2 & (health.unreadable | health.unreadable >> 2)) !=
+           0;
 }
 
 /* Finds the newest valid superblock, or says why the device holds no image that can be opened. */

@@ -55,7 +55,7 @@ static int intercept(void *context, const struct call *call)
     fault.in_device = true;
     int err = !fails || call->kind == CALL_WRITE ? call_forward(&disk->device, &made) : 0;
     fault.in_device = false;
-    fault.must_not_write |= fails && stores && fault.error == -EIO;
+    fault.must_not_write |= fails && stores && fault.error != -ENOSPC;
     return fails ? fault.error : err;
 }
 
@@ -103,7 +103,7 @@ static bool fail_one_call(struct memdev *start, const struct workload_options *o
     return struck;
 }
 
-static void fail_each(unsigned targets, int error)
+static void fail_each(unsigned targets, int error, int reported)
 {
     fault.targets = targets;
     fault.error = error;
@@ -116,7 +116,7 @@ static void fail_each(unsigned targets, int error)
             .mix = mix,
             .settings = {.max_keys = seed % 2 ? 3 : 0, .zstd_level = seed % 2 ? 0 : 1},
             .cache_bytes = seed % 3 == 1 ? 1 : 0,
-            .tolerated = error,
+            .tolerated = reported,
             .keep_history = true};
         struct memdev *start = memdev_new();
         struct workload *work = workload_start(&start->device, &options);
@@ -134,25 +134,31 @@ static void fail_each(unsigned targets, int error)
 
 Test(fault, each_failed_write_or_flush_leaves_the_last_commit)
 {
-    fail_each(1U << CALL_WRITE | 1U << CALL_FLUSH, -EIO);
+    fail_each(1U << CALL_WRITE | 1U << CALL_FLUSH, -EIO, -EIO);
 }
 
 Test(fault, each_failed_read_leaves_no_operation_half_done)
 {
-    fail_each(1U << CALL_READ, -EIO);
+    fail_each(1U << CALL_READ, -EIO, -EIO);
 }
 
 Test(fault, each_failed_reservation_punch_or_truncation_loses_nothing)
 {
-    fail_each(1U << CALL_RESERVE | 1U << CALL_DISCARD | 1U << CALL_SHORTEN, -EIO);
+    fail_each(1U << CALL_RESERVE | 1U << CALL_DISCARD | 1U << CALL_SHORTEN, -EIO, -EIO);
+}
+
+Test(fault, an_error_of_the_host_is_not_taken_for_a_hole_or_a_missing_name)
+{
+    fail_each(1U << CALL_READ | 1U << CALL_WRITE | 1U << CALL_RESERVE, -ENOENT, -EREMOTEIO);
+    fail_each(1U << CALL_READ, -ESTALE, -EREMOTEIO);
 }
 
 Test(fault, a_host_without_room_for_what_it_reserved_loses_nothing)
 {
-    fail_each(1U << CALL_WRITE | 1U << CALL_RESERVE, -ENOSPC);
+    fail_each(1U << CALL_WRITE | 1U << CALL_RESERVE, -ENOSPC, -ENOSPC);
 }
 
 Test(fault, each_failed_allocation_leaves_no_operation_half_done)
 {
-    fail_each(ALLOCATIONS, -ENOMEM);
+    fail_each(ALLOCATIONS, -ENOMEM, -ENOMEM);
 }
