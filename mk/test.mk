@@ -2,6 +2,7 @@
 ## test-unit, test-crash, test-tools, test-mount
 ##            run one suite; ARGS='--filter suite/name' picks tests
 ## test-asan  run the unit tests under AddressSanitizer and UBSan
+## test-tsan  run the tests of concurrent operations under ThreadSanitizer
 
 SUITES := unit crash tools mount
 TEST_JOBS ?= $(shell nproc)
@@ -31,13 +32,17 @@ test-tools test-mount: $(PROGRAMS)
 $(BUILD)/tests/unit: TEST_LDFLAGS := \
 	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=ZSTD_createCCtx,--wrap=ZSTD_createDCtx
 
-.PHONY: test test-programs test-asan $(SUITES:%=test-%)
+.PHONY: test test-programs test-asan test-tsan $(SUITES:%=test-%)
 test-programs: all $(SUITES:%=$(BUILD)/tests/%)
 
 # One suite at a time, also under make -j: each uses every core.
 test: test-programs
-	@set -e; for goal in $(SUITES:%=test-%) test-asan; do $(MAKE) --no-print-directory $$goal; done
+	@set -e; for goal in $(SUITES:%=test-%) test-asan test-tsan; do $(MAKE) --no-print-directory $$goal; done
 
 test-asan:
 	@$(MAKE) --no-print-directory BUILD=build/asan \
 		VARIANT='-fsanitize=address,undefined -fno-sanitize-recover=all' test-unit
+
+test-tsan:
+	@TSAN_OPTIONS=halt_on_error=1:abort_on_error=1 $(MAKE) --no-print-directory BUILD=build/tsan \
+		VARIANT=-fsanitize=thread ARGS="--filter 'threads/*'" test-unit

@@ -5,7 +5,7 @@ set -eu
 packages="build-essential pkg-config fuse3 libfuse3-dev libxxhash-dev libsodium-dev uuid-dev
     libzstd-dev libarchive-dev zlib1g-dev"
 for_tests="libcriterion-dev acl attr libcap2-bin util-linux mount procps jq graphviz git rsync sqlite3
-    zip unzip zstd xz-utils bzip2 lz4 cpio strace bsdutils
+    zip unzip zstd xz-utils bzip2 lz4 cpio strace bsdutils xfsprogs
     dpkg-dev mandoc bash-completion"
 
 for goal in "$@"; do

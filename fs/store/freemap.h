@@ -24,9 +24,12 @@ struct group {
     struct group_bits *bits; /* NULL until loaded */
     uint32_t pins;           /* busy ranges that `used` does not show; they keep it loaded */
     bool damaged;            /* its map block cannot be read */
+    bool homes_backed;       /* the host has reserved all that saving a change to it writes */
     bool trimmable;          /* the host may back segments that are free */
     uint16_t search_from[SIZE_CLASSES];
     uint64_t backed[BITS_WORDS(GROUP_SEGMENTS)]; /* segments known to be reserved on the host */
+    uint64_t
+        refused[BITS_WORDS(GROUP_SEGMENTS)]; /* those that it had no room for when last asked */
 };
 
 struct map_slot {

@@ -3,8 +3,11 @@
 #include "store/lock.h"
 
 #include <fcntl.h>
+#include <linux/fiemap.h>
+#include <linux/fs.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
@@ -12,7 +15,7 @@
 struct host {
     struct device device;
     int fd;
-    bool no_fallocate, no_punch;
+    bool no_unshare, no_fallocate, no_punch;
 };
 
 /* Quotas and file size limits are all "no space" to the user of the image. */
@@ -78,12 +81,47 @@ static int append_zeros(struct device *device, uint64_t end)
     return 0;
 }
 
+/* True if the host says that the file has blocks of its own for the whole range. */
+static bool is_owned(int fd, uint64_t offset, uint64_t end)
+{
+    while (offset < end) {
+        union {
+            struct fiemap map;
+            uint8_t room[sizeof(struct fiemap) + sizeof(struct fiemap_extent)];
+        } query = {.room = {0}};
+        query.map.fm_start = offset;
+        query.map.fm_length = end - offset;
+        query.map.fm_extent_count = 1;
+        const struct fiemap_extent *extent = query.map.fm_extents;
+        if (ioctl(fd, FS_IOC_FIEMAP, &query) != 0 || query.map.fm_mapped_extents == 0 ||
+            (extent->fe_flags & FIEMAP_EXTENT_SHARED) || extent->fe_logical > offset ||
+            extent->fe_logical + extent->fe_length <= offset)
+            return false;
+        offset = extent->fe_logical + extent->fe_length;
+    }
+    return true;
+}
+
+static int claim(struct host *host, uint64_t offset, uint64_t size)
+{
+    /* Blocks that cp has shared with a copy need new space when they are written. */
+    int err =
+        host->no_unshare ? -EOPNOTSUPP : allocate(host, FALLOC_FL_UNSHARE_RANGE, offset, size);
+    host->no_unshare = err == -EOPNOTSUPP || err == -EINVAL;
+    if (host->no_unshare)
+        err = allocate(host, 0, offset, size);
+    /* A full XFS refuses even what the file has already. */
+    bool needless = err == -ENOSPC && offset + size <= host->device.length &&
+                    is_owned(host->fd, offset, offset + size);
+    return needless ? 0 : err;
+}
+
 static int host_reserve(struct device *device, uint64_t offset, uint64_t size)
 {
     struct host *host = (struct host *)device;
     if (device->fixed)
         return offset + size <= device->length ? 0 : -ENOSPC;
-    int err = host->no_fallocate ? -EOPNOTSUPP : allocate(host, 0, offset, size);
+    int err = host->no_fallocate ? -EOPNOTSUPP : claim(host, offset, size);
     if (err == -EOPNOTSUPP) {
         host->no_fallocate = true;
         return append_zeros(device, offset + size);

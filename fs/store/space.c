@@ -53,38 +53,71 @@ static unsigned size_class(uint64_t units)
     return (unsigned)PAGE_UNITS + 2 * doublings + (units % PAGE_UNITS == 0);
 }
 
-/* Has the host reserve the segments under a range (S1). */
-static int back(struct space *space, uint64_t addr, uint64_t units)
+static int back_segments(struct space *space, uint64_t base, size_t first, size_t end)
 {
-    struct device *device = space->map.device;
-    struct group *group = group_of(space, addr);
-    uint64_t base = round_down(addr, GROUP_UNITS);
-    size_t end = div_up(addr - base + units, SEGMENT_UNITS);
-    size_t first = bits_find(group->backed, (addr - base) / SEGMENT_UNITS, end, false);
-    if (first == end)
-        return 0;
-    const uint64_t segment = SEGMENT_UNITS * UNIT_BYTES,
-                   offset = base * UNIT_BYTES + first * segment;
-    size_t ahead = min_u64(first + GROWTH_SEGMENTS,
-                           min_u64(GROUP_SEGMENTS, (space->limit - base) / SEGMENT_UNITS));
+    struct group *group = group_of(space, base);
     group->trimmable = true;
-    if (ahead > end && offset >= device->length &&
-        device->ops->reserve(device, offset, (ahead - first) * segment) == 0)
-        end = ahead;
-    else
-        TRY(device->ops->reserve(device, offset, (end - first) * segment));
+    TRY(device_reserve(space->map.device, (base + first * SEGMENT_UNITS) * UNIT_BYTES,
+                       (end - first) * SEGMENT_UNITS * UNIT_BYTES));
     bits_fill(group->backed, first, end, true);
+    bits_fill(group->refused, first, end, false);
     return 0;
 }
 
-/* A group is of no use unless its map homes can be written too. */
+/* Has the host reserve the segments under a range (S1). */
+static int back(struct space *space, uint64_t addr, uint64_t units)
+{
+    struct group *group = group_of(space, addr);
+    const uint64_t base = round_down(addr, GROUP_UNITS);
+    const size_t end = div_up(addr - base + units, SEGMENT_UNITS);
+    size_t first = bits_find(group->backed, (addr - base) / SEGMENT_UNITS, end, false);
+    if (first == end)
+        return 0;
+    size_t ahead = end;
+    if ((base + first * SEGMENT_UNITS) * UNIT_BYTES >= space->map.device->length)
+        ahead = min_u64(first + GROWTH_SEGMENTS,
+                        min_u64(GROUP_SEGMENTS, (space->limit - base) / SEGMENT_UNITS));
+    int err = back_segments(space, base, first, max_u64(ahead, end));
+    if (err != -ENOSPC)
+        return err;
+    /* One by one, to learn which of them the host lacks. */
+    while (first < end && (err = back_segments(space, base, first, first + 1)) == 0)
+        first++;
+    if (err == -ENOSPC)
+        bits_fill(group->refused, first, first + 1, true);
+    return err;
+}
+
+/* Before a group changes: its map block, those above it and the superblocks must be writable too.
+ * A sparse or reflinked copy of an image does not own their space. */
+static int back_homes(struct space *space, uint64_t addr)
+{
+    struct group *group = group_of(space, addr);
+    for (unsigned level = 0; level < MAP_LEVELS && !group->homes_backed; level++) {
+        uint64_t first = round_down(addr / GROUP_UNITS, map_span(level));
+        TRY(back(space, first * GROUP_UNITS, group_fixed_units(first)));
+    }
+    group->homes_backed = true;
+    return 0;
+}
+
 static int back_with_homes(struct space *space, uint64_t addr, uint64_t units)
 {
-    TRY(back(space, round_down(addr, GROUP_UNITS), group_fixed_units(addr / GROUP_UNITS)));
+    TRY(back_homes(space, addr));
     return back(space, addr, units);
 }
 
-/* `refused` becomes true if the host had no room for a free range, which a later search retries. */
+/* The first unit from `at` on that follows what the host has refused of the range, or `at`. */
+static size_t skip_refused(const struct group *group, size_t at, uint64_t units)
+{
+    const size_t end = div_up(at + units, SEGMENT_UNITS);
+    const size_t first = bits_find(group->refused, at / SEGMENT_UNITS, end, true);
+    return first == end ? at
+                        : bits_find(group->refused, first, GROUP_SEGMENTS, false) * SEGMENT_UNITS;
+}
+
+/* `refused` becomes true if the host had no room for a free range. A later search retries it, but
+ * this one then asks for no other hole: a large image has millions. */
 static int search_group(struct space *space, uint64_t base, uint64_t units, bool *refused,
                         uint64_t *addr)
 {
@@ -103,14 +136,17 @@ static int search_group(struct space *space, uint64_t base, uint64_t units, bool
             at = stop;
             continue;
         }
+        if (*refused && skip_refused(group, at, units) > at) {
+            at = min_u64(end, skip_refused(group, at, units));
+            continue;
+        }
         *addr = base + at;
         int err = back_with_homes(space, *addr, units);
         if (err != -ENOSPC)
             return err;
         *refused = true;
-        if (*addr * UNIT_BYTES >= space->map.device->length)
+        if (!group->homes_backed || *addr * UNIT_BYTES >= space->map.device->length)
             return -ENOSPC;
-        at = round_down(at, SEGMENT_UNITS) + SEGMENT_UNITS;
     }
 }
 
@@ -217,7 +253,7 @@ int space_take_at(struct space *space, uint64_t addr, uint64_t units)
     uint64_t *busy = group_of(space, addr)->bits->busy;
     if (bits_find(busy, start, start + units, true) < start + units)
         return -ENOSPC;
-    TRY(back(space, addr, units));
+    TRY(back_with_homes(space, addr, units));
     bits_fill(busy, start, start + units, true);
     freemap_mark(&space->map, addr, units, true);
     return 0;
@@ -226,6 +262,7 @@ int space_take_at(struct space *space, uint64_t addr, uint64_t units)
 int space_prepare_free(struct space *space, uint64_t addr, uint64_t units)
 {
     TRY(freemap_load(&space->map, addr / GROUP_UNITS));
+    TRY(back_homes(space, addr));
     size_t start = addr % GROUP_UNITS;
     return bits_find(group_of(space, addr)->bits->used, start, start + units, false) ==
                    start + units
@@ -244,13 +281,14 @@ void space_free_later(struct space *space, uint64_t addr, uint64_t units)
     freemap_mark(&space->map, addr, units, false);
     space->held_units += units;
     /* Fixed units separate the groups, so ranges that touch are in the same one. */
-    struct range *last = space->held.count ? &space->held.items[space->held.count - 1] : NULL;
-    if (last && last->addr + last->units == addr) {
-        last->units += units;
+    struct range *next = &space->held.items[space->held.count];
+    if (space->held.count > 0 && next[-1].addr + next[-1].units == addr) {
+        next[-1].units += units;
         return;
     }
     group_of(space, addr)->pins++;
-    space->held.items[space->held.count++] = (struct range){addr, units};
+    *next = (struct range){addr, units};
+    space->held.count++;
 }
 
 void space_release(struct space *space, const range_array *ranges)
@@ -280,9 +318,7 @@ int space_trim_tail(struct space *space)
     struct device *device = space->map.device;
     while (space->pool_count > 0)
         make_available(space, pool_pop(space), PAGE_UNITS);
-    int err = pool_ensure(space, 1);
-    if (err && err != -ENOSPC)
-        return err;
+    TRY(space_fill_reserve(space));
 
     uint64_t length;
     TRY(busy_length(space, &length));
@@ -290,8 +326,9 @@ int space_trim_tail(struct space *space)
         return 0;
     for (uint64_t number = length / GROUP_UNITS; number < space->map.groups.count; number++) {
         uint64_t kept = length - min_u64(length, number * GROUP_UNITS);
-        bits_fill(space->map.groups.items[number].backed, kept / SEGMENT_UNITS, GROUP_SEGMENTS,
-                  false);
+        struct group *group = &space->map.groups.items[number];
+        bits_fill(group->backed, kept / SEGMENT_UNITS, GROUP_SEGMENTS, false);
+        group->homes_backed = false;
     }
     return device->ops->shorten(device, length * UNIT_BYTES);
 }
@@ -301,7 +338,7 @@ int space_trim_group(struct space *space, uint64_t number)
     struct device *device = space->map.device;
     struct group *group = &space->map.groups.items[number];
     const uint64_t base = number * GROUP_UNITS, length = device->length / UNIT_BYTES;
-    if (!group->trimmable || base >= length)
+    if (!group->trimmable || group->damaged || base >= length)
         return 0;
     TRY(freemap_load(&space->map, number));
     const size_t end = min_u64(GROUP_UNITS, length - base);

@@ -15,6 +15,7 @@
 /* How many pages an operation must leave in the pool. */
 enum reserve {
     RESERVE_ALL = 128, /* it may add to the image */
+    RESERVE_MOST = 88, /* it frees data, but may take metadata pages for good to do so */
     RESERVE_SOME = 48, /* it removes; but if snapshots keep the old blocks, nothing comes back */
     RESERVE_NONE = 0,  /* it deletes a snapshot */
 };
@@ -67,7 +68,8 @@ void space_free_later(struct space *space, uint64_t addr, uint64_t units);
 /* Makes what `held` listed when a commit began available, now that the commit is durable. */
 void space_release(struct space *space, const range_array *ranges);
 
-/* Moves the pool down and cuts off the image's free tail. */
+/* Moves the pool down and cuts off the image's free tail. Returns -ENOSPC if the pool cannot be
+ * filled; the image then has nothing to spare, and must not be trimmed further. */
 int space_trim_tail(struct space *space);
 
 /* Gives the free segments of a group back to the host. */

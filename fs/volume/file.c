@@ -137,7 +137,7 @@ int volume_allocate(struct volume *volume, node_id node, int mode, uint64_t offs
         return -EOPNOTSUPP;
     if (length == 0 || offset > INT64_MAX || length > INT64_MAX)
         return -EINVAL;
-    struct op op = {.volume = volume, .reserve = punch ? RESERVE_SOME : RESERVE_ALL};
+    struct op op = {.volume = volume, .reserve = punch ? RESERVE_MOST : RESERVE_ALL};
     while (op_attempt(&op))
         op.result = allocate(volume, node, mode, offset, length);
     pack_loose(volume, false);

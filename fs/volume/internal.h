@@ -76,7 +76,7 @@ static inline struct timespec time_from_disk(struct disk_time time)
 /* ---- op.c ---- */
 
 /*
- * Runs a change as a transaction, and once more if a commit can free the space that it lacked:
+ * Runs a change as a transaction, and again if a commit can free the space that it lacked:
  *
  *     struct op op = {.volume = volume, .reserve = RESERVE_ALL};
  *     while (op_attempt(&op))

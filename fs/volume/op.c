@@ -6,6 +6,9 @@
 /* Overwritten data takes space twice until the next commit. */
 #define URGENT_HELD_UNITS (256 * MIB / UNIT_BYTES)
 
+/* Other threads can take the space that a commit frees before the one that waited for it does. */
+#define MAX_ATTEMPTS 64U
+
 struct disk_time op_time(const struct volume *volume)
 {
     struct timespec now = volume->frozen_time;
@@ -37,10 +40,12 @@ static bool finish(struct op *op)
     bool overfull = waiting + cache->writing > cache->capacity * 3 / 4;
     bool urgent = waiting > cache->capacity / 4 || store->space.held_units > URGENT_HELD_UNITS;
     bool changed = store->changed;
+    bool may_get_space = op->attempts == 1 || store->space.held_units > 0 || cache->writing > 0;
     store_unlock(store);
 
     if (op->result == -ENOSPC)
-        return op->attempts == 1 && store->mode == STORE_WRITE && wait_for_commit(volume) == 0;
+        return may_get_space && op->attempts < MAX_ATTEMPTS && store->mode == STORE_WRITE &&
+               wait_for_commit(volume) == 0;
     if (changed && volume->hooks.changed)
         volume->hooks.changed(volume->hooks.context, urgent);
     if (changed && overfull)

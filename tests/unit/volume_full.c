@@ -1,6 +1,8 @@
 /* Running out of space, at the image's cap and on a host that fills up beneath a growing image. */
+#include "format/geometry.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
+#include "tests/support/tap.h"
 #include "volume/snapshot.h"
 
 #include <criterion/criterion.h>
@@ -234,4 +236,74 @@ Test(no_space, a_write_that_does_not_fit_leaves_the_old_bytes)
                  -ENOSPC);
     expect_files(&trial, ROOT_NODE);
     rig_end(&trial.rig);
+}
+
+/* A hole in the middle of a small file gives it a node, and frees units that make no whole page. */
+Test(no_space, punching_holes_leaves_enough_to_delete_with)
+{
+    struct trial trial = start(AT_CAP, 0);
+    fill(&trial, 2 * PAGE_BYTES + 100);
+    unsigned refused = 0;
+    for (unsigned i = 0; i < trial.files; i++) {
+        struct node_attr attr;
+        MUST(volume_lookup(trial.rig.volume, ROOT_NODE, numbered(i).text, &attr));
+        refused += volume_allocate(trial.rig.volume, attr.stat.st_ino,
+                                   FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, PAGE_BYTES,
+                                   PAGE_BYTES) == -ENOSPC;
+    }
+    cr_assert_gt(refused, 0);
+    remove_files(&trial, 0);
+    expect_empty(&trial);
+    rig_end(&trial.rig);
+}
+
+/* A sparse copy has a hole for the home of a map block that has not been written yet. */
+Test(no_space, a_sparse_copy_on_a_full_host_refuses_what_it_could_not_commit)
+{
+    static const uint8_t zeros[GROUP_UNITS * UNIT_BYTES];
+    struct rig rig = rig_start((struct volume_settings){0});
+    MUST(volume_write(rig.volume, rig_create(&rig, "file"), 0, zeros, sizeof zeros, WRITE_NOW));
+    const node_id last = rig_create(&rig, "last");
+    MUST(volume_write(rig.volume, last, 0, zeros, 2 * CHUNK_BYTES, WRITE_NOW));
+    rig_reopen(&rig);
+    struct device *device = &rig.disk->device;
+    MUST(device->ops->discard(device, map_home(0, 1, 0) * UNIT_BYTES, PAGE_BYTES));
+    rig.disk->host_bytes = rig.disk->backed_bytes;
+    rig_create(&rig, "new");
+    const struct attr_change shorter = {SET_SIZE, .size = CHUNK_BYTES};
+    cr_assert_eq(volume_setattr(rig.volume, last, &shorter, NULL), -ENOSPC);
+    cr_assert_eq(volume_sync(rig.volume), 0);
+    rig_end(&rig);
+}
+
+static unsigned reservations;
+
+static int count_reservations(void *context, const struct call *call)
+{
+    reservations += call->kind == CALL_RESERVE;
+    return call_forward(context, call);
+}
+
+Test(no_space, a_full_host_is_not_asked_for_every_hole_at_every_write)
+{
+    static const uint8_t zeros[4 * ROOM];
+    struct rig rig = rig_start((struct volume_settings){0});
+    MUST(volume_write(rig.volume, rig_create(&rig, "gap"), 0, zeros, sizeof zeros, WRITE_NOW));
+    const node_id file = rig_create(&rig, "file");
+    MUST(volume_write(rig.volume, file, 0, zeros, CHUNK_BYTES, WRITE_NOW));
+    MUST(volume_unlink(rig.volume, ROOT_NODE, "gap"));
+    MUST(volume_close(rig.volume));
+    rig.disk->host_bytes = rig.disk->backed_bytes;
+    struct tap tap;
+    struct error error;
+    tap_init(&tap, &rig.disk->device, count_reservations, &rig.disk->device);
+    MUST(volume_open(&tap.device, STORE_WRITE, MIB, &rig.volume, &error));
+    for (unsigned turn = 0; turn < 2; turn++) {
+        reservations = 0;
+        cr_assert_eq(volume_write(rig.volume, file, 0, zeros, MIB, WRITE_NOW), -ENOSPC);
+    }
+    cr_assert_lt(reservations, sizeof zeros / (SEGMENT_UNITS * UNIT_BYTES));
+    rig.disk->host_bytes = UINT64_MAX;
+    cr_assert_eq(volume_write(rig.volume, file, 0, zeros, MIB, WRITE_NOW), 0);
+    rig_end(&rig);
 }
