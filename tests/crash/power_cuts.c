@@ -4,11 +4,13 @@
  */
 #include "tests/crash/replay.h"
 
+#include "format/geometry.h"
+
 #include <criterion/criterion.h>
 #include <stdio.h>
 
 #define DEFAULT_IMAGES 20000U
-#define SCENARIOS 10U /* the tests that call survives() */
+#define SCENARIOS 11U /* the tests that call survives() */
 
 static uint64_t setting(const char *name, uint64_t fallback)
 {
@@ -21,6 +23,7 @@ static uint64_t setting(const char *name, uint64_t fallback)
 /* What the workloads did, so that a test can show that it met what it is named for. */
 struct tally {
     uint64_t done[STEP_KINDS], refused, overlapped, kills, discards, shortenings;
+    uint64_t map_height_changes;
 };
 
 static void add_up(struct tally *tally, const struct recording *recording)
@@ -30,9 +33,17 @@ static void add_up(struct tally *tally, const struct recording *recording)
     tally->refused += recording->work->refused;
     tally->overlapped += recording->overlapped;
     tally->kills += recording->kills;
+    unsigned height = 0;
     for (size_t i = 0; i < recording->events.count; i++) {
-        tally->discards += recording->events.items[i].call.kind == CALL_DISCARD;
-        tally->shortenings += recording->events.items[i].call.kind == CALL_SHORTEN;
+        const struct call *call = &recording->events.items[i].call;
+        tally->discards += call->kind == CALL_DISCARD;
+        tally->shortenings += call->kind == CALL_SHORTEN;
+        if (call->kind == CALL_WRITE && call->offset <= super_offset(1)) {
+            const struct disk_super *super = call->bytes;
+            const unsigned now = map_height(div_up(get64(super->length), GROUP_UNITS));
+            tally->map_height_changes += now != height;
+            height = now;
+        }
     }
 }
 
@@ -101,6 +112,16 @@ Test(power_cut, overwrites_growth_and_shrinking)
 {
     struct tally tally = survives((struct scenario){.workload.mix = large_files, .steps = 300});
     cr_assert(tally.discards > 0 && tally.shortenings > 0);
+}
+
+Test(power_cut, a_free_map_that_gains_and_loses_a_level)
+{
+    struct tally tally =
+        survives((struct scenario){.workload = {.mix = filling, .tolerated = -ENOSPC},
+                                   .steps = 300,
+                                   .scattered = true,
+                                   .overlap = true});
+    cr_assert_gt(tally.map_height_changes, 4);
 }
 
 Test(power_cut, files_that_are_open_and_unlinked)

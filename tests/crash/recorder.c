@@ -10,6 +10,11 @@
 
 #include <semaphore.h>
 
+/* So a small image spreads over enough groups for its free map to gain and lose a level. */
+#define SCATTERED_GROUPS 40U
+#define GROUP_BYTES (GROUP_UNITS * UNIT_BYTES)
+#define ROOM_PER_GROUP (128 * KIB)
+
 struct recorder {
     const struct scenario *scenario;
     struct recording recording;
@@ -61,6 +66,11 @@ static int intercept(void *context, const struct call *call)
         sem_wait(&recorder->go);
         TRY(recorder->fate);
     }
+    if (recorder->scenario->scattered && call->kind == CALL_SHORTEN)
+        return 0;
+    if (recorder->scenario->scattered && call->kind == CALL_RESERVE &&
+        call->offset % GROUP_BYTES + call->size > ROOM_PER_GROUP)
+        return -ENOSPC;
     TRY(call_forward(&recorder->disk->device, call));
     if (recorder->recording.work && call->kind != CALL_READ && !is_left_out(recorder, call))
         log_call(recorder, call, false);
@@ -165,6 +175,10 @@ struct recording record(const struct scenario *scenario)
     sem_init(&recorder.stopped, 0, 0);
     if (scenario->host_bytes)
         recorder.disk->host_bytes = scenario->host_bytes;
+    if (scenario->scattered) {
+        workload_end(workload_start(&recorder.disk->device, &scenario->workload));
+        memdev_resize(recorder.disk, SCATTERED_GROUPS * GROUP_BYTES);
+    }
     tap_init(&recorder.tap, &recorder.disk->device, intercept, &recorder);
     struct workload_options options = scenario->workload;
     options.keep_history = true;

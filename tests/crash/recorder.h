@@ -21,6 +21,7 @@ struct scenario {
     struct workload_options workload;
     unsigned steps;
     uint64_t host_bytes; /* 0 for no limit */
+    bool scattered;      /* the host has room only at the start of each group of the free map */
     bool overlap;        /* steps go on while another thread commits */
     bool kills;          /* some of those commits are cut short, and the image is opened again */
     enum sabotage sabotage;

@@ -41,13 +41,13 @@ static void keep_bytes(struct crash *crash, size_t event, uint64_t offset, const
     memdev_poke(crash->image, offset, bytes, size);
 }
 
-/* Keeps each sector of a write, or each page of a hole punch, with the given chance. */
+/* Keeps each sector of a write, or each quarter of a hole punch, with the given chance. */
 static void keep_call(struct cut *cut, struct crash *crash, size_t event, unsigned percent,
                       bool garble)
 {
     const struct call *call = &cut->recording->events.items[event].call;
     const uint64_t end = call->offset + call->size;
-    const uint64_t grain = call->kind == CALL_WRITE ? SECTOR : PAGE_BYTES;
+    const uint64_t grain = call->kind == CALL_WRITE ? SECTOR : round_up(call->size / 4, PAGE_BYTES);
     if (call->kind == CALL_RESERVE || call->kind == CALL_SHORTEN) {
         const uint64_t length = crash->image->device.length;
         if (call->kind == CALL_SHORTEN || end > length) {
