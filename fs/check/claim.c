@@ -84,7 +84,7 @@ static int read_groups(struct freemap *map, struct unit_set *used, struct unit_s
             continue;
         int err = freemap_load(map, group);
         if (error_is_damage(err))
-            TRY(unit_set_add(unknown, group * GROUP_UNITS, GROUP_UNITS));
+            TRY(unit_set_add(unknown, group, 1));
         else
             TRY(err ? err : unit_set_merge(used, group, map->groups.items[group].bits->used));
         if (group % 256 == 0)
@@ -107,12 +107,12 @@ static int compare(struct survey *survey, const struct unit_set *used,
                    const struct unit_set *unknown)
 {
     bool unmarked = false, leaked = false;
-    uint64_t groups =
-        max_u64(max_u64(used->groups.count, unknown->groups.count), survey->claimed.groups.count);
+    const uint64_t groups = max_u64(div_up(get64(survey->store->super.length), GROUP_UNITS),
+                                    survey->claimed.groups.count);
     for (uint64_t group = 0; group < groups; group++) {
         const uint64_t *marked = unit_set_bitmap(used, group),
                        *claimed = unit_set_bitmap(&survey->claimed, group);
-        if (unit_set_has_any(unknown, group * GROUP_UNITS, 1)) {
+        if (unit_set_has_any(unknown, group, 1)) {
             TRY(survey_note(survey, (struct problem){.kind = FOUND_MAP_BLOCK,
                                                      .offset = group * GROUP_UNITS * UNIT_BYTES,
                                                      .length = GROUP_UNITS * UNIT_BYTES}));

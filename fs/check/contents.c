@@ -153,9 +153,7 @@ static int on_entry(void *context, const struct visited *at, unsigned index)
     if (contents->type == BLOCK_XATTRS)
         return xattr_extent(&entry, &extent.disk) ? survey_data(contents, &extent.disk) : 0;
     contents->entries++;
-    int is_directory = contents->survey->current
-                           ? 0
-                           : links_count_entry(contents->survey, contents->inode->number, entry);
+    int is_directory = links_count_entry(contents->survey, contents->inode->number, entry);
     contents->subdirectories += is_directory > 0;
     return is_directory < 0 ? is_directory : 0;
 }

@@ -1,5 +1,7 @@
-/* Compares the live tree's directory entries with its inodes. */
+/* Compares directory entries with inodes. */
 #include "check/survey.h"
+
+#include "volume/table.h"
 
 enum mark {
     UNSEEN,
@@ -12,23 +14,49 @@ static bool is_directory(const struct tally *tally)
     return tally->type == S_IFDIR >> 12;
 }
 
+static int note_entry(struct survey *survey, enum finding_kind kind, uint32_t dir,
+                      struct node_entry entry)
+{
+    struct name name = name_in(BLOCK_DIRECTORY, entry);
+    char *copy = strndup(name.text, name.length);
+    if (!copy)
+        return -ENOMEM;
+    return survey_note(
+        survey, (struct problem){
+                    .kind = kind, .inode = dir, .name = copy, .entry = dirent_place_of(entry)});
+}
+
+/* A survey skips what a snapshot shares, so here there is nothing to count towards. */
+static int check_snapshot_entry(struct survey *survey, uint32_t dir, struct node_entry entry)
+{
+    const struct dirent_place place = dirent_place_of(entry);
+    struct inode target;
+    store_lock_shared(survey->store);
+    int err = table_read(survey->store, &survey->current->record->view, place.inode, &target);
+    store_unlock_shared(survey->store);
+    if (err == -ENOENT)
+        return note_entry(survey, FOUND_INODE_LOST, dir, entry);
+    if (err)
+        return error_is_damage(err) ? 0 : err; /* noted with the table */
+    const uint32_t links = get32(target.disk.links);
+    const bool points_back =
+        get32(target.disk.parent) == dir && get64(target.disk.name_key) == entry.key;
+    bool agrees = (inode_mode(&target) & S_IFMT) == place.type && links > 0 &&
+                  (points_back || (links > 1 && !S_ISDIR(place.type)));
+    return agrees ? 0 : note_entry(survey, FOUND_BAD_ENTRY, dir, entry);
+}
+
 int links_count_entry(struct survey *survey, uint32_t dir, struct node_entry entry)
 {
+    if (survey->current)
+        return check_snapshot_entry(survey, dir, entry);
     struct dirent_place place = dirent_place_of(entry);
     struct tally *target = survey_tally(survey, place.inode);
     bool agrees = target && target->type == place.type >> 12 &&
                   (!is_directory(target) ||
                    (target->parent == dir && target->name_key == entry.key && target->links > 0));
     if (!agrees) {
-        struct name name = name_in(BLOCK_DIRECTORY, entry);
-        char *copy = strndup(name.text, name.length);
-        if (!copy)
-            return -ENOMEM;
-        TRY(survey_note(survey,
-                        (struct problem){.kind = target ? FOUND_BAD_ENTRY : FOUND_INODE_LOST,
-                                         .inode = dir,
-                                         .name = copy,
-                                         .entry = place}));
+        TRY(note_entry(survey, target ? FOUND_BAD_ENTRY : FOUND_INODE_LOST, dir, entry));
         return S_ISDIR(place.type);
     }
     target->names += target->names < UINT32_MAX;

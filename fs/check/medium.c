@@ -110,6 +110,11 @@ static uint64_t guarded_room(struct device *device)
     return inner->ops->room(inner);
 }
 
+static uint64_t guarded_skip_hole(struct device *device, uint64_t offset)
+{
+    return device_skip_hole(medium_of(device)->inner, offset);
+}
+
 static void guarded_close(struct device *device)
 {
     struct medium *medium = medium_of(device);
@@ -127,6 +132,7 @@ int medium_guard(struct device *inner, struct device **guarded)
                                           .discard = guarded_discard,
                                           .shorten = guarded_shorten,
                                           .room = guarded_room,
+                                          .skip_hole = guarded_skip_hole,
                                           .close = guarded_close};
     struct medium *medium = malloc(sizeof *medium);
     if (!medium) {

@@ -52,7 +52,8 @@ int mend_entries(struct repair *repair)
 {
     for (size_t i = 0; i < repair->survey.problems.count; i++) {
         struct problem *problem = &repair->survey.problems.items[i];
-        if (problem->kind == FOUND_BAD_ENTRY || problem->kind == FOUND_INODE_LOST)
+        if (!problem->snapshot &&
+            (problem->kind == FOUND_BAD_ENTRY || problem->kind == FOUND_INODE_LOST))
             TRY(mend_entry(repair, problem));
     }
     return 0;

@@ -77,6 +77,7 @@ static int mend(struct repair *repair, const struct check_options *options)
     TRY(freemap_replace(&store->space.map, &survey->claimed));
     store->changed = true;
     TRY(store_commit(store));
+    store_trim(store); /* a truncated image was given its claimed length, however large */
     return problems_report(survey, &repair->done, options);
 }
 

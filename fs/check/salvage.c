@@ -7,6 +7,8 @@
 #include "format/geometry.h"
 #include "format/refs.h"
 
+#define GROUP_BYTES (GROUP_UNITS * UNIT_BYTES)
+
 struct scan {
     struct repair *repair;
     struct unit_set used, unknown, dead;
@@ -49,7 +51,7 @@ static int scan_group(struct scan *scan, uint64_t group)
     const struct survey *survey = &scan->repair->survey;
     const uint64_t base = group * GROUP_UNITS,
                    end = min_u64(base + GROUP_UNITS, claim_limit(survey->store));
-    const bool unknown = unit_set_has_any(&scan->unknown, base, 1);
+    const bool unknown = unit_set_has_any(&scan->unknown, group, 1);
     if (!unknown && !unit_set_has_any(&scan->used, base, GROUP_UNITS))
         return 0;
     for (uint64_t addr = base + group_fixed_units(group); addr < end; addr += PAGE_UNITS)
@@ -83,9 +85,12 @@ static int scan_image(struct scan *scan)
         scan->dead_list_sound &= survey->problems.items[i].kind != FOUND_DEAD_LIST;
     for (size_t i = 0; i < survey->dead.count; i++)
         TRY(unit_set_add(&scan->dead, survey->dead.items[i].addr, survey->dead.items[i].units));
-    for (uint64_t group = 0;
-         survey->lost_blocks && group * GROUP_UNITS < claim_limit(repair->store); group++)
+    for (uint64_t group = 0; survey->lost_blocks; group++) {
+        group = device_skip_hole(repair->store->device, group * GROUP_BYTES) / GROUP_BYTES;
+        if (group * GROUP_UNITS >= claim_limit(repair->store))
+            break;
         TRY(scan_group(scan, group));
+    }
     ARRAY_SORT(&repair->strays, by_owner_and_trust);
 
     for (size_t group = 0; group < survey->claimed.groups.count; group++)

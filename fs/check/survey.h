@@ -105,8 +105,8 @@ uint64_t claim_limit(const struct store *store);
 /* Compares the claims with the free map. */
 int claim_check_map(struct survey *survey);
 
-/* Adds what the free map marks as used to `used`. Groups for which it is unreadable go into
- * `unknown` whole. */
+/* Adds what the free map marks as used to `used`. The numbers of the groups for which it is
+ * unreadable go into `unknown`. */
 int claim_read_map(struct store *store, struct unit_set *used, struct unit_set *unknown);
 
 /* ---- table.c ---- */
@@ -141,7 +141,8 @@ int survey_fill(struct survey *survey, const struct visited *at, enum finding_ki
 
 /* ---- links.c ---- */
 
-/* Counts an entry of live directory `dir` towards its inode. Returns 1 if it is a subdirectory. */
+/* Checks an entry of directory `dir` against its inode. In the live tree, also counts it, and
+ * returns 1 if it is a subdirectory. */
 int links_count_entry(struct survey *survey, uint32_t dir, struct node_entry entry);
 
 /* After all directories: link counts, back references and reachability. */

@@ -22,6 +22,8 @@ struct device_ops {
     /* The most that the image could hold now: what it has of the host plus what the host has left.
      */
     uint64_t (*room)(struct device *device);
+    /* The first offset from `offset` on that may not be in a hole. May be NULL. */
+    uint64_t (*skip_hole)(struct device *device, uint64_t offset);
     void (*close)(struct device *device);
 };
 
@@ -41,6 +43,11 @@ int device_write_parts(struct device *device, const struct iovec *parts, int cou
                        uint64_t offset);
 int device_flush(struct device *device);
 int device_reserve(struct device *device, uint64_t offset, uint64_t size);
+
+static inline uint64_t device_skip_hole(struct device *device, uint64_t offset)
+{
+    return device->ops->skip_hole ? device->ops->skip_hole(device, offset) : offset;
+}
 
 static inline void device_close(struct device *device)
 {

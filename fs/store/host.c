@@ -168,6 +168,12 @@ static uint64_t host_room(struct device *device)
            (uint64_t)host.f_bavail * host.f_frsize;
 }
 
+static uint64_t host_skip_hole(struct device *device, uint64_t offset)
+{
+    off_t data = lseek(host_fd(device), (off_t)offset, SEEK_DATA);
+    return data >= 0 ? (uint64_t)data : errno == ENXIO ? UINT64_MAX : offset;
+}
+
 static void host_close(struct device *device)
 {
     close(host_fd(device));
@@ -182,6 +188,7 @@ static const struct device_ops host_ops = {
     .discard = host_discard,
     .shorten = host_shorten,
     .room = host_room,
+    .skip_hole = host_skip_hole,
     .close = host_close,
 };
 

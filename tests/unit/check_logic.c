@@ -4,6 +4,7 @@
 #include "volume/data.h"
 #include "volume/directory.h"
 #include "volume/path.h"
+#include "volume/snapshot.h"
 
 #include <criterion/criterion.h>
 
@@ -102,6 +103,22 @@ Test(check, finds_a_directory_with_two_names)
     struct inode dir = at("outer/inner"), outer = at("outer");
     put_entry(&dir, key_for(&dir, "up"), "up", &outer);
     expect(FOUND_BAD_ENTRY, "/outer/inner/up");
+}
+
+Test(check, finds_a_name_in_a_snapshot_that_leads_to_the_wrong_file)
+{
+    struct inode dir = at("outer"), file = at("outer/scattered");
+    const uint64_t key = key_for(&dir, "wrong");
+    put_entry(&dir, key, "wrong", &file);
+    MUST(txn_end(store, dead_record(store)));
+    MUST(snapshot_create(volume, "third"));
+    MUST(txn_begin(store, RESERVE_ALL));
+    dir = at("outer");
+    struct btree tree = inode_tree(store, &dir, BLOCK_DIRECTORY);
+    MUST(btree_remove(&tree, key));
+    add64(&dir.disk.size, -1);
+    MUST(inode_write(volume, &dir));
+    expect(FOUND_BAD_ENTRY, "/outer/wrong");
 }
 
 Test(check, finds_directories_that_form_a_loop)
