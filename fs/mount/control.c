@@ -11,6 +11,7 @@ union payload {
     struct volume_info info;
     struct control_name name;
     struct snapshot_info snapshot;
+    struct control_writebacks writebacks;
 };
 
 static int change_snapshot(fuse_req_t request, struct control_name *name,
@@ -41,6 +42,10 @@ static int serve(fuse_req_t request, unsigned command, union payload *payload)
     case CONTROL_SNAPSHOT_NEXT:
         TRY(snapshot_next(volume, payload->snapshot.id, &payload->snapshot));
         return snapshot_measure(volume, &payload->snapshot);
+    case CONTROL_WRITEBACKS:
+        payload->writebacks.ended = daemon_of(request)->writebacks_ended;
+        payload->writebacks.begun = daemon_of(request)->writebacks_begun;
+        return 0;
     default:
         return -ENOTTY;
     }

@@ -5,6 +5,7 @@
 #include "volume/namespace.h"
 
 #include <fuse_lowlevel.h>
+#include <stdatomic.h>
 
 /* Nothing but the kernel changes a mounted volume, so what it caches stays right. */
 #define CACHE_SECONDS 1e9
@@ -13,6 +14,7 @@ struct daemon {
     struct options options;
     struct volume *volume;
     struct fuse_session *session;
+    atomic_uint_fast64_t writebacks_begun, writebacks_ended;
     dev_t device; /* of the mount */
 };
 

@@ -75,9 +75,14 @@ static int write_file(fuse_req_t request, fuse_ino_t node, const char *data, siz
 static void on_write(fuse_req_t request, fuse_ino_t node, const char *data, size_t size,
                      off_t offset, struct fuse_file_info *file)
 {
+    struct daemon *daemon = daemon_of(request);
+    if (file->writepage)
+        daemon->writebacks_begun++;
     int err = write_file(request, node, data, size, offset, file);
+    if (file->writepage)
+        daemon->writebacks_ended++;
     if (file->writepage && node_snapshot(node))
-        pagecache_discard(daemon_of(request), node);
+        pagecache_discard(daemon, node);
     if (err)
         reply_status(request, node, err);
     else

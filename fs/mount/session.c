@@ -1,5 +1,6 @@
 #include "mount/session.h"
 
+#include "mount/control.h"
 #include "mount/loop.h"
 #include "mount/pagecache.h"
 #include "mount/privileges.h"
@@ -168,7 +169,8 @@ void session_flush_kernel(const struct daemon *daemon)
     pid_t child = daemon->options.read_only || is_displaced(daemon) ? -1 : fork();
     if (child == 0) {
         closefrom(0);
-        _exit(syncfs(open(daemon->options.point, O_RDONLY | O_DIRECTORY)) != 0);
+        control_flush_mappings(open(daemon->options.point, O_RDONLY | O_DIRECTORY));
+        _exit(0);
     }
     if (child > 0)
         waitpid(child, NULL, 0);

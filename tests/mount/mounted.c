@@ -214,6 +214,19 @@ char *map_file(int fd, size_t size)
     return map;
 }
 
+void scatter_stores(void)
+{
+    const off_t stride = 8 * KIBI, size = SCATTERED_STORES * stride;
+    int fd = open_file("mnt/mapped");
+    OK(ftruncate(fd, size));
+    char *map = map_file(fd, size);
+    close(fd);
+    /* A child that inherited the mapping would write it back by ending. */
+    OK(madvise(map, size, MADV_DONTFORK));
+    for (off_t at = 0; at < size; at += stride)
+        map[at] = 'x';
+}
+
 long long used_bytes(void)
 {
     struct statvfs space;

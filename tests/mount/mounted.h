@@ -108,6 +108,11 @@ void assert_zeros(int fd, off_t offset, size_t size);
 /* A shared, writable mapping of the file's start. */
 char *map_file(int fd, size_t size);
 
+/* Leaves more stores waiting in a mapping of "mnt/mapped" than the kernel sends at a time: this
+ * many bytes that are not zero. */
+#define SCATTERED_STORES 5000
+void scatter_stores(void);
+
 /* What df shows as used. */
 long long used_bytes(void);
 

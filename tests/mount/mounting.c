@@ -146,6 +146,16 @@ Test(mounting, signals_commit_and_unmount_also_what_is_open_or_mapped)
     }
 }
 
+Test(mounting, a_signal_waits_for_every_mapped_page)
+{
+    mount_new("", "");
+    const pid_t daemon = daemon_pid();
+    scatter_stores();
+    OK(kill(daemon, SIGTERM));
+    await_exit(daemon);
+    EQUAL(sh_number("btreefsctl cat img mapped | tr -d '\\0' | wc -c"), SCATTERED_STORES);
+}
+
 Test(mounting, a_signal_does_not_unmount_what_has_taken_the_mounts_place)
 {
     mount_new("", "");
