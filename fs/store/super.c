@@ -103,10 +103,11 @@ int super_store(struct device *device, struct disk_super *super, unsigned copies
 int super_confirm(struct device *device, struct disk_super *super, struct super_health health)
 {
     const unsigned own = super_copies(get64(super->sequence));
-    unsigned copies = health.damaged | health.behind;
-    /* After a failed flush the host shows bytes that it will never write, so a flush alone proves
-     * nothing. One copy is left alone, in case this write is cut. */
-    if (!(copies & own))
-        copies |= own & (own - 1);
-    return super_store(device, super, copies);
+    /* After a failed flush the host shows bytes that it will never write, so both copies are
+     * written again. A good one stays untouched at each step, in case the power is cut. */
+    unsigned first = health.damaged | health.behind;
+    if (!(first & own))
+        first |= own & (own - 1);
+    TRY(super_store(device, super, first));
+    return super_store(device, super, own & ~first);
 }

@@ -161,19 +161,19 @@ Test(damage, any_one_superblock_copy_can_be_destroyed)
     rig_end(&rig);
 }
 
-struct outage {
+struct watch {
     struct memdev *disk;
     unsigned copies;
 };
 
 static int fail_to_read_copies(void *context, const struct call *call)
 {
-    const struct outage *outage = context;
+    const struct watch *watch = context;
     for (unsigned copy = 0; copy < SUPER_COPIES; copy++)
         if (call->kind == CALL_READ && call->offset == super_offset(copy) &&
-            outage->copies & 1U << copy)
+            watch->copies & 1U << copy)
             return -EIO;
-    return call_forward(&outage->disk->device, call);
+    return call_forward(&watch->disk->device, call);
 }
 
 Test(damage, read_errors_that_pass_do_not_cost_the_last_commit)
@@ -183,18 +183,47 @@ Test(damage, read_errors_that_pass_do_not_cost_the_last_commit)
     MUST(volume_close(rig.volume));
     const uint64_t digest = digest_of(rig.disk);
     for (unsigned copies = 0; copies < 1U << SUPER_COPIES; copies++) {
-        struct outage outage = {memdev_copy(rig.disk), copies};
+        struct watch watch = {memdev_copy(rig.disk), copies};
         struct tap tap;
         struct error error;
-        tap_init(&tap, &outage.disk->device, fail_to_read_copies, &outage);
+        tap_init(&tap, &watch.disk->device, fail_to_read_copies, &watch);
         int err = volume_open(&tap.device, STORE_WRITE, MIB, &rig.volume, &error);
         if (!err) {
             MUST(store_set_cap(volume_store(rig.volume), 0)); /* something to commit */
             MUST(volume_close(rig.volume));
         }
-        cr_assert_eq(digest_of(outage.disk), digest, "copies %#x", copies);
+        cr_assert_eq(digest_of(watch.disk), digest, "copies %#x", copies);
         cr_assert_eq(err, copies & copies >> 2 ? -EIO : 0);
-        memdev_free(outage.disk);
+        memdev_free(watch.disk);
     }
     memdev_free(rig.disk);
+}
+
+static int check_super_writes(void *context, const struct call *call)
+{
+    static unsigned unflushed;
+    struct watch *watch = context;
+    for (unsigned copy = 0; copy < SUPER_COPIES; copy++)
+        if (call->kind == CALL_WRITE && call->offset == super_offset(copy))
+            unflushed |= 1U << copy;
+    cr_assert_leq(__builtin_popcount(unflushed), 1);
+    if (call->kind == CALL_FLUSH) {
+        watch->copies |= unflushed;
+        unflushed = 0;
+    }
+    return call_forward(&watch->disk->device, call);
+}
+
+/* After a failed flush, the copies that a mount reads may be in the host's cache alone. */
+Test(damage, a_mount_writes_both_copies_of_the_last_commit_again_one_at_a_time)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    MUST(volume_close(rig.volume));
+    struct watch written = {rig.disk, 0};
+    struct tap tap;
+    struct error error;
+    tap_init(&tap, &rig.disk->device, check_super_writes, &written);
+    MUST(volume_open(&tap.device, STORE_WRITE, MIB, &rig.volume, &error));
+    cr_assert_eq(written.copies, super_copies(get64(volume_store(rig.volume)->super.sequence)));
+    rig_end(&rig);
 }
