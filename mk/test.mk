@@ -43,6 +43,12 @@ test-asan:
 	@$(MAKE) --no-print-directory BUILD=build/asan \
 		VARIANT='-fsanitize=address,undefined -fno-sanitize-recover=all' test-unit
 
+$(BUILD)/tests/tsan: $(call objects,tests/tsan/*.c) $(SUPPORT_LIBRARY) $(LIBRARY)
+	@mkdir -p $(@D)
+	@echo "  LINK  $@"
+	@$(LINK) $^ $(call package_libs,$(CORE_PACKAGES)) $(LDLIBS) -o $@
+
+# Older runtimes cannot start if the kernel randomizes as many address bits as newer ones do.
 test-tsan:
-	@TSAN_OPTIONS=halt_on_error=1:abort_on_error=1 $(MAKE) --no-print-directory BUILD=build/tsan \
-		VARIANT=-fsanitize=thread ARGS="--filter 'threads/*'" test-unit
+	@$(MAKE) --no-print-directory BUILD=build/tsan VARIANT=-fsanitize=thread build/tsan/tests/tsan
+	$(shell setarch -R true 2>/dev/null && echo setarch -R) build/tsan/tests/tsan

@@ -1,0 +1,14 @@
+/* The threaded workloads for ThreadSanitizer, under which Criterion's runner cannot start. A report
+ * of a race makes the exit status 66. */
+#include "tests/support/threads.h"
+
+#include <stdio.h>
+
+int main(void)
+{
+    threads_do_all_at_once((struct volume_settings){0}, 4 * MIB);
+    threads_do_all_at_once((struct volume_settings){.max_keys = 3, .zstd_level = 1}, 1);
+    const unsigned refused = threads_empty_a_full_image();
+    printf("3 threaded workloads ran; %u removals failed\n", refused);
+    return refused != 0;
+}
