@@ -1,5 +1,6 @@
 #include "mount/pagecache.h"
 
+#include "mount/session.h"
 #include "volume/file.h"
 
 #include <pthread.h>
@@ -26,9 +27,9 @@ static struct {
             .wake = PTHREAD_COND_INITIALIZER,
             .queue = STAILQ_HEAD_INITIALIZER(helper.queue)};
 
-static int seek(const struct job *job, uint64_t from, int whence, uint64_t *found)
+static int seek(const struct job *job, uint64_t *found)
 {
-    return volume_seek(job->daemon->volume, job->node, from, whence, found);
+    return volume_seek(job->daemon->volume, job->node, job->offset, job->whence, found);
 }
 
 static void reply(const struct job *job, int err, uint64_t found)
@@ -39,39 +40,21 @@ static void reply(const struct job *job, int err, uint64_t found)
         fuse_reply_lseek(job->request, (off_t)found);
 }
 
-/* Has the kernel write back and drop its pages from `start` to the next data. */
-static int flush_hole(const struct job *job, uint64_t start)
+/* The kernel writes the file's pages back as it drops them. This is the last resort: if the daemon
+ * is killed meanwhile, the thread waits until the mount is aborted. */
+static void drop_pages(const struct job *job)
 {
-    uint64_t end;
-    int err = seek(job, start, SEEK_DATA, &end);
-    if (err && err != -ENXIO)
-        return err;
-    if (err || end > start)
-        fuse_lowlevel_notify_inval_inode(job->daemon->session, job->node, (off_t)start,
-                                         err ? 0 : (off_t)(end - start));
-    return 0;
-}
-
-static int seek_flushed(const struct job *job, uint64_t *found)
-{
-    uint64_t from;
-    *found = job->offset;
-    do {
-        from = *found;
-        TRY(flush_hole(job, from));
-        TRY(seek(job, from, job->whence, found));
-    } while (job->whence == SEEK_HOLE && *found > from && *found < job->file_size);
-    return 0;
+    fuse_lowlevel_notify_inval_inode(job->daemon->session, job->node, (off_t)job->offset, 0);
 }
 
 static void perform(const struct job *job)
 {
-    if (!job->request) {
-        fuse_lowlevel_notify_inval_inode(job->daemon->session, job->node, 0, 0);
+    if (!job->request || !session_flush_kernel(job->daemon))
+        drop_pages(job);
+    if (!job->request)
         return;
-    }
     uint64_t found;
-    int err = seek_flushed(job, &found);
+    int err = seek(job, &found);
     reply(job, err, found);
 }
 
@@ -133,7 +116,7 @@ static void on_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int when
     int err = volume_getattr(volume_of(request), node, &attr);
     if (!err) {
         job.file_size = (uint64_t)attr.stat.st_size;
-        err = seek(&job, job.offset, whence, &found);
+        err = seek(&job, &found);
     }
     const bool writable = !job.daemon->options.read_only && !node_snapshot(node);
     if (writable && claims_hole(&job, err, found) && (err = hand_over(&job)) == 0)

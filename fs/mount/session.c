@@ -7,10 +7,11 @@
 
 #include <fcntl.h>
 #include <limits.h>
+#include <pthread.h>
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/sysmacros.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 static int fail(const char *path, int err, const char *cause)
@@ -163,17 +164,36 @@ int session_mount(struct daemon *daemon)
     return err ? fail(point, err, NULL) : 0;
 }
 
-void session_flush_kernel(const struct daemon *daemon)
+struct flush {
+    const char *point;
+    bool done;
+};
+
+/* A thread that waited for this daemon while it shared /dev/fuse would outlive a SIGKILL, and keep
+ * the mount hanging and the image locked. So this one first gives up all descriptors. */
+static void *flush_apart(void *context)
 {
-    /* In a process of its own: a thread that waited for this daemon would make it unkillable. */
-    pid_t child = daemon->options.read_only || is_displaced(daemon) ? -1 : fork();
-    if (child == 0) {
-        closefrom(0);
-        control_flush_mappings(open(daemon->options.point, O_RDONLY | O_DIRECTORY));
-        _exit(0);
-    }
-    if (child > 0)
-        waitpid(child, NULL, 0);
+    struct flush *flush = context;
+    if (unshare(CLONE_FILES) != 0)
+        return NULL;
+    closefrom(0);
+    int root = open(flush->point, O_RDONLY | O_DIRECTORY);
+    if (root < 0)
+        return NULL;
+    control_flush_mappings(root);
+    close(root);
+    flush->done = true;
+    return NULL;
+}
+
+bool session_flush_kernel(const struct daemon *daemon)
+{
+    struct flush flush = {.point = daemon->options.point, .done = daemon->options.read_only};
+    pthread_t thread;
+    if (!flush.done && !is_displaced(daemon) &&
+        pthread_create(&thread, NULL, flush_apart, &flush) == 0)
+        pthread_join(thread, NULL);
+    return flush.done;
 }
 
 void session_close(struct daemon *daemon)

@@ -9,8 +9,9 @@ int session_check(struct options *options);
 /* Mounts, and sets daemon->session. Reports a failure. */
 int session_mount(struct daemon *daemon);
 
-/* Has the kernel write out the pages that are dirty through mmap. Requests must be being served. */
-void session_flush_kernel(const struct daemon *daemon);
+/* Takes in what programs have stored through mappings, while other threads serve requests. Returns
+ * false if it cannot reach the mount, as after a lazy unmount. */
+bool session_flush_kernel(const struct daemon *daemon);
 
 /* Unmounts, if that has not happened yet. */
 void session_close(struct daemon *daemon);

@@ -171,6 +171,16 @@ Test(data, a_sparse_copy_holds_what_was_stored_through_a_mapping)
     sh("cp mnt/file copy; cmp mnt/file copy");
 }
 
+Test(data, seek_data_finds_what_was_stored_through_a_mapping_also_after_a_lazy_unmount)
+{
+    int fd = open_file("mnt/file");
+    OK(ftruncate(fd, 2 * MEBI));
+    char *map = map_file(fd, 2 * MEBI);
+    sh("umount -l mnt");
+    map[MEBI] = 'x';
+    EQUAL(lseek(fd, 0, SEEK_DATA), MEBI);
+}
+
 Test(data, copy_file_range_copies_between_and_within_files)
 {
     const off_t size = 3 * MEBI + 17;

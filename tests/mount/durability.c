@@ -96,6 +96,32 @@ Test(durability, a_hundred_kills_under_load_lose_no_fsynced_file)
         assert_files(i, 0, synced[i]);
 }
 
+Test(durability, a_kill_ends_a_daemon_that_is_waiting_for_mapped_pages)
+{
+    const off_t size = 256 * MEBI;
+    for (int round = 0; round < 20; round++) {
+        mount_new("--force", "");
+        int fd = open_file("mnt/file");
+        OK(ftruncate(fd, size));
+        char *map = map_file(fd, size);
+        const pid_t seeker = OK(fork());
+        if (seeker == 0) /* a fault on the dead mount should leave no core file */
+            signal(SIGBUS, _exit);
+        for (off_t at = 0; seeker == 0; at += 4 * KIBI) {
+            map[at % size] = 'x';
+            if (lseek(fd, at % size, SEEK_DATA) < 0)
+                _exit(0);
+        }
+        munmap(map, size);
+        close(fd);
+        usleep(20000);
+        kill_daemon();
+        OK(kill(seeker, SIGKILL));
+        OK(waitpid(seeker, NULL, 0));
+    }
+    sh("btreefsck img");
+}
+
 Test(durability, each_way_to_sync_survives_a_kill)
 {
     static const char *const ways[][2] = {
