@@ -11,6 +11,7 @@
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/statfs.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -25,7 +26,9 @@ static int check_paths(const struct options *options)
     struct stat image, point;
     if (stat(options->image, &image) != 0)
         return fail(options->image, last_error(), NULL);
-    if (stat(options->point, &point) != 0) {
+    /* The kernel can answer stat for a dead mount from its cache, but not statfs. */
+    if (stat(options->point, &point) != 0 ||
+        (statfs(options->point, &(struct statfs){0}) != 0 && errno == ENOTCONN)) {
         int err = last_error();
         if (err == -ENOTCONN)
             return fail(options->point, err,

@@ -15,12 +15,14 @@
 #include <sys/syscall.h>
 
 #define PATIENCE_MS 120000
+#define TEST_SECONDS 600
 
 static char last_options[256];
 
 void unmounted_enter(void)
 {
     cr_assert(geteuid() == 0, "the mount tests need root");
+    alarm(TEST_SECONDS); /* a mount that hangs must not hang the suite */
     scratch_enter();
     OK(mkdir("mnt", 0755));
 }

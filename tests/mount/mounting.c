@@ -48,6 +48,16 @@ Test(mounting, an_ordinary_user_mounts_through_fusermount3)
     PRINTS("first\nsecond", AS_USER "sh -ec 'fusermount3 -u home/m*; btreefsctl cat home/i* file'");
 }
 
+Test(mounting, an_ordinary_user_mounts_as_root_of_a_user_namespace)
+{
+    isolate();
+    sh("mkdir home; chown %d home; cd home; " AS_USER "unshare -Urm bash -ec '\n"
+       "mkdir mnt; mkbtreefs img; btreefs img mnt; trap \"btreefsctl umount mnt\" EXIT\n"
+       "echo kept >mnt/file; btreefsctl snapshot create mnt one'",
+       USER);
+    PRINTS("kept", "btreefsctl cat --snapshot one home/img file");
+}
+
 Test(mounting, root_can_unmount_a_users_mount_but_another_user_cannot)
 {
     isolate();

@@ -127,6 +127,7 @@ Test(refusals, a_killed_daemon_leaves_no_lock_and_its_mount_point_is_explained)
 {
     mount_new("", "");
     const pid_t daemon = daemon_pid();
+    sh("stat mnt"); /* from now on the kernel answers this by itself */
     OK(kill(daemon, SIGKILL));
     await_exit(daemon);
     sh("btreefsck img; mkdir second; btreefs img second; btreefsctl umount second");
