@@ -94,6 +94,17 @@ Test(mounting, fstab_lines_work_with_the_options_of_mount_and_systemd)
                lines[i][0]);
 }
 
+Test(mounting, an_ordinary_user_mounts_an_fstab_line_with_the_user_option)
+{
+    isolate();
+    sh("mkbtreefs img; chown %d img mnt; mount -n -t tmpfs run /run\n"
+       "echo \"$PWD/img $PWD/mnt fuse.btreefs noauto,user 0 0\" >fstab\n"
+       "mount -n --bind fstab /etc/fstab",
+       USER);
+    PRINTS("rw,nosuid,nodev,noexec,noatime",
+           AS_USER "sh -ec 'mount $PWD/mnt; findmnt -no VFS-OPTIONS mnt; btreefsctl umount mnt'");
+}
+
 Test(mounting, as_a_mount_helper_it_takes_the_flags_of_mount)
 {
     sh("mkbtreefs img; ln -s \"$BTREEFS_BIN/btreefs\" mount.btreefs; ./mount.btreefs img mnt -f");
