@@ -5,7 +5,6 @@
 #include "volume/diff.h"
 
 #include <inttypes.h>
-#include <unistd.h>
 
 static const struct cli cli = {
     .program = "btreefsctl snapshot",
@@ -50,7 +49,7 @@ static int create(struct request *request)
     if (request->target.volume)
         return snapshot_explain(snapshot_create(request->target.volume, request->name),
                                 request->name, &request->error);
-    syncfs(request->target.fd); /* so that it also holds what was stored through mmap */
+    control_flush_mappings(request->target.fd);
     return ask_mount(request, CONTROL_SNAPSHOT_CREATE);
 }
 
