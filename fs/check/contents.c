@@ -66,6 +66,18 @@ static int note_bad_data(void *context, size_t offset, size_t length)
     return note(contents, FOUND_DATA, contents->offset + offset, length);
 }
 
+/* A newer tree may have cut the extent within its last unit, and then has no sum for the rest. */
+static int probe_shared_tail(struct contents *contents, const struct disk_extent *extent)
+{
+    struct survey *survey = contents->survey;
+    const size_t length = get32(extent->length), start = round_down(length - 1, PAGE_BYTES);
+    uint8_t page[PAGE_BYTES];
+    if (extent->codec != CODEC_PAGED || !survey->read_snapshot_data)
+        return 0;
+    int err = decode(&survey->volume->decoder, survey->store, extent, start, page, length - start);
+    return error_is_damage(err) ? note_bad_data(contents, start, length - start) : err;
+}
+
 static int survey_data(struct contents *contents, const struct disk_extent *extent)
 {
     struct survey *survey = contents->survey;
@@ -73,7 +85,7 @@ static int survey_data(struct contents *contents, const struct disk_extent *exte
     contents->units += units;
     int err = claim(survey, contents->inode->number, addr, units, get64(extent->birth));
     if (err)
-        return err == CLAIM_SHARED ? 0 : err;
+        return err == CLAIM_SHARED ? probe_shared_tail(contents, extent) : err;
     if (addr + units > claim_limit(survey->store))
         return note_bad_data(contents, 0, get32(extent->length));
     if (!(survey->current ? survey->read_snapshot_data : survey->read_live_data))

@@ -155,6 +155,18 @@ Test(check, finds_two_files_on_the_same_space)
     expect(FOUND_SHARED_SPACE, NULL);
 }
 
+Test(check, finds_damage_in_the_few_bytes_that_only_a_snapshot_has)
+{
+    struct inode file = at("outer/linked");
+    struct extent extent;
+    const uint64_t last = inode_size(&file) - 1;
+    MUST(extent_from(store, &file, 0, &extent));
+    MUST(data_resize(volume, &file, last));
+    MUST(inode_write(volume, &file));
+    memdev_flip(disk, get64(extent.disk.addr) * UNIT_BYTES + last);
+    expect(FOUND_DATA, "/many/other-name");
+}
+
 Test(check, finds_leaked_space)
 {
     MUST(data_take(store, 3, &(uint64_t){0}));
