@@ -7,6 +7,7 @@
 
 #include <fcntl.h>
 #include <limits.h>
+#include <poll.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdio.h>
@@ -201,7 +202,9 @@ bool session_flush_kernel(const struct daemon *daemon)
 
 void session_close(struct daemon *daemon)
 {
-    if (!is_displaced(daemon))
+    /* libfuse unmounts by path, unless the kernel has ended the connection. */
+    struct pollfd ended = {.fd = fuse_session_fd(daemon->session)};
+    if (poll(&ended, 1, 0) == 1 || !is_displaced(daemon))
         fuse_session_unmount(daemon->session);
     fuse_session_destroy(daemon->session);
 }

@@ -36,14 +36,20 @@ Test(snapshots, cp_a_restores_files_into_the_live_tree)
     unmount();
 }
 
-Test(snapshots, hold_every_write_that_has_returned_and_every_store)
+Test(snapshots, hold_every_write_that_has_returned)
 {
     int fd = open_file("mnt/file");
-    OK(write(fd, "write,...", 9));
-    memcpy(map_file(fd, 9) + 6, "map", 3);
+    OK(write(fd, "write", 5));
     sh("btreefsctl snapshot create mnt one");
     OK(pwrite(fd, "later", 5, 0));
-    PRINTS("write,map", "cat " ONE "/file");
+    PRINTS("write", "cat " ONE "/file");
+}
+
+Test(snapshots, hold_every_store_through_a_mapping)
+{
+    scatter_stores();
+    sh("btreefsctl snapshot create mnt one");
+    EQUAL(sh_number("tr -d '\\0' <" ONE "/mapped | wc -c"), SCATTERED_STORES);
 }
 
 Test(snapshots, are_reachable_by_name_but_never_listed)
