@@ -1,23 +1,26 @@
 /* An image on a full XFS, which refuses to reserve what a file has, and shares blocks on cp. */
 #include "tests/mount/mounted.h"
 
-/* Mounts "host", with an image in it that holds the file "old". */
+/* Mounts "host", with an image in it whose free pages lie between files, and have been written. */
 static void enter_host(void)
 {
     unmounted_enter();
     sh("truncate -s 320M xfs; mkfs.xfs -q -m reflink=1 xfs; mkdir host");
     if (sh_try("mount -o loop xfs host")->status != 0)
         cr_skip_test("this kernel cannot mount XFS");
-    sh("mkbtreefs host/img; btreefs host/img mnt; head -c 3M /dev/urandom >mnt/old;"
-       "btreefsctl umount mnt");
+    sh("mkbtreefs host/img; btreefs host/img mnt; mkdir mnt/old;"
+       "head -c 4M /dev/urandom | split -d -a 4 -b 4K - mnt/old/; sync mnt;"
+       "rm mnt/old/*[02468]; btreefsctl umount mnt");
 }
 
 TestSuite(xfs_host, .fini = mounted_leave);
 
 static void fill_host(void)
 {
-    sh("n=0; for size in 64M 8M 1M 64K 4K; do"
+    sh("touch host/rest; sync -f host; n=0; for size in 64M 8M 1M 64K 4K; do"
        "  while n=$((n + 1)); fallocate -l $size host/filler$n 2>/dev/null; do :; done;"
+       "done;"
+       "while dd if=/dev/zero of=host/rest bs=4K count=1 oflag=append,sync conv=notrunc; do :; "
        "done");
 }
 
@@ -25,7 +28,7 @@ Test(xfs_host, files_can_be_deleted_after_a_new_mount_on_a_full_host)
 {
     enter_host();
     fill_host();
-    sh("btreefs host/img mnt; rm mnt/old; btreefsctl umount mnt; btreefsck host/img");
+    sh("btreefs host/img mnt; rm -r mnt/old; btreefsctl umount mnt; btreefsck host/img");
     PRINTS("", "btreefsctl ls host/img");
 }
 
@@ -33,7 +36,7 @@ Test(xfs_host, an_image_that_shares_blocks_with_a_copy_commits_what_it_acknowled
 {
     enter_host();
     sh("cp --reflink=always host/img host/backup; btreefs -o commit=1000 host/img mnt;"
-       "echo kept >mnt/new");
+       "touch mnt/{1..1000}; echo kept >mnt/new");
     fill_host();
     sh("btreefsctl umount mnt; btreefsck host/img; btreefsck host/backup");
     PRINTS("kept", "btreefsctl cat host/img new");

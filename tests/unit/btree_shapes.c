@@ -301,3 +301,54 @@ Test(btree, keeps_its_invariants_without_a_cap)
 {
     fill_and_empty(0, 3);
 }
+
+static void mark_inner_keys(const struct disk_block *node, bool inner[KEYS])
+{
+    for (unsigned i = 0; !node_is_leaf(node) && i <= node_count(node); i++) {
+        const struct disk_block *child;
+        MUST(node_read_child(&tree, node, i, &child));
+        mark_inner_keys(child, inner);
+        if (i < node_count(node))
+            inner[node_key(node, i)] = true;
+    }
+}
+
+/* Removes the short entries of inner nodes, each of which has a long one before it to take its
+ * place. Returns how many removals split a node. */
+static unsigned lift_long_entries(unsigned cap, unsigned levels_before, unsigned levels_after)
+{
+    start(cap);
+    for (uint64_t key = 0; key < KEYS; key++)
+        MUST(change(btree_insert, key, sizes[key] = sizeof(struct disk_dirent) + 1));
+    bool inner[KEYS] = {0};
+    const struct disk_block *top;
+    MUST(node_read_root(&tree, &top));
+    mark_inner_keys(top, inner);
+    for (uint64_t key = 1; key < KEYS; key++)
+        if (inner[key])
+            MUST(change(btree_update, key - 1,
+                        sizes[key - 1] = sizeof(struct disk_dirent) + MAX_NAME));
+    cr_assert_eq(audit_tree(), levels_before);
+
+    unsigned splits = 0;
+    for (uint64_t key = 1; key < KEYS; key++) {
+        if (!inner[key])
+            continue;
+        const uint64_t before = get64(units);
+        MUST(change(remove_entry, key, sizes[key] = 0));
+        splits += get64(units) > before;
+        audit_tree();
+    }
+    cr_assert_eq(audit_tree(), levels_after);
+    return splits;
+}
+
+Test(btree, a_removal_that_lifts_a_longer_entry_splits_its_parent)
+{
+    cr_assert_gt(lift_long_entries(30, 3, 3), 0);
+}
+
+Test(btree, a_removal_that_lifts_a_longer_entry_can_add_a_level)
+{
+    cr_assert_gt(lift_long_entries(100, 2, 3), 0);
+}
