@@ -218,7 +218,11 @@ static int make_room(struct volume *volume, struct inode *inode, uint64_t size)
 {
     if (size > MAX_FILE_BYTES)
         return -EFBIG;
-    if (inode->disk.layout != LAYOUT_INLINE || size <= INODE_BODY_BYTES)
+    if (inode->disk.layout != LAYOUT_INLINE)
+        return 0;
+    /* An image from elsewhere may have bytes past the end, which growing would expose. */
+    memset(inode->disk.body.bytes + inode_size(inode), 0, INODE_BODY_BYTES - inode_size(inode));
+    if (size <= INODE_BODY_BYTES)
         return 0;
     union disk_body body = inode->disk.body;
     inode->disk.layout = LAYOUT_TREE;

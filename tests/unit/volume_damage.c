@@ -5,6 +5,7 @@
 #include "tests/support/rig.h"
 #include "tests/support/state.h"
 #include "tests/support/tap.h"
+#include "volume/internal.h"
 
 #include <criterion/criterion.h>
 
@@ -115,6 +116,25 @@ Test(damage, a_bad_page_leaves_the_rest_of_its_extent_and_can_be_overwritten)
     cr_assert_eq(volume_write(rig.volume, file, 5 * PAGE_BYTES + 100, "x", 1, WRITE_NOW),
                  ERR_CHECKSUM);
     cr_assert_eq(volume_write(rig.volume, file, 5 * PAGE_BYTES, page, sizeof page, WRITE_NOW), 0);
+    rig_end(&rig);
+}
+
+Test(damage, bytes_past_the_end_of_an_inline_file_never_show)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    const node_id file = rig_create(&rig, "file");
+    MUST(volume_write(rig.volume, file, 0, "abcd", 4, WRITE_NOW));
+    for (struct op op = {.volume = rig.volume}; op_attempt(&op);) {
+        struct inode inode;
+        MUST(inode_read_live(rig.volume, file, &inode));
+        inode.disk.size = put64(2);
+        MUST(inode_write(rig.volume, &inode));
+    }
+    MUST(volume_write(rig.volume, file, 4, "e", 1, WRITE_NOW));
+    char found[5];
+    size_t done;
+    MUST(volume_read(rig.volume, file, 0, found, sizeof found, &done));
+    cr_assert(done == sizeof found && memcmp(found, "ab\0\0e", done) == 0);
     rig_end(&rig);
 }
 
