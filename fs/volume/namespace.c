@@ -236,8 +236,9 @@ static int move(struct volume *volume, struct side *from, struct side *to, unsig
     return inode_write(volume, to->parent);
 }
 
-int volume_rename(struct volume *volume, node_id from_dir, const char *from_name, node_id to_dir,
-                  const char *to_name, unsigned flags)
+int volume_rename_leaving(struct volume *volume, node_id from_dir, const char *from_name,
+                          node_id to_dir, const char *to_name, unsigned flags,
+                          const struct new_node *left)
 {
     if (flags != 0 && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
         return -EINVAL;
@@ -246,9 +247,18 @@ int volume_rename(struct volume *volume, node_id from_dir, const char *from_name
     struct side to = {
         .dir = to_dir, .name = name_from(to_name), .parent = &parents[from_dir != to_dir]};
     struct op op = {.volume = volume, .reserve = RESERVE_ALL};
-    while (op_attempt(&op))
+    while (op_attempt(&op)) {
         op.result = move(volume, &from, &to, flags);
+        if (!op.result && left)
+            op.result = create(volume, from_dir, from_name, left, &(struct inode){0});
+    }
     if (!op.result)
         reap_if_unused(volume, &to.inode);
     return op.result;
+}
+
+int volume_rename(struct volume *volume, node_id from_dir, const char *from_name, node_id to_dir,
+                  const char *to_name, unsigned flags)
+{
+    return volume_rename_leaving(volume, from_dir, from_name, to_dir, to_name, flags, NULL);
 }
