@@ -58,6 +58,17 @@ Test(applications, tar_fills_a_compressed_mount_with_a_small_cache)
     cr_assert(used_bytes() < sh_number("du -sb tree") / 2);
 }
 
+Test(applications, the_kernels_overlayfs_keeps_its_upper_layer_in_a_mount)
+{
+    const char *overlay = "mount -t overlay -o lowerdir=lower,upperdir=mnt/upper,workdir=mnt/work "
+                          "overlay merged";
+    sh("mkdir -p lower/dir merged mnt/{upper,work}; echo old | tee lower/{a,b,c,dir/d}; %s\n"
+       "(cd merged; echo new >>a; mv b moved; rm -r c dir; mkdir dir); umount merged",
+       overlay);
+    remount();
+    PRINTS("a:old a:new moved:old", "%s; cd merged; grep -r . * | xargs", overlay);
+}
+
 Test(applications, the_demo_runs_for_an_ordinary_user_and_leaves_nothing_behind)
 {
     unmount();

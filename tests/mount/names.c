@@ -171,6 +171,17 @@ Test(names, rename_exchange_swaps_a_file_and_a_directory_between_parents)
     closedir(dir);
 }
 
+Test(names, rename_whiteout_leaves_a_device_0_0_behind)
+{
+    sh("echo a >mnt/a; echo b >mnt/b");
+    FAILS(EEXIST, rename_with("mnt/a", "mnt/b", RENAME_WHITEOUT | RENAME_NOREPLACE));
+    OK(rename_with("mnt/a", "mnt/b", RENAME_WHITEOUT));
+    for (int pass = 0; pass < 2; pass++) {
+        PRINTS("c--------- 0:0\na", "stat -c '%%A %%t:%%T' mnt/a; cat mnt/b");
+        remount();
+    }
+}
+
 Test(names, a_file_stays_usable_after_unlink_and_is_freed_at_close)
 {
     const long long empty = used_bytes();
