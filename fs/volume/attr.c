@@ -104,8 +104,10 @@ static int change_inode(struct volume *volume, node_id node, const struct attr_c
 int volume_setattr(struct volume *volume, node_id node, const struct attr_change *change,
                    struct node_attr *attr)
 {
-    /* Emptying a file, or making it writable, has to work on a full image. */
-    struct op op = {.volume = volume, .reserve = RESERVE_SOME};
+    /* Emptying a file, or making it writable, has to work on a full image. But under a snapshot
+     * the second takes pages for good, and must leave some for deleting. */
+    struct op op = {.volume = volume,
+                    .reserve = change->set & SET_SIZE ? RESERVE_SOME : RESERVE_MOST};
     struct inode inode = {0};
     while (op_attempt(&op))
         op.result = change_inode(volume, node, change, &inode);

@@ -200,7 +200,7 @@ static int unset(struct volume *volume, node_id node, const char *name)
 
 int volume_removexattr(struct volume *volume, node_id node, const char *name)
 {
-    struct op op = {.volume = volume, .reserve = RESERVE_SOME};
+    struct op op = {.volume = volume, .reserve = RESERVE_MOST};
     while (op_attempt(&op))
         op.result = unset(volume, node, name);
     return op.result;

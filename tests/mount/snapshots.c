@@ -187,6 +187,20 @@ Test(snapshots, deleting_one_whose_files_are_open_frees_it_and_never_shows_other
     unmount();
 }
 
+Test(snapshots, changing_attributes_on_a_full_image_leaves_room_to_delete_a_file)
+{
+    static const char *const changes[] = {"chmod 600", "setfattr -x user.a"};
+    for (size_t i = 0; i < COUNT_OF(changes); i++) {
+        unmount();
+        mount_new("--force --size 20M", "");
+        sh("mkdir mnt/dir; touch mnt/dir/{1..3000}; setfattr -n user.a mnt/dir/*\n"
+           "btreefsctl snapshot create mnt one");
+        sh_refused(1, "No space left", "cat /dev/zero >mnt/big");
+        cr_assert(strstr(sh_try("%s mnt/dir/*", changes[i])->err, "No space left"));
+        sh("rm mnt/big");
+    }
+}
+
 Test(snapshots, deleting_one_works_on_a_full_image)
 {
     unmount();
