@@ -39,8 +39,9 @@ test-programs: all $(SUITES:%=$(BUILD)/tests/%)
 test: test-programs
 	@set -e; for goal in $(SUITES:%=test-%) test-asan test-tsan; do $(MAKE) --no-print-directory $$goal; done
 
+# Criterion overlooks a leak report unless it ends in an abort.
 test-asan:
-	@$(MAKE) --no-print-directory BUILD=build/asan \
+	@ASAN_OPTIONS=abort_on_error=1 $(MAKE) --no-print-directory BUILD=build/asan \
 		VARIANT='-fsanitize=address,undefined -fno-sanitize-recover=all' test-unit
 
 $(BUILD)/tests/tsan: $(call objects,tests/tsan/*.c) $(SUPPORT_LIBRARY) $(LIBRARY)
