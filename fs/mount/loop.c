@@ -16,8 +16,11 @@
 #define MAX_WORKERS 10U
 #define REQUEST_BYTES (MAX_TRANSFER + 4 * KIB)
 
-/* Above this a request is worth waking another thread for. */
-#define SLOW_NS 60000U
+/* Above these a request is worth waking another thread for. A lone client gains only by its
+ * read-ahead, and loses when the threads crowd it off its core. */
+#define SLOW_NS 50000U
+#define SLOW_ALONE_NS 150000U
+#define ALONE_AFTER 16U /* requests in a row from one process */
 #define OPCODES 64U
 
 /* The most waits to sleep through after polling has failed again and again. */
@@ -38,6 +41,7 @@ static struct {
 
     /* The leader's own. */
     unsigned backoff, waits_to_skip;
+    uint32_t client, streak;
 
     pthread_mutex_t lock;
     pthread_cond_t lead_free;
@@ -117,17 +121,27 @@ static ssize_t receive(void)
     return size;
 }
 
+static unsigned slow_ns(const struct fuse_in_header *request)
+{
+    if (request->pid != 0 && request->pid != loop.client) {
+        loop.client = request->pid;
+        loop.streak = 0;
+    }
+    loop.streak += loop.streak < ALONE_AFTER;
+    return loop.streak < ALONE_AFTER ? SLOW_NS : SLOW_ALONE_NS;
+}
+
 static void serve(size_t size)
 {
     /* Writes exclude everything else while they run, so another thread would gain nothing. */
     const uint32_t opcode = loop_request()->opcode;
     atomic_uint *cost = &loop.cost_ns[opcode % OPCODES];
     unsigned average = atomic_load_explicit(cost, memory_order_relaxed);
-    if (average > SLOW_NS && opcode != FUSE_WRITE)
+    if (average > slow_ns(loop_request()) && opcode != FUSE_WRITE)
         loop_about_to_wait();
     uint64_t start = clock_ns();
     fuse_session_process_buf(loop.session, &(struct fuse_buf){.mem = self->request, .size = size});
-    uint64_t taken = min_u64(clock_ns() - start, 4 * SLOW_NS);
+    uint64_t taken = min_u64(clock_ns() - start, 4 * SLOW_ALONE_NS);
     atomic_store_explicit(cost, average - average / 8 + (unsigned)taken / 8, memory_order_relaxed);
 }
 
