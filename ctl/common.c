@@ -28,6 +28,8 @@ int ctl_open(const char *image, enum store_mode mode, struct volume **volume)
     struct error error;
     int err = volume_open_path(image, mode, DEFAULT_CACHE_BYTES, volume, &error);
     ctl_status(image, err, &error);
+    if (!err && super_may_be_stale(volume_store(*volume)->health))
+        report("%s: " SUPER_STALE_WARNING, image);
     return err;
 }
 
@@ -38,7 +40,8 @@ int ctl_open_at(const char *image, const char *snapshot, const char *path, bool 
     TRY(ctl_open(image, STORE_READ, volume));
     int err = snapshot ? snapshot_select(*volume, snapshot, &error) : 0;
     if (!err && (err = volume_resolve(*volume, ROOT_NODE, path, follow, attr)) != 0)
-        error_format(&error, "%s: %s", path, error_text(err));
+        error_format(&error, "%s: %s%s", path, error_text(err),
+                     err == -ENOENT ? " in the image" : "");
     if (err)
         volume_abandon(*volume);
     ctl_status(image, err, &error);

@@ -28,10 +28,10 @@ static const struct {
     const char *name;
     int (*run)(int argc, char **argv);
 } commands[] = {
-    {"umount", command_umount},   {"unmount", command_umount},    {"info", command_info},
-    {"ls", command_ls},           {"cat", command_cat},           {"import", command_import},
-    {"export", command_export},   {"tree", command_tree},         {"resize", command_resize},
-    {"compact", command_compact}, {"snapshot", command_snapshot},
+    {"umount", command_umount},     {"info", command_info},     {"ls", command_ls},
+    {"cat", command_cat},           {"import", command_import}, {"export", command_export},
+    {"tree", command_tree},         {"resize", command_resize}, {"compact", command_compact},
+    {"snapshot", command_snapshot},
 };
 
 int main(int argc, char **argv)

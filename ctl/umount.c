@@ -80,6 +80,9 @@ static int unmount(const char *path, struct error *error)
 {
     struct mount_info mount;
     int err = mounts_find_point(path, &mount);
+    struct stat image;
+    if (err == -EINVAL && stat(path, &image) == 0 && mounts_find_image(&image, &mount))
+        return ERROR_SET(error, err, "is an image; give its mount point, %s", mount.point);
     if (err)
         return err == -EINVAL ? ERROR_SET(error, err, "is not a btreefs mount point")
                               : error_from(error, err);

@@ -64,6 +64,10 @@ static int examine(struct run *run, bool repair)
         return err;
     }
     const bool was_truncated = device->length != length;
+    if (was_truncated)
+        output_finding(&run->output, &(struct finding){.kind = FOUND_TRUNCATED,
+                                                       .offset = length,
+                                                       .length = device->length - length});
     TRY(error_from(&run->error, medium_guard(device, &device)));
     TRY(volume_open(device, repair ? STORE_REPAIR : STORE_READ, CACHE_BYTES, &volume, &run->error));
     progress_clear(&run->output.progress);
@@ -133,6 +137,7 @@ int main(int argc, char **argv)
     if (argc - optind != 1)
         cli_usage_error(&cli, argc == optind ? "no IMAGE given" : "more than one IMAGE given");
     run.options.metadata_only |= boot && !full && !always;
+    run.output.data_unread = run.options.metadata_only;
     run.output.image = argv[optind];
 
     output_begin(&run.output);

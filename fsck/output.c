@@ -4,6 +4,8 @@
 
 #include <inttypes.h>
 
+#define UNREACHABLE_SHOWN 5U
+
 static void print_json_string(const char *name, const char *value)
 {
     printf("\"%s\": ", name);
@@ -61,13 +63,23 @@ static void print_text(const struct finding *finding)
     puts(finding->known ? " (known since a repair)" : "");
 }
 
+static void end_unreachable(struct output *output)
+{
+    if (output->unreachable > UNREACHABLE_SHOWN)
+        printf("%" PRIu64 " more inodes: no path leads to them\n",
+               output->unreachable - UNREACHABLE_SHOWN);
+    output->unreachable = 0;
+}
+
 void output_finding(void *context, const struct finding *finding)
 {
     struct output *output = context;
     progress_clear(&output->progress);
+    if (finding->kind != FOUND_UNREACHABLE)
+        end_unreachable(output);
     if (output->json)
         print_json(finding, output->printed == 0);
-    else
+    else if (finding->kind != FOUND_UNREACHABLE || ++output->unreachable <= UNREACHABLE_SHOWN)
         print_text(finding);
     output->printed++;
     output->serious |= !finding->known && !finding_is_harmless(finding->kind);
@@ -105,6 +117,7 @@ void output_end(struct output *output, enum fsck_status status, const struct che
                 const char *cause)
 {
     progress_clear(&output->progress);
+    end_unreachable(output);
     if (output->json)
         end_json(output, status, result, cause);
     if (status == FSCK_FAILED)
@@ -118,5 +131,6 @@ void output_end(struct output *output, enum fsck_status status, const struct che
     print_count(result->files, "file", "files");
     print_count(result->directories, "directory", "directories");
     print_count(result->snapshots, "snapshot", "snapshots");
-    printf(", %s used\n", size_format(result->used_bytes).text);
+    printf(", %s used%s\n", size_format(result->used_bytes).text,
+           output->data_unread ? " (file data not read)" : "");
 }

@@ -13,9 +13,10 @@ enum fsck_status {
 
 struct output {
     const char *image;
-    bool json;
+    bool json, data_unread;
     uint64_t printed;
-    bool serious; /* one of them was not harmless */
+    uint64_t unreachable; /* in a row; text shows the first few, and counts the rest */
+    bool serious;         /* one of them was not harmless */
     struct progress progress;
 };
 

@@ -27,8 +27,12 @@ lint-warnings:
 # One file alone: make build/lint/tidy/fs/btree/insert.ok
 lint-tidy: $(ALL_SOURCES:%.c=build/lint/tidy/%.ok)
 
+# Criterion's assertions branch so much that the analyzer's full depth takes minutes on the tests.
+build/lint/tidy/tests/%.ok: ANALYZER := -Xclang -analyzer-config -Xclang max-nodes=20000
+
 build/lint/tidy/%.ok: %.c $(ALL_HEADERS) .clang-tidy
 	@mkdir -p $(@D)
 	@echo "  TIDY  $<"
-	@$(CLANG_TIDY) --quiet $< -- $(PREPROCESS) >$@.log 2>&1 || { grep -v 'warnings generated' $@.log; exit 1; }
+	@$(CLANG_TIDY) --quiet $< -- $(PREPROCESS) $(ANALYZER) >$@.log 2>&1 || \
+		{ grep -v 'warnings generated' $@.log; exit 1; }
 	@touch $@

@@ -1,6 +1,7 @@
 /* mkbtreefs: creates an image. */
 #include "archive/import.h"
 #include "base/cli.h"
+#include "base/mounts.h"
 #include "mkfs/target.h"
 #include "store/host.h"
 #include "volume/codec.h"
@@ -166,13 +167,6 @@ static int make_image(const struct request *request, struct error *error)
     return err;
 }
 
-static bool is_same_file(const char *path, const struct stat *file)
-{
-    struct stat status;
-    return stat(path, &status) == 0 && status.st_dev == file->st_dev &&
-           status.st_ino == file->st_ino;
-}
-
 /* The source is checked first, since a target that is overwritten in place is lost once opened. */
 static int make_image_from(struct request *request, struct error *error)
 {
@@ -194,7 +188,11 @@ int main(int argc, char **argv)
     for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;)
         take_option(&request, option);
     if (argc - optind != 1)
-        cli_usage_error(&cli, argc == optind ? "no IMAGE given" : "more than one IMAGE given");
+        cli_usage_error(
+            &cli,
+            argc == optind
+                ? "no IMAGE given"
+                : "more than one IMAGE given; a size goes after --size, and a source after --from");
     request.image = argv[optind];
     if (sodium_init() < 0) {
         report("cannot get random numbers");

@@ -16,6 +16,7 @@ struct reader {
     struct volume *volume;
     struct links links;
     node_id node; /* of the current entry */
+    char target[MAX_SYMLINK + 1];
 };
 
 static int read_chunk(struct contents *contents, uint8_t *chunk, uint64_t *offset, size_t *size)
@@ -71,8 +72,7 @@ static int complain(struct reader *reader, const char *path, const char *what, i
 
 static int give_whole(struct reader *reader, struct entry *entry, const struct node_attr *attr)
 {
-    char target[MAX_SYMLINK + 1];
-    int err = load_body(reader, entry, target);
+    int err = load_body(reader, entry, reader->target);
     if (err) {
         TRY(complain(reader, entry->path, NULL, err));
         return SINK_LEFT_OUT;

@@ -70,8 +70,8 @@ static const struct kind *kind_of(const char *path)
 bool sink_is_archive(const char *path)
 {
     /* Whoever gives one of these for something new does not expect a directory. */
-    static const char *const others[] = {".7z",   ".bz2", ".gz",  ".iso", ".lz", ".lz4",
-                                         ".lzma", ".lzo", ".rar", ".tbz", ".xz", ".zst"};
+    static const char *const others[] = {".7z",  ".bz2", ".gz",  ".iso", ".lz",  ".lz4", ".lzma",
+                                         ".lzo", ".rar", ".tbz", ".xz",  ".zst", ".zstd"};
     for (size_t i = 0; i < COUNT_OF(others); i++)
         if (has_suffix(path, others[i]) && access(path, F_OK) != 0)
             return true;

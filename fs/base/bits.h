@@ -7,11 +7,6 @@
 
 #define BITS_WORDS(bits) (((bits) + 63) / 64)
 
-static inline bool bits_test(const uint64_t *map, size_t bit)
-{
-    return (map[bit / 64] >> (bit % 64)) & 1;
-}
-
 /* Gives the bits of [from, to) the value, and returns how many of them changed. */
 size_t bits_fill(uint64_t *map, size_t from, size_t to, bool value);
 

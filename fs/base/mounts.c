@@ -19,7 +19,7 @@ static void describe(const struct mntent *entry, struct mount_info *info)
     info->owner = owner ? (uid_t)strtoul(owner + strlen("user_id="), NULL, 10) : 0;
 }
 
-static bool is_same_file(const char *path, const struct stat *file)
+bool is_same_file(const char *path, const struct stat *file)
 {
     struct stat other;
     if (stat(path, &other) != 0)

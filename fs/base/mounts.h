@@ -12,6 +12,9 @@ struct mount_info {
     uid_t owner;
 };
 
+/* True if `path` leads to this file, or to the same block device. */
+bool is_same_file(const char *path, const struct stat *file);
+
 /* Finds a mount of the image that `image` describes. */
 bool mounts_find_image(const struct stat *image, struct mount_info *found);
 

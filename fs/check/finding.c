@@ -6,6 +6,7 @@ static const struct {
     [FOUND_SUPERBLOCK] = {"superblock", "a copy of the superblock is damaged"},
     [FOUND_STALE] = {"last-commit", "both copies of one commit's superblock are damaged; if it was "
                                     "the newest, its changes are lost"},
+    [FOUND_TRUNCATED] = {"truncated", "the end of the image is missing"},
     [FOUND_MAP_BLOCK] = {"map-block", "the free map for this part of the image is damaged"},
     [FOUND_MAP_UNMARKED] = {"map-unmarked", "space in use is marked as free"},
     [FOUND_MAP_LEAKED] = {"map-leaked", "space that nothing uses is marked as in use"},
@@ -38,6 +39,9 @@ static const struct {
     [FIXED_ENTRY_REMOVED] = {"name-removed", "removed; nothing of it survives under this name"},
     [FIXED_ADOPTED] = {"moved-to-lost-found", "had no name, and was moved here"},
     [FIXED_SNAPSHOT] = {"snapshot-damaged", "kept as it is, and marked as damaged"},
+    [FIXED_SNAPSHOT_LIST] =
+        {"snapshot-list-rebuilt",
+         "the list of snapshots was rebuilt; any that is no longer listed is gone"},
     [FIXED_CAP] = {"cap-raised", "the size cap was raised to make room; 'btreefsctl compact' and "
                                  "'resize' can lower it again"},
 };

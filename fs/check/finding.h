@@ -6,6 +6,7 @@
 enum finding_kind {
     FOUND_SUPERBLOCK,
     FOUND_STALE,
+    FOUND_TRUNCATED,
     FOUND_MAP_BLOCK,
     FOUND_MAP_UNMARKED,
     FOUND_MAP_LEAKED,
@@ -41,6 +42,7 @@ enum finding_kind {
     FIXED_ENTRY_REMOVED,
     FIXED_ADOPTED,
     FIXED_SNAPSHOT,
+    FIXED_SNAPSHOT_LIST,
     FIXED_CAP,
 };
 

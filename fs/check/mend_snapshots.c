@@ -41,16 +41,6 @@ static int restore_records(struct repair *repair, struct gathered *records)
     return 0;
 }
 
-static int put_dead(struct store *store, const struct dead_range *range)
-{
-    struct btree tree = dead_tree(store);
-    struct disk_dead dead = {put64(range->addr), put64(range->birth), put32(range->units)};
-    TRY(btree_insert(&tree,
-                     (struct node_entry){get64(store->roots.dead_next), &dead, sizeof dead}));
-    add64(&store->roots.dead_next, 1);
-    return 0;
-}
-
 /* The survey went from the newest snapshot to the oldest, so its findings are read backwards. */
 static int restore_dead_list(struct repair *repair)
 {
@@ -68,8 +58,10 @@ static int restore_dead_list(struct repair *repair)
         REPAIR_STEP(repair, btree_update(
                                 &tree, (struct node_entry){snapshot->id, record,
                                                            sizeof *record + strlen(record->name)}));
-        for (; left > 0 && survey->held.items[left - 1].key == i; left--)
-            REPAIR_STEP(repair, put_dead(repair->store, &survey->held.items[left - 1]));
+        for (; left > 0 && survey->held.items[left - 1].key == i; left--) {
+            const struct dead_range *held = &survey->held.items[left - 1];
+            REPAIR_STEP(repair, dead_append(repair->store, held->addr, held->units, held->birth));
+        }
     }
     return 0;
 }
@@ -80,6 +72,11 @@ int mend_snapshots(struct repair *repair)
     if (ptr_is_null(&roots->snapshots) && ptr_is_null(&roots->dead) &&
         get64(roots->shared_generation) == 0 && get64(roots->sweep_end) <= get64(roots->dead_next))
         return 0;
+    bool list_damaged = false;
+    for (size_t i = 0; i < repair->survey.problems.count; i++)
+        list_damaged |= repair->survey.problems.items[i].kind == FOUND_SNAPSHOT_LIST;
+    if (list_damaged)
+        TRY(repair_note(repair, (struct problem){.kind = FIXED_SNAPSHOT_LIST}));
     struct gathered records = {0};
     int err = restore_records(repair, &records);
     gathered_free(&records);

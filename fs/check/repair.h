@@ -48,10 +48,6 @@ int repair_note(struct repair *repair, struct problem done);
 /* Finds the strays, and keeps the allocator away from them and all else that may be in use. */
 int salvage_begin(struct repair *repair);
 
-/* Returns how many strays have this type and owner, and sets `first`. */
-size_t salvage_find(const struct repair *repair, enum block_type type, uint32_t owner,
-                    const struct stray **first);
-
 struct gathered_entry {
     uint64_t key;
     size_t offset, size; /* in `bytes` */

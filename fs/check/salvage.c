@@ -108,22 +108,18 @@ int salvage_begin(struct repair *repair)
     return err;
 }
 
-size_t salvage_find(const struct repair *repair, enum block_type type, uint32_t owner,
-                    const struct stray **first)
+/* The index of the first stray that does not sort before this type and owner. */
+static size_t first_stray(const struct repair *repair, const struct block_id *id)
 {
-    const struct block_id id = {type, owner, 0};
     size_t low = 0, high = repair->strays.count;
     while (low < high) {
         size_t middle = (low + high) / 2;
-        if (by_owner(&repair->strays.items[middle].id, &id) < 0)
+        if (by_owner(&repair->strays.items[middle].id, id) < 0)
             low = middle + 1;
         else
             high = middle;
     }
-    while (high < repair->strays.count && by_owner(&repair->strays.items[high].id, &id) == 0)
-        high++;
-    *first = high > low ? &repair->strays.items[low] : NULL;
-    return high - low;
+    return low;
 }
 
 struct gathering {
@@ -165,13 +161,15 @@ int salvage_gather(struct repair *repair, const struct btree *tree, struct gathe
     /* A revived inode has no root, and only strays to go on. */
     struct gathering gathering = {gathered, ptr_is_null(tree->root)};
     TRY(btree_visit(tree, &(struct tree_visitor){.node = on_node, .context = &gathering}));
-    const struct stray *strays;
-    size_t count = salvage_find(repair, tree->type, tree->owner, &strays);
-    for (size_t i = 0; gathering.lost && i < count; i++) {
+    const struct block_id id = {tree->type, tree->owner, 0};
+    for (size_t i = first_stray(repair, &id); gathering.lost && i < repair->strays.count; i++) {
+        const struct stray *stray = &repair->strays.items[i];
+        if (by_owner(&stray->id, &id) != 0)
+            break;
         struct disk_block node;
-        int err = block_copy(repair->store, &strays[i].ptr, strays[i].id, &node);
+        int err = block_copy(repair->store, &stray->ptr, stray->id, &node);
         if (!error_is_damage(err))
-            TRY(err ? err : keep_entries(gathered, &node, strays[i].certain));
+            TRY(err ? err : keep_entries(gathered, &node, stray->certain));
     }
     ARRAY_SORT(&gathered->entries, by_key);
     return 0;

@@ -79,9 +79,7 @@ static int open_volume(struct daemon *daemon)
         return err;
     }
     if (super_may_be_stale(volume_store(daemon->volume)->health))
-        report(
-            "%s: two superblock copies are damaged, so the last commit may be lost; run btreefsck",
-            options->image);
+        report("%s: " SUPER_STALE_WARNING, options->image);
     if (options->compression_given)
         volume_set_compression(daemon->volume, options->zstd_level);
     return 0;

@@ -54,8 +54,13 @@ static int acquire(int fd, const struct stat *image, bool writable, struct error
     return 0;
 }
 
-static int check_kind(const struct stat *image, struct error *error)
+static int check_kind(const char *path, const struct stat *image, struct error *error)
 {
+    struct mount_info mount;
+    if (S_ISDIR(image->st_mode) && mounts_find_point(path, &mount) == 0)
+        return ERROR_SET(error, -EISDIR,
+                         "is a mount point, not an image; unmount it first, and give %s",
+                         mount.image);
     if (S_ISDIR(image->st_mode))
         return ERROR_SET(error, -EISDIR, "is a directory, not an image");
     if (!S_ISREG(image->st_mode) && !S_ISBLK(image->st_mode))
@@ -69,7 +74,7 @@ static int lock_named(int fd, const char *path, bool writable, struct error *err
     struct stat opened, named;
     if (fstat(fd, &opened) != 0)
         return error_from(error, last_error());
-    TRY(check_kind(&opened, error));
+    TRY(check_kind(path, &opened, error));
     TRY(acquire(fd, &opened, writable, error));
     if (stat(path, &named) != 0 || named.st_dev != opened.st_dev || named.st_ino != opened.st_ino)
         return error_from(error, -ESTALE);
@@ -82,7 +87,7 @@ static int open_once(const char *path, bool writable, int *fd, struct error *err
     struct stat image;
     if (stat(path, &image) != 0)
         return error_from(error, last_error());
-    TRY(check_kind(&image, error));
+    TRY(check_kind(path, &image, error));
     int flags = (writable ? O_RDWR : O_RDONLY) | O_CLOEXEC;
     int locked = open(path, flags);
     if (locked < 0)

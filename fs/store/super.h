@@ -27,6 +27,9 @@ static inline bool super_may_be_hidden(struct super_health health)
            0;
 }
 
+#define SUPER_STALE_WARNING                                                                        \
+    "two superblock copies are damaged, so the last commit may be lost; run btreefsck"
+
 /* Finds the newest valid superblock, or says why the device holds no image that can be opened. */
 int super_load(struct device *device, struct disk_super *super, struct super_health *health,
                struct error *error);

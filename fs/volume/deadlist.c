@@ -13,20 +13,26 @@
 #define PRUNE_BATCH 16U
 #define MEASURE_BATCH 16384U
 
+int dead_append(struct store *store, uint64_t addr, uint32_t units, uint64_t birth)
+{
+    struct btree tree = dead_tree(store);
+    const struct disk_dead dead = {put64(addr), put64(birth), put32(units)};
+    TRY(btree_insert(&tree,
+                     (struct node_entry){get64(store->roots.dead_next), &dead, sizeof dead}));
+    add64(&store->roots.dead_next, 1);
+    return 0;
+}
+
 int dead_record(struct store *store)
 {
     const uint64_t shared = get64(store->roots.shared_generation);
-    struct btree tree = dead_tree(store);
     /* Inserting retires nodes of the list itself, so the array may grow and move. */
     for (size_t i = 0; shared && store->mode != STORE_REPAIR && i < store->txn.retired.count; i++) {
         struct retired *gone = &store->txn.retired.items[i];
         if (!gone->shareable || gone->birth > shared)
             continue;
         gone->kept = true;
-        struct disk_dead dead = {put64(gone->addr), put64(gone->birth), put32(gone->units)};
-        TRY(btree_insert(&tree,
-                         (struct node_entry){get64(store->roots.dead_next), &dead, sizeof dead}));
-        add64(&store->roots.dead_next, 1);
+        TRY(dead_append(store, gone->addr, gone->units, gone->birth));
     }
     return 0;
 }

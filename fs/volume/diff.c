@@ -41,9 +41,15 @@ struct diff {
     bool whole_tree; /* the walk is looking for the names of pending files */
 };
 
+/* Byte for byte: an inode has no padding, and the rest of its body is zero. */
+static bool same_inode(const void *one, const void *other)
+{
+    return memcmp(one, other, sizeof(struct disk_inode)) == 0;
+}
+
 static int compare_slots(struct diff *diff, uint32_t number, const struct disk_inode *slots[2])
 {
-    if (memcmp(slots[0], slots[1], sizeof *slots[0]) == 0)
+    if (same_inode(slots[0], slots[1]))
         return 0;
     bool stayed = get32(slots[0]->generation) == get32(slots[1]->generation) &&
                   get32(slots[0]->parent) == get32(slots[1]->parent) &&
@@ -176,7 +182,7 @@ static int differs(struct diff *diff, const uint32_t numbers[2], bool *different
             kept->body = all.body;
         }
     }
-    *different = memcmp(&inodes[0].disk, &inodes[1].disk, sizeof(struct disk_inode)) != 0;
+    *different = !same_inode(&inodes[0].disk, &inodes[1].disk);
     return 0;
 }
 

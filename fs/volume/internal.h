@@ -129,6 +129,8 @@ void pack_loose(struct volume *volume, bool all);
 
 /* ---- deadlist.c ---- */
 
+int dead_append(struct store *store, uint64_t addr, uint32_t units, uint64_t birth);
+
 /* Ends a transaction's work: moves what it retired and a snapshot holds to the dead list. */
 int dead_record(struct store *store);
 

@@ -11,20 +11,20 @@ Test(applications, git_clones_collects_and_checks)
        "git clone -q . ../clone; cd ../clone; git checkout -q HEAD~2; git checkout -q -\n"
        "git gc -q --aggressive --prune=now");
     remount();
-    PRINTS("3", "export HOME=$PWD; cd mnt/clone; git fsck --full --strict; git status --short\n"
-                "diff -r fs \"$BTREEFS_SOURCE/fs\"; git rev-list --count HEAD");
+    sh_prints("3", "export HOME=$PWD; cd mnt/clone; git fsck --full --strict; git status --short\n"
+                   "diff -r fs \"$BTREEFS_SOURCE/fs\"; git rev-list --count HEAD");
 }
 
 Test(applications, sqlite_in_wal_mode_takes_concurrent_writers)
 {
-    PRINTS("wal", "sqlite3 mnt/db 'pragma journal_mode = wal' 'create table t(n, body)'");
+    sh_prints("wal", "sqlite3 mnt/db 'pragma journal_mode = wal' 'create table t(n, body)'");
     sh("for writer in 1 2 3; do\n"
        "    printf 'insert into t values(%%d, randomblob(9000));\\n' {1..200} |\n"
        "        sqlite3 -bail -cmd '.timeout 200000' -cmd 'pragma mmap_size = 99999999' mnt/db &\n"
        "    writers+=($!); done; for writer in ${writers[@]}; do wait $writer; done");
     remount();
-    PRINTS("ok\n600|60300",
-           "sqlite3 mnt/db vacuum 'pragma integrity_check' 'select count(*), sum(n) from t'");
+    sh_prints("ok\n600|60300",
+              "sqlite3 mnt/db vacuum 'pragma integrity_check' 'select count(*), sum(n) from t'");
 }
 
 Test(applications, rsync_copies_everything_and_then_finds_nothing_to_do)
@@ -34,17 +34,17 @@ Test(applications, rsync_copies_everything_and_then_finds_nothing_to_do)
        "setfattr -n user.a -v 1 a; find . -exec touch -hd @7.5 {} +; rsync -aHAXS . ../mnt");
     remount();
     assert_same_tree("tree", "mnt");
-    PRINTS("", "rsync -aHAXci --delete tree/ mnt");
+    sh_prints("", "rsync -aHAXci --delete tree/ mnt");
 }
 
 Test(applications, make_builds_once_and_again_only_after_a_change)
 {
     const char *make = "env -u MAKEFLAGS -u MAKELEVEL make -sC mnt build/obj/fs/base/size.o";
     sh("cp -r \"$BTREEFS_SOURCE\"/{Makefile,mk,fs} mnt");
-    PRINTS("  CC    fs/base/size.c", "%s", make);
+    sh_prints("  CC    fs/base/size.c", "%s", make);
     remount();
-    PRINTS("", "%s", make);
-    PRINTS("  CC    fs/base/size.c", "touch mnt/fs/base/size.h; %s", make);
+    sh_prints("", "%s", make);
+    sh_prints("  CC    fs/base/size.c", "touch mnt/fs/base/size.h; %s", make);
 }
 
 Test(applications, tar_fills_a_compressed_mount_with_a_small_cache)
@@ -55,7 +55,7 @@ Test(applications, tar_fills_a_compressed_mount_with_a_small_cache)
        "tar -c --format=pax -C tree . | tar -xC mnt");
     remount();
     assert_same_tree("tree", "mnt");
-    cr_assert(used_bytes() < sh_number("du -sb tree") / 2);
+    cr_assert(df_used() < sh_number("du -sb tree") / 2);
 }
 
 Test(applications, the_kernels_overlayfs_keeps_its_upper_layer_in_a_mount)
@@ -66,7 +66,7 @@ Test(applications, the_kernels_overlayfs_keeps_its_upper_layer_in_a_mount)
        "(cd merged; echo new >>a; mv b moved; rm -r c dir; mkdir dir); umount merged",
        overlay);
     remount();
-    PRINTS("a:old a:new moved:old", "%s; cd merged; grep -r . * | xargs", overlay);
+    sh_prints("a:old a:new moved:old", "%s; cd merged; grep -r . * | xargs", overlay);
 }
 
 Test(applications, the_demo_runs_for_an_ordinary_user_and_leaves_nothing_behind)
@@ -76,5 +76,5 @@ Test(applications, the_demo_runs_for_an_ordinary_user_and_leaves_nothing_behind)
     sh("mkdir -m 777 tmp; cp -r \"$BTREEFS_SOURCE\"/{scripts,fs} .; chmod -R a+rX scripts fs");
     const char *output = sh("TMPDIR=$PWD/tmp " AS_USER "scripts/demo.sh");
     cr_assert(strstr(output, "$ btreefsck demo.img\ndemo.img: clean"), "%s", output);
-    PRINTS("", "ls -A tmp");
+    sh_prints("", "ls -A tmp");
 }

@@ -76,7 +76,7 @@ Test(data, opening_with_o_trunc_empties_the_file)
 {
     sh("seq 100000 >mnt/file; echo short >mnt/file");
     remount();
-    PRINTS("short", "cat mnt/file");
+    sh_prints("short", "cat mnt/file");
 }
 
 Test(data, stores_through_a_mapping_reach_the_image_but_not_beyond_the_end)
@@ -99,7 +99,7 @@ Test(data, programs_run_from_the_mount)
 {
     sh("cp /bin/echo mnt");
     remount();
-    PRINTS("ran", "mnt/echo ran");
+    sh_prints("ran", "mnt/echo ran");
 }
 
 Test(data, fallocate_sets_the_size_unless_told_to_keep_it)

@@ -153,7 +153,7 @@ Test(durability, msync_survives_a_kill)
     memcpy(map, "new", 3);
     OK(msync(map, 3, MS_SYNC));
     kill_daemon();
-    PRINTS("new", "btreefsctl cat img file");
+    sh_prints("new", "btreefsctl cat img file");
 }
 
 Test(durability, the_timer_commits_what_nobody_synced)
@@ -161,13 +161,13 @@ Test(durability, the_timer_commits_what_nobody_synced)
     mount_new("", "commit=1");
     sh("touch mnt/file; until cp img copy; btreefsctl cat copy file; do sleep 0.1; done");
     kill_daemon();
-    PRINTS("file", "btreefsctl ls img");
+    sh_prints("file", "btreefsctl ls img");
 }
 
 Test(durability, a_file_that_was_open_and_unlinked_at_a_kill_is_freed_by_the_next_mount)
 {
     mount_new("", "");
-    const long long empty = used_bytes();
+    const long long empty = df_used();
     int fd = open_file("mnt/file");
     write_random(fd, 0, 4 * MEBI, 1);
     OK(unlink("mnt/file"));
@@ -175,7 +175,7 @@ Test(durability, a_file_that_was_open_and_unlinked_at_a_kill_is_freed_by_the_nex
     kill_daemon();
     sh("btreefsck img");
     mount_image("");
-    EQUAL(used_bytes(), empty);
+    EQUAL(df_used(), empty);
 }
 
 Test(durability, an_idle_mount_writes_nothing_and_never_wakes)
@@ -228,7 +228,7 @@ Test(durability, a_bad_directory_block_gives_eio_and_the_rest_stays_usable)
     FAILS(EIO, access("mnt/bad/the-damaged-name", F_OK));
     FAILS(EIO, mkdir("mnt/bad/new", 0755));
     sh_refused(2, "Input/output error", "ls mnt/bad");
-    PRINTS("fine", "cp mnt/good/file mnt/copy; btreefsctl umount mnt; btreefsctl cat img copy");
+    sh_prints("fine", "cp mnt/good/file mnt/copy; btreefsctl umount mnt; btreefsctl cat img copy");
 }
 
 Test(durability, an_image_whose_first_4_kib_are_gone_mounts_with_everything)
@@ -238,6 +238,6 @@ Test(durability, an_image_whose_first_4_kib_are_gone_mounts_with_everything)
     unmount();
     sh("dd if=/dev/zero of=img bs=4K count=1 conv=notrunc");
     mount_image("");
-    PRINTS("kept", "cat mnt/file");
+    sh_prints("kept", "cat mnt/file");
     unmount();
 }

@@ -21,10 +21,11 @@ static void boot_from_stage(void)
 static void assert_system_tools_work(const char *prefix)
 {
     boot_from_stage();
-    PRINTS(text("%s/bin/btreefs", prefix), "realpath /sbin/mount.btreefs");
-    PRINTS("mine", "mkfs -t btreefs --label mine img; btreefsctl info --json img | jq -r .label");
-    PRINTS("fuse.btreefs",
-           "mount -t btreefs img mnt; echo kept >mnt/file; findmnt -no FSTYPE mnt; umount mnt");
+    sh_prints(text("%s/bin/btreefs", prefix), "realpath /sbin/mount.btreefs");
+    sh_prints("mine",
+              "mkfs -t btreefs --label mine img; btreefsctl info --json img | jq -r .label");
+    sh_prints("fuse.btreefs",
+              "mount -t btreefs img mnt; echo kept >mnt/file; findmnt -no FSTYPE mnt; umount mnt");
     cr_assert(strstr(sh("fsck -t btreefs \"$PWD/img\""), "img: clean, 1 file"));
 
     /* As at boot: the check repairs a copy of the superblock, and a second mount -a does nothing.
@@ -32,23 +33,23 @@ static void assert_system_tools_work(const char *prefix)
     sh("echo \"$PWD/img $PWD/mnt btreefs defaults,x-systemd.automount,ro 0 2\" >fstab\n"
        "dd if=/dev/zero of=img count=1 conv=notrunc status=none");
     EQUAL(sh_try("FSTAB_FILE=fstab fsck -A -a")->status, 1);
-    PRINTS("kept", "mount -T fstab -a; mount -T fstab -a; cat mnt/file");
+    sh_prints("kept", "mount -T fstab -a; mount -T fstab -a; cat mnt/file");
     FAILS(EROFS, mkdir("mnt/new", 0755));
     unmount();
 }
 
 Test(install, mkfs_fsck_mount_and_fstab_work_after_make_install)
 {
-    PRINTS("", MAKE STAGED "install");
+    sh_prints("", MAKE STAGED "install");
     assert_system_tools_work("/usr/local");
 }
 
 Test(install, mkfs_fsck_mount_and_fstab_work_from_the_package)
 {
     sh(MAKE "DEBDIR=\"$PWD\" deb; dpkg-deb -x btreefs_*.deb stage");
-    PRINTS("", "find stage -xtype l");
-    PRINTS(text("%s", sh("btreefs --version")),
-           "dpkg-deb -W --showformat '${Package} ${Version}' btreefs_*.deb");
+    sh_prints("", "find stage -xtype l");
+    sh_prints(text("%s", sh("btreefs --version")),
+              "dpkg-deb -W --showformat '${Package} ${Version}' btreefs_*.deb");
     const char *depends = sh("dpkg-deb -f btreefs_*.deb Depends");
     const char *const needed[] = {"fuse3 (>= 3.", "libfuse3",  "libarchive", "libsodium",
                                   "libuuid",      "libxxhash", "libzstd"};
@@ -64,35 +65,35 @@ Test(install, a_user_can_mount_an_fstab_line_that_allows_it)
                    "mkbtreefs --owner %d:%d img; chown %d img mnt",
        USER, USER, USER);
     boot_from_stage();
-    PRINTS("file", AS_USER "sh -ec 'mount $PWD/mnt; touch mnt/file; btreefsctl umount mnt'\n"
-                           "btreefsctl ls img");
+    sh_prints("file", AS_USER "sh -ec 'mount $PWD/mnt; touch mnt/file; btreefsctl umount mnt'\n"
+                              "btreefsctl ls img");
 }
 
 Test(install, another_prefix_gets_every_file_readable_by_all_and_nothing_lands_outside)
 {
     const char *said = sh("umask 077; " MAKE STAGED "PREFIX='/my opt' install");
     cr_assert(strstr(said, "link /sbin/mount.btreefs to /my opt/bin/btreefs"), "%s", said);
-    PRINTS("my opt", "ls stage");
-    PRINTS("", "find stage -xtype l -o ! -perm -444 -o ! -type l -perm /022");
-    PRINTS("bin/btreefs bin/btreefsck bin/btreefsctl bin/mkbtreefs "
-           "sbin/fsck.btreefs sbin/mkfs.btreefs sbin/mount.btreefs "
-           "man1/btreefs.1 man1/btreefsck.1 man1/btreefsctl.1 man1/mkbtreefs.1 "
-           "man8/fsck.btreefs.8 man8/mkfs.btreefs.8 man8/mount.btreefs.8 "
-           "btreefs btreefsck btreefsctl fsck.btreefs mkbtreefs mkfs.btreefs",
-           "cd stage/*; echo *bin/* $(cd share/man; echo */*) $(ls share/bash-completion/*)");
+    sh_prints("my opt", "ls stage");
+    sh_prints("", "find stage -xtype l -o ! -perm -444 -o ! -type l -perm /022");
+    sh_prints("bin/btreefs bin/btreefsck bin/btreefsctl bin/mkbtreefs "
+              "sbin/fsck.btreefs sbin/mkfs.btreefs sbin/mount.btreefs "
+              "man1/btreefs.1 man1/btreefsck.1 man1/btreefsctl.1 man1/mkbtreefs.1 "
+              "man8/fsck.btreefs.8 man8/mkfs.btreefs.8 man8/mount.btreefs.8 "
+              "btreefs btreefsck btreefsctl fsck.btreefs mkbtreefs mkfs.btreefs",
+              "cd stage/*; echo *bin/* $(cd share/man; echo */*) $(ls share/bash-completion/*)");
 }
 
 Test(install, uninstall_removes_what_install_made_and_nothing_else)
 {
     const char *const prefixes[] = {"/usr/local", "/usr", "/my opt"};
     for (size_t i = 0; i < COUNT_OF(prefixes); i++)
-        PRINTS("other",
-               "prefix='%s'; rm -rf stage; install -D /dev/null \"stage$prefix/bin/other\"\n"
-               "for goal in install install uninstall uninstall; do\n"
-               "    " MAKE STAGED "PREFIX=\"$prefix\" $goal >&2\n"
-               "done\n"
-               "find stage ! -type d -printf '%%f\\n'",
-               prefixes[i]);
+        sh_prints("other",
+                  "prefix='%s'; rm -rf stage; install -D /dev/null \"stage$prefix/bin/other\"\n"
+                  "for goal in install install uninstall uninstall; do\n"
+                  "    " MAKE STAGED "PREFIX=\"$prefix\" $goal >&2\n"
+                  "done\n"
+                  "find stage ! -type d -printf '%%f\\n'",
+                  prefixes[i]);
 }
 
 Test(install, a_local_install_leaves_the_mount_helper_of_the_package_alone)
@@ -106,8 +107,8 @@ Test(install, the_build_honours_the_usual_variables)
 {
     sh("env -i PATH=\"$PATH\" CC=my-cc CFLAGS=-my-c CPPFLAGS=-my-cpp LDFLAGS=-my-ld "
        "make -n -C \"$BTREEFS_SOURCE\" BUILD=\"$PWD/build\" >commands");
-    PRINTS("", "grep -e ' -c ' commands | sed '/^my-cc .* -my-cpp .* -my-c /d'");
-    PRINTS("4", "grep -c '^my-cc -my-c .* -my-ld .* -o .*/bin/' commands");
+    sh_prints("", "grep -e ' -c ' commands | sed '/^my-cc .* -my-cpp .* -my-c /d'");
+    sh_prints("4", "grep -c '^my-cc -my-c .* -my-ld .* -o .*/bin/' commands");
 }
 
 Test(install, the_programs_are_hardened)

@@ -58,7 +58,7 @@ Test(listing, removing_each_entry_as_it_is_listed_empties_the_directory)
             removed += OK(unlinkat(dirfd(dir), entry->d_name, 0)) == 0;
     closedir(dir);
     EQUAL(removed, KEPT);
-    PRINTS("", "ls -A mnt");
+    sh_prints("", "ls -A mnt");
     unmount();
 }
 

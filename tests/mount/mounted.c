@@ -229,7 +229,7 @@ void scatter_stores(void)
         map[at] = 'x';
 }
 
-long long used_bytes(void)
+long long df_used(void)
 {
     struct statvfs space;
     OK(statvfs("mnt", &space));
@@ -238,9 +238,9 @@ long long used_bytes(void)
 
 void await_used_at_most(long long bytes)
 {
-    for (int waited = 0; used_bytes() > bytes && waited < PATIENCE_MS / 4; waited += 10)
+    for (int waited = 0; df_used() > bytes && waited < PATIENCE_MS / 4; waited += 10)
         usleep(10000);
-    cr_assert(used_bytes() <= bytes, "%lld bytes are in use, over %lld", used_bytes(), bytes);
+    cr_assert(df_used() <= bytes, "%lld bytes are in use, over %lld", df_used(), bytes);
 }
 
 void assert_same_tree(const char *one, const char *other)

@@ -80,13 +80,6 @@ long long checked(long long result, const char *call, const char *file, int line
         cr_assert(actual_ == expected_, "%s is %lld, not %lld", #actual, actual_, expected_);      \
     } while (0)
 
-/* The command must succeed and print exactly this. */
-#define PRINTS(expected, ...)                                                                      \
-    do {                                                                                           \
-        const char *printed_ = sh(__VA_ARGS__);                                                    \
-        cr_assert(strcmp(printed_, expected) == 0, "printed:\n%s\nnot:\n%s", printed_, expected);  \
-    } while (0)
-
 /* ---- Files ---- */
 
 /* A formatted string that lasts for a few more calls. */
@@ -114,7 +107,7 @@ char *map_file(int fd, size_t size);
 void scatter_stores(void);
 
 /* What df shows as used. */
-long long used_bytes(void);
+long long df_used(void);
 
 /* Waits for the kernel to let go of deleted files, until at most this much is used. */
 void await_used_at_most(long long bytes);

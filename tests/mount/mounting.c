@@ -43,9 +43,10 @@ Test(mounting, an_ordinary_user_mounts_through_fusermount3)
        "echo first >\"m, nt/file\"; btreefsctl snapshot create \"m, nt\" one\n"
        "btreefsctl umount \"m, nt\"; btreefs \"i, mg\" \"m, nt\"; echo second >>\"m, nt/file\"'",
        USER);
-    PRINTS("65534 65534", AS_USER "stat -c '%%u %%g' 'home/m, nt'");
+    sh_prints("65534 65534", AS_USER "stat -c '%%u %%g' 'home/m, nt'");
     sh_refused(1, "is busy", "cd home; " AS_USER "sh -c 'cd m*; btreefsctl umount .'");
-    PRINTS("first\nsecond", AS_USER "sh -ec 'fusermount3 -u home/m*; btreefsctl cat home/i* file'");
+    sh_prints("first\nsecond",
+              AS_USER "sh -ec 'fusermount3 -u home/m*; btreefsctl cat home/i* file'");
 }
 
 Test(mounting, an_ordinary_user_mounts_as_root_of_a_user_namespace)
@@ -55,7 +56,7 @@ Test(mounting, an_ordinary_user_mounts_as_root_of_a_user_namespace)
        "mkdir mnt; mkbtreefs img; btreefs img mnt; trap \"btreefsctl umount mnt\" EXIT\n"
        "echo kept >mnt/file; btreefsctl snapshot create mnt one'",
        USER);
-    PRINTS("kept", "btreefsctl cat --snapshot one home/img file");
+    sh_prints("kept", "btreefsctl cat --snapshot one home/img file");
 }
 
 Test(mounting, root_can_unmount_a_users_mount_but_another_user_cannot)
@@ -65,15 +66,15 @@ Test(mounting, root_can_unmount_a_users_mount_but_another_user_cannot)
        "sh -ec 'mkbtreefs home/img; btreefs home/img mnt; touch mnt/file'",
        USER);
     sh_refused(1, "mnt: ", "setpriv --reuid 1 --regid 1 --clear-groups btreefsctl umount mnt");
-    PRINTS("file", "btreefsctl umount mnt; btreefsctl ls home/img");
+    sh_prints("file", "btreefsctl umount mnt; btreefsctl ls home/img");
 }
 
 Test(mounting, mount_t_mounts_with_suid_and_dev)
 {
     isolate();
     sh("mkbtreefs 'my img'; mount -n -t fuse.btreefs -o commit=1,noexec 'my img' mnt");
-    PRINTS("rw,noexec,noatime", "findmnt -no VFS-OPTIONS mnt");
-    PRINTS("file", "touch mnt/file; umount -n mnt; btreefsctl ls 'my img'");
+    sh_prints("rw,noexec,noatime", "findmnt -no VFS-OPTIONS mnt");
+    sh_prints("file", "touch mnt/file; umount -n mnt; btreefsctl ls 'my img'");
 }
 
 Test(mounting, fstab_lines_work_with_the_options_of_mount_and_systemd)
@@ -88,10 +89,10 @@ Test(mounting, fstab_lines_work_with_the_options_of_mount_and_systemd)
     isolate();
     sh("mkbtreefs 'my, img'");
     for (size_t i = 0; i < COUNT_OF(lines); i++)
-        PRINTS(lines[i][1],
-               "echo \"$PWD/my,\\\\040img $PWD/mnt fuse.btreefs %s 0 0\" >fstab\n"
-               "mount -n -T fstab $PWD/mnt; findmnt -no VFS-OPTIONS mnt; btreefsctl umount mnt",
-               lines[i][0]);
+        sh_prints(lines[i][1],
+                  "echo \"$PWD/my,\\\\040img $PWD/mnt fuse.btreefs %s 0 0\" >fstab\n"
+                  "mount -n -T fstab $PWD/mnt; findmnt -no VFS-OPTIONS mnt; btreefsctl umount mnt",
+                  lines[i][0]);
 }
 
 Test(mounting, an_ordinary_user_mounts_an_fstab_line_with_the_user_option)
@@ -101,8 +102,8 @@ Test(mounting, an_ordinary_user_mounts_an_fstab_line_with_the_user_option)
        "echo \"$PWD/img $PWD/mnt fuse.btreefs noauto,user 0 0\" >fstab\n"
        "mount -n --bind fstab /etc/fstab",
        USER);
-    PRINTS("rw,nosuid,nodev,noexec,noatime",
-           AS_USER "sh -ec 'mount $PWD/mnt; findmnt -no VFS-OPTIONS mnt; btreefsctl umount mnt'");
+    sh_prints("rw,nosuid,nodev,noexec,noatime", AS_USER
+              "sh -ec 'mount $PWD/mnt; findmnt -no VFS-OPTIONS mnt; btreefsctl umount mnt'");
 }
 
 Test(mounting, as_a_mount_helper_it_takes_the_flags_of_mount)
@@ -110,7 +111,7 @@ Test(mounting, as_a_mount_helper_it_takes_the_flags_of_mount)
     sh("mkbtreefs img; ln -s \"$BTREEFS_BIN/btreefs\" mount.btreefs; ./mount.btreefs img mnt -f");
     EQUAL(sh_try("findmnt mnt")->status, 1);
     sh("./mount.btreefs img mnt -n -s -v -o ro,unknown -t btreefs");
-    PRINTS("ro,noatime", "findmnt -no VFS-OPTIONS mnt");
+    sh_prints("ro,noatime", "findmnt -no VFS-OPTIONS mnt");
 }
 
 Test(mounting, read_only_mounts_share_an_image_that_the_user_cannot_write_and_leave_it_alone)
@@ -163,7 +164,7 @@ Test(mounting, signals_commit_and_unmount_also_what_is_open_or_mapped)
         OK(kill(daemon, signals[i]));
         await_exit(daemon);
         EQUAL(sh_try("findmnt mnt")->status, 1);
-        PRINTS("write,map", "btreefsck img >&2; btreefsctl cat img %zu", i);
+        sh_prints("write,map", "btreefsck img >&2; btreefsctl cat img %zu", i);
     }
 }
 
@@ -185,14 +186,14 @@ Test(mounting, a_signal_does_not_unmount_what_has_taken_the_mounts_place)
     sh("umount -l mnt; mkbtreefs other; btreefs other mnt; touch mnt/other");
     OK(kill(daemon, SIGTERM));
     await_exit(daemon);
-    PRINTS("other", "ls mnt");
-    PRINTS("open", "btreefsctl ls img");
+    sh_prints("other", "ls mnt");
+    sh_prints("open", "btreefsctl ls img");
 }
 
 Test(mounting, in_the_foreground_it_serves_until_unmounted)
 {
-    PRINTS("file", "mkbtreefs img; btreefs -f img mnt & until mountpoint -q mnt; do sleep 0.02; "
-                   "done; touch mnt/file; kill -0 $!; umount mnt; wait $!; btreefsctl ls img");
+    sh_prints("file", "mkbtreefs img; btreefs -f img mnt & until mountpoint -q mnt; do sleep 0.02; "
+                      "done; touch mnt/file; kill -0 $!; umount mnt; wait $!; btreefsctl ls img");
 }
 
 Test(mounting, btreefsctl_umount_returns_with_the_image_complete_and_released)
@@ -239,7 +240,7 @@ Test(mounting, a_failed_last_commit_fails_btreefsctl_umount_and_keeps_the_one_be
     mount_new("", "commit=3600");
     sh("touch mnt/synced; sync mnt; touch mnt/lost; prlimit --pid %d --fsize=0", daemon_pid());
     sh_refused(1, "the last commit failed", "btreefsctl umount mnt");
-    PRINTS("synced", "btreefsck img >&2; btreefsctl ls img");
+    sh_prints("synced", "btreefsck img >&2; btreefsctl ls img");
 }
 
 Test(mounting, a_failed_commit_makes_the_mount_read_only_and_goes_to_syslog)
@@ -260,5 +261,5 @@ Test(mounting, a_failed_commit_makes_the_mount_read_only_and_goes_to_syslog)
               "%s", line);
     FAILS(EROFS, mkdir("mnt/dir", 0755));
     cr_assert(fsync(OK(open("mnt", O_RDONLY))) < 0);
-    PRINTS("kept", "cat mnt/file");
+    sh_prints("kept", "cat mnt/file");
 }

@@ -40,8 +40,8 @@ Test(names, every_file_type_keeps_its_type_in_stat_and_in_listings)
 
 Test(names, fifos_sockets_and_devices_work)
 {
-    PRINTS("through", "mkfifo mnt/fifo; echo through >mnt/fifo & cat mnt/fifo");
-    PRINTS(" 00 00", "mknod mnt/zero c 1 5; od -An -tx1 -N2 mnt/zero");
+    sh_prints("through", "mkfifo mnt/fifo; echo through >mnt/fifo & cat mnt/fifo");
+    sh_prints(" 00 00", "mknod mnt/zero c 1 5; od -An -tx1 -N2 mnt/zero");
 
     struct sockaddr_un address = {AF_UNIX, "mnt/socket"};
     int fd = OK(socket(AF_UNIX, SOCK_DGRAM, 0));
@@ -73,7 +73,7 @@ Test(names, a_name_is_any_1_to_255_bytes)
         }
         remount();
     }
-    PRINTS("508", "find mnt -type f -printf x | wc -c");
+    sh_prints("508", "find mnt -type f -printf x | wc -c");
 }
 
 Test(names, a_longer_name_is_refused_by_every_call)
@@ -88,7 +88,7 @@ Test(names, a_longer_name_is_refused_by_every_call)
     FAILS(ENAMETOOLONG, rename("mnt/file", path));
     FAILS(ENAMETOOLONG, unlink(path));
     FAILS(ENAMETOOLONG, access(text("mnt/.btreefs/snapshots/%s", repeated('x', 256)), F_OK));
-    PRINTS("255", "stat -f -c %%l mnt");
+    sh_prints("255", "stat -f -c %%l mnt");
 }
 
 Test(names, symlinks_hold_targets_of_up_to_4095_bytes)
@@ -99,7 +99,7 @@ Test(names, symlinks_hold_targets_of_up_to_4095_bytes)
     FAILS(ENAMETOOLONG, symlink(repeated('t', 4096), "mnt/long"));
     remount();
     for (size_t i = 0; i < COUNT_OF(lengths); i++) {
-        PRINTS(repeated('t', lengths[i]), "readlink mnt/%zu", i);
+        sh_prints(repeated('t', lengths[i]), "readlink mnt/%zu", i);
         EQUAL(stat_of(text("mnt/%zu", i)).st_size, lengths[i]);
     }
 }
@@ -108,12 +108,12 @@ Test(names, link_counts_follow_every_change)
 {
     const char *counts = "stat -c %h mnt mnt/a mnt/b mnt/file | xargs";
     sh("cd mnt; mkdir -p a/x a/y b/z; echo one >file; ln file a/second; ln file b/third");
-    PRINTS("4 4 3 3", "%s", counts);
+    sh_prints("4 4 3 3", "%s", counts);
     sh("cd mnt; mv a/x b; mv -T a/y b/z; echo two >other; mv other b/third");
-    PRINTS("4 2 4 2", "%s", counts);
+    sh_prints("4 2 4 2", "%s", counts);
     remount();
-    PRINTS("4 2 4 2", "%s", counts);
-    PRINTS("one\nmore", "echo more >>mnt/file; rm mnt/file; cat mnt/a/second");
+    sh_prints("4 2 4 2", "%s", counts);
+    sh_prints("one\nmore", "echo more >>mnt/file; rm mnt/file; cat mnt/a/second");
     EQUAL(stat_of("mnt/a/second").st_nlink, 1);
     FAILS(EPERM, link("mnt/a", "mnt/c"));
 }
@@ -125,7 +125,7 @@ Test(names, inode_numbers_are_distinct_and_survive_renames_and_remounts)
     sh("mv mnt/a/1* mnt/b; mv mnt/a mnt/b");
     remount();
     sh("%s | diff - before", numbers);
-    PRINTS("303", "cut -d' ' -f2 before | sort -u | wc -l");
+    sh_prints("303", "cut -d' ' -f2 before | sort -u | wc -l");
 }
 
 Test(names, rename_replaces_what_it_may_and_refuses_the_rest)
@@ -140,8 +140,8 @@ Test(names, rename_replaces_what_it_may_and_refuses_the_rest)
     OK(rename("mnt/new", "mnt/old"));
     OK(rename("mnt/dir", "mnt/empty"));
     remount();
-    PRINTS("alias empty empty/inner full full/sub old", "cd mnt; find * | sort | xargs");
-    PRINTS("new", "cat mnt/old");
+    sh_prints("alias empty empty/inner full full/sub old", "cd mnt; find * | sort | xargs");
+    sh_prints("new", "cat mnt/old");
 }
 
 Test(names, rename_noreplace_takes_only_a_free_name)
@@ -150,7 +150,7 @@ Test(names, rename_noreplace_takes_only_a_free_name)
     FAILS(EEXIST, rename_with("mnt/a", "mnt/b", RENAME_NOREPLACE));
     OK(rename_with("mnt/a", "mnt/c", RENAME_NOREPLACE));
     remount();
-    PRINTS("mnt/b:b\nmnt/c:a", "grep . mnt/*");
+    sh_prints("mnt/b:b\nmnt/c:a", "grep . mnt/*");
 }
 
 Test(names, rename_exchange_swaps_a_file_and_a_directory_between_parents)
@@ -160,8 +160,8 @@ Test(names, rename_exchange_swaps_a_file_and_a_directory_between_parents)
     FAILS(EINVAL, rename_with("mnt/p", "mnt/p/dir", RENAME_EXCHANGE));
     OK(rename_with("mnt/p/dir", "mnt/q/file", RENAME_EXCHANGE));
     remount();
-    PRINTS("data", "cat mnt/p/dir; test -d mnt/q/file/inner");
-    PRINTS("2 3", "stat -c %%h mnt/p mnt/q | xargs");
+    sh_prints("data", "cat mnt/p/dir; test -d mnt/q/file/inner");
+    sh_prints("2 3", "stat -c %%h mnt/p mnt/q | xargs");
 
     DIR *dir = opendir("mnt/q/file");
     struct dirent *entry = readdir(dir);
@@ -177,18 +177,18 @@ Test(names, rename_whiteout_leaves_a_device_0_0_behind)
     FAILS(EEXIST, rename_with("mnt/a", "mnt/b", RENAME_WHITEOUT | RENAME_NOREPLACE));
     OK(rename_with("mnt/a", "mnt/b", RENAME_WHITEOUT));
     for (int pass = 0; pass < 2; pass++) {
-        PRINTS("c--------- 0:0\na", "stat -c '%%A %%t:%%T' mnt/a; cat mnt/b");
+        sh_prints("c--------- 0:0\na", "stat -c '%%A %%t:%%T' mnt/a; cat mnt/b");
         remount();
     }
 }
 
 Test(names, a_file_stays_usable_after_unlink_and_is_freed_at_close)
 {
-    const long long empty = used_bytes();
+    const long long empty = df_used();
     int fd = open_file("mnt/file");
     write_random(fd, 0, MEBI, 1);
     OK(unlink("mnt/file"));
-    PRINTS("", "ls -A mnt");
+    sh_prints("", "ls -A mnt");
     put_file("mnt/file", "another");
     write_random(fd, MEBI, MEBI, 2);
     OK(fchmod(fd, 0600));

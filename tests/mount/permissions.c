@@ -16,7 +16,7 @@ Test(permissions, all_mode_bits_and_32_bit_owners_are_kept)
 {
     sh("touch mnt/file; chown 4294967294:4000000000 mnt/file; chmod 7777 mnt/file");
     remount();
-    PRINTS("7777 4294967294 4000000000", "stat -c '%%a %%u %%g' mnt/file");
+    sh_prints("7777 4294967294 4000000000", "stat -c '%%a %%u %%g' mnt/file");
 }
 
 Test(permissions, modes_are_enforced_and_new_files_belong_to_their_creator)
@@ -43,8 +43,8 @@ Test(permissions, a_setgid_directory_passes_on_its_group)
     close(OK(creat("mnt/dir/program", 02755))); /* not setgid: the creator is no member */
     become(0, 0);
     remount();
-    PRINTS("2755 4321 777 4321 755 4321",
-           "stat -c '%%a %%g' mnt/dir/{sub,sub/link,program} | xargs");
+    sh_prints("2755 4321 777 4321 755 4321",
+              "stat -c '%%a %%g' mnt/dir/{sub,sub/link,program} | xargs");
 }
 
 Test(permissions, a_sticky_directory_lets_only_owners_remove_and_rename)
@@ -127,7 +127,7 @@ Test(permissions, changing_contents_or_owner_clears_capabilities)
 Test(permissions, chown_clears_the_bits_of_programs_but_not_of_directories)
 {
     sh("cd mnt; mkdir dir; touch program data; chmod 6755 dir program; chmod 6644 data");
-    PRINTS("6755 755 2644", "cd mnt; chown 5 *; stat -c %%a dir program data | xargs");
+    sh_prints("6755 755 2644", "cd mnt; chown 5 *; stat -c %%a dir program data | xargs");
 }
 
 Test(permissions, setting_an_acl_clears_setgid_unless_the_owner_is_in_the_group)
@@ -135,16 +135,16 @@ Test(permissions, setting_an_acl_clears_setgid_unless_the_owner_is_in_the_group)
     const char *set = "setpriv --reuid 65534 --regid 65534 %s setfacl -m u:7:r mnt/file\n"
                       "stat -c %%a mnt/file";
     sh("touch mnt/file; chown %d:%d mnt/file; chmod 2755 mnt/file", USER, OTHER);
-    PRINTS("2755", set, "--groups 4321");
-    PRINTS("755", "setfacl -b mnt/file; %s", text(set, "--clear-groups"));
+    sh_prints("2755", set, "--groups 4321");
+    sh_prints("755", "setfacl -b mnt/file; %s", text(set, "--clear-groups"));
 }
 
 Test(permissions, setuid_programs_and_devices_work_only_with_suid_and_dev)
 {
     sh("install -m 4755 -o %d /usr/bin/id mnt; mknod mnt/null c 1 3", OTHER);
-    PRINTS("4321", "mnt/id -u; : >mnt/null");
+    sh_prints("4321", "mnt/id -u; : >mnt/null");
     unmount();
-    PRINTS("0", "btreefs img mnt; mnt/id -u");
+    sh_prints("0", "btreefs img mnt; mnt/id -u");
     FAILS(EACCES, open("mnt/null", O_WRONLY));
 }
 

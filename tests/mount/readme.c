@@ -1,12 +1,12 @@
-/* The README's session, as it stands there. */
+/* The README's example, as it stands there. */
 #include "tests/mount/mounted.h"
 
 TestSuite(readme, .init = scratch_enter, .fini = scratch_leave);
 
-Test(readme, its_session_runs)
+Test(readme, its_example_runs)
 {
-    sh("sed -n '/^mkbtreefs /,/^```/{/^```/q;p}' \"$BTREEFS_SOURCE/README.md\" >session");
-    EQUAL(sh_number("wc -l <session"), 5);
-    PRINTS("hello", "bash -e session | tail -n 1");
-    PRINTS("hello", "btreefsctl cat --snapshot first data.img greeting");
+    sh("sed -n '/^mkbtreefs /,/^```/{/^```/q;p}' \"$BTREEFS_SOURCE/README.md\" >example");
+    EQUAL(sh_number("wc -l <example"), 5);
+    sh_prints("hello", "bash -e example | tail -n 1");
+    sh_prints("hello", "btreefsctl cat --snapshot first data.img greeting");
 }

@@ -68,6 +68,13 @@ Test(refusals, a_bad_mount_point_or_swapped_arguments)
     assert_refused(1, "nowhere: No such file", "btreefsctl umount nowhere");
 }
 
+Test(refusals, an_image_in_place_of_its_mount_point_or_the_reverse)
+{
+    mount_new("", "");
+    sh_refused(1, "img: is an image; give its mount point", "btreefsctl umount img");
+    sh_refused(8, "mnt: is a mount point, not an image", "btreefsck mnt");
+}
+
 Test(refusals, bad_options)
 {
     sh("mkbtreefs img");
@@ -140,5 +147,5 @@ Test(refusals, a_killed_daemon_leaves_no_lock_and_its_mount_point_is_explained)
 Test(refusals, a_mount_that_would_hide_its_own_image_still_works)
 {
     sh("mkbtreefs mnt/img; btreefs mnt/img mnt; echo kept >mnt/file; btreefsctl umount mnt");
-    PRINTS("kept", "btreefsctl cat mnt/img file");
+    sh_prints("kept", "btreefsctl cat mnt/img file");
 }

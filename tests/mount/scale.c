@@ -10,7 +10,7 @@ TestSuite(scale, .init = mounted_enter, .fini = mounted_leave);
  * in a mount again after each tool has had its turn. */
 static void pass_through_every_tool(int entries, const char *describe, const char *expected)
 {
-    PRINTS(expected, "cd mnt; %s", describe);
+    sh_prints(expected, "cd mnt; %s", describe);
     unmount();
     sh("btreefsck --repair img; btreefsctl info img; btreefsctl tree img top >/dev/null\n"
        "btreefsctl snapshot create img full; btreefsctl compact img; btreefsck img");
@@ -18,13 +18,13 @@ static void pass_through_every_tool(int entries, const char *describe, const cha
 
     /* On tmpfs, because ext4 stops at 65,000 links. */
     sh("mkdir host; mount -t tmpfs -o nr_inodes=0 host host; btreefsctl export img host");
-    PRINTS(expected, "cd host; %s", describe);
+    sh_prints(expected, "cd host; %s", describe);
     sh("mkbtreefs --from host packed; mkbtreefs --force img; btreefsctl snapshot create img empty\n"
        "btreefsctl export packed - | btreefsctl import img -");
     EQUAL(sh_number("btreefsctl snapshot diff img empty | grep -c '^+'"), entries);
 
     mount_image("");
-    PRINTS(expected, "cd mnt; %s; find top -delete", describe);
+    sh_prints(expected, "cd mnt; %s; find top -delete", describe);
     unmount();
 }
 

@@ -20,7 +20,7 @@ Test(snapshots, keep_their_state_while_the_live_tree_changes)
 {
     snapshot_a_small_tree();
     sh("diff -r mnt " ONE "; echo more >>mnt/link; chmod 0 mnt/dir; rm -r mnt/{empty,private}");
-    PRINTS("3", "{ diff -qr mnt " ONE " || :; } | grep -c 'link \\|^Only'");
+    sh_prints("3", "{ diff -qr mnt " ONE " || :; } | grep -c 'link \\|^Only'");
     assert_same_tree("before", ONE);
     remount();
     assert_same_tree("before", ONE);
@@ -32,7 +32,7 @@ Test(snapshots, cp_a_restores_files_into_the_live_tree)
     sh("echo spoilt >mnt/dir/file; cp -a " ONE "/dir/file mnt/dir; cmp {mnt,before}/dir/file");
     sh("rm -r mnt/*; cp -a " ONE "/. mnt");
     assert_same_tree("before", "mnt");
-    PRINTS("1", "getfattr --only-values -n user.a mnt/link");
+    sh_prints("1", "getfattr --only-values -n user.a mnt/link");
     unmount();
 }
 
@@ -42,7 +42,7 @@ Test(snapshots, hold_every_write_that_has_returned)
     OK(write(fd, "write", 5));
     sh("btreefsctl snapshot create mnt one");
     OK(pwrite(fd, "later", 5, 0));
-    PRINTS("write", "cat " ONE "/file");
+    sh_prints("write", "cat " ONE "/file");
 }
 
 Test(snapshots, hold_every_store_through_a_mapping)
@@ -55,8 +55,8 @@ Test(snapshots, hold_every_store_through_a_mapping)
 Test(snapshots, are_reachable_by_name_but_never_listed)
 {
     snapshot_a_small_tree();
-    PRINTS("snapshots\none", "ls -A mnt/.btreefs; ls -A " LIST);
-    PRINTS("", "rsync -a mnt/ copy; { ls -a mnt copy; du -a mnt; } | sed -n /btreefs/p");
+    sh_prints("snapshots\none", "ls -A mnt/.btreefs; ls -A " LIST);
+    sh_prints("", "rsync -a mnt/ copy; { ls -a mnt copy; du -a mnt; } | sed -n /btreefs/p");
     sh("find mnt -mindepth 1 -delete");
     assert_same_tree("before", ONE);
     FAILS(ENOENT, access(ONE "/.btreefs", F_OK));
@@ -69,18 +69,18 @@ Test(snapshots, an_imported_file_of_the_same_name_hides_them_and_can_be_moved_aw
     unmount();
     sh("mkdir tree; echo real >tree/.btreefs; btreefsctl import img tree");
     mount_image("");
-    PRINTS("real", "cat mnt/.btreefs");
-    PRINTS("snapshots", "mv mnt/.btreefs mnt/moved; ls mnt/.btreefs");
+    sh_prints("real", "cat mnt/.btreefs");
+    sh_prints("snapshots", "mv mnt/.btreefs mnt/moved; ls mnt/.btreefs");
 }
 
 Test(snapshots, appear_and_disappear_at_once)
 {
     FAILS(ENOENT, access(ONE, F_OK));
     for (int i = 0; i < 3; i++) {
-        PRINTS("", "ls " LIST);
+        sh_prints("", "ls " LIST);
         sh("echo %d >mnt/file; btreefsctl snapshot create mnt one", i);
-        PRINTS(text("one\n%d", i), "ls " LIST "; cat " ONE "/file");
-        PRINTS("one", "btreefsctl snapshot list --json mnt | jq -r '.[].name'");
+        sh_prints(text("one\n%d", i), "ls " LIST "; cat " ONE "/file");
+        sh_prints("one", "btreefsctl snapshot list --json mnt | jq -r '.[].name'");
         sh("btreefsctl snapshot delete mnt one");
         FAILS(ENOENT, access(ONE "/file", F_OK));
     }
@@ -143,7 +143,7 @@ Test(snapshots, only_the_mounts_owner_and_root_create_and_delete)
     sh("install \"$BTREEFS_BIN/btreefsctl\" .; chown %d mnt", USER);
     sh_refused(1, "only the user who mounted it", AS_USER "./btreefsctl snapshot create mnt two");
     sh_refused(1, "only the user who mounted it", AS_USER "./btreefsctl snapshot delete mnt one");
-    PRINTS("one", AS_USER "./btreefsctl snapshot list --json mnt | jq -r '.[].name'");
+    sh_prints("one", AS_USER "./btreefsctl snapshot list --json mnt | jq -r '.[].name'");
 }
 
 Test(snapshots, bad_names_and_offline_actions_are_refused)
@@ -168,7 +168,7 @@ Test(snapshots, one_can_be_mounted_by_itself)
 
 Test(snapshots, deleting_one_whose_files_are_open_frees_it_and_never_shows_other_data)
 {
-    const long long empty = used_bytes();
+    const long long empty = df_used();
     int fd = open_file("mnt/file");
     write_random(fd, 0, 8 * MEBI, 1);
     close(fd);
@@ -205,7 +205,7 @@ Test(snapshots, deleting_one_works_on_a_full_image)
 {
     unmount();
     mount_new("--force --size 8M", "");
-    const long long empty = used_bytes();
+    const long long empty = df_used();
     sh("mkdir mnt/{1..200}; for d in mnt/*; do seq 1000 >$d/file; done\n"
        "btreefsctl snapshot create mnt one");
     sh_refused(1, "No space left", "cat /dev/zero >mnt/big");

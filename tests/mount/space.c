@@ -51,7 +51,7 @@ static size_t fill(void)
 /* Each cycle must store what df promised, lose none of it, and get all the space back. */
 static void fill_and_empty_three_times(void)
 {
-    const long long empty = used_bytes();
+    const long long empty = df_used();
     for (int cycle = 0; cycle < 3; cycle++) {
         const long long promised = available_bytes("mnt");
         const size_t count = fill();
@@ -152,11 +152,11 @@ Test(space, fallocate_refuses_a_range_that_would_not_fit)
 Test(space, df_shows_the_cap_and_follows_use)
 {
     mount_new("--size 64M", "");
-    const long long total = sh_number("df -B1 --output=size mnt | tail -1"), empty = used_bytes();
+    const long long total = sh_number("df -B1 --output=size mnt | tail -1"), empty = df_used();
     cr_assert(total <= 64 * MEBI && total > 60 * MEBI);
     sh("head -c 10M /dev/urandom >mnt/file; touch mnt/{1..10}");
-    cr_assert(llabs(used_bytes() - empty - 10 * MEBI) < 128 * KIBI);
-    EQUAL(used_bytes() + available_bytes("mnt"), total);
+    cr_assert(llabs(df_used() - empty - 10 * MEBI) < 128 * KIBI);
+    EQUAL(df_used() + available_bytes("mnt"), total);
     EQUAL(sh_number("df --output=iused mnt | tail -1"), 12);
 }
 

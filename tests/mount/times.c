@@ -36,7 +36,7 @@ Test(times, nanoseconds_are_kept_before_1970_and_after_2038)
 Test(times, one_time_can_be_set_without_the_other)
 {
     sh("touch -d @5 mnt/file; touch -a -d @6 mnt/file");
-    PRINTS("6 5", "stat -c '%%X %%Y' mnt/file");
+    sh_prints("6 5", "stat -c '%%X %%Y' mnt/file");
     sh("touch -m mnt/file");
     struct stat status = stat_of("mnt/file");
     EQUAL(status.st_atime, 6);
@@ -96,7 +96,7 @@ Test(times, a_late_flush_of_a_mapping_keeps_the_time_that_a_program_set)
     close(fd);
     remount();
     cr_assert(same(stat_of("mnt/file").st_mtim, long_ago));
-    PRINTS("x", "head -c1 mnt/file");
+    sh_prints("x", "head -c1 mnt/file");
 }
 
 Test(times, a_store_through_a_mapping_updates_mtime)

@@ -27,7 +27,7 @@ Test(xattrs, every_namespace_holds_values_of_up_to_64_kib)
         remount();
     }
     FAILS(E2BIG, setxattr("mnt/file", "user.big", value, sizeof value, 0));
-    PRINTS("21", "getfattr -m - mnt/file | grep -c '^[ust]'");
+    sh_prints("21", "getfattr -m - mnt/file | grep -c '^[ust]'");
 }
 
 Test(xattrs, flags_small_buffers_and_bad_names_give_the_usual_errors)
@@ -53,7 +53,7 @@ Test(xattrs, flags_small_buffers_and_bad_names_give_the_usual_errors)
 Test(xattrs, a_file_takes_as_many_as_can_be_listed_and_frees_them)
 {
     static char names[65536];
-    const long long empty = used_bytes();
+    const long long empty = df_used();
     put_file("mnt/file", "");
     int count = 0;
     while (setxattr("mnt/file", text("user.%0250d", count), names, 2000, 0) == 0)
@@ -69,7 +69,7 @@ Test(xattrs, a_file_takes_as_many_as_can_be_listed_and_frees_them)
 Test(xattrs, trusted_attributes_are_hidden_from_ordinary_users)
 {
     sh("ln -s file mnt/link; touch mnt/file; setfattr -h -n trusted.a -v 1 mnt/file mnt/link");
-    PRINTS("1", "getfattr -h --only-values -n trusted.a mnt/link");
+    sh_prints("1", "getfattr -h --only-values -n trusted.a mnt/link");
     become(USER, USER);
     EQUAL(listxattr("mnt/file", NULL, 0), 0);
     FAILS(ENODATA, getxattr("mnt/file", "trusted.a", NULL, 0));
@@ -84,10 +84,10 @@ Test(xattrs, noxattr_hides_them_and_keeps_them)
     mount_image("noxattr");
     FAILS(EOPNOTSUPP, getxattr("mnt", "user.a", NULL, 0));
     FAILS(EOPNOTSUPP, setxattr("mnt", "user.b", "", 0, 0));
-    PRINTS("640", "umask 027; touch mnt/file; stat -c %%a mnt/file");
+    sh_prints("640", "umask 027; touch mnt/file; stat -c %%a mnt/file");
     unmount();
     mount_image("");
-    PRINTS("1", "getfattr --only-values -n user.a mnt");
+    sh_prints("1", "getfattr --only-values -n user.a mnt");
 }
 
 Test(xattrs, an_acl_grants_and_denies_access)
@@ -108,10 +108,10 @@ Test(xattrs, an_acl_grants_and_denies_access)
 
 Test(xattrs, the_mode_and_the_acl_stay_in_step)
 {
-    PRINTS("674", "touch mnt/file; setfacl -m u:7:rwx mnt/file; stat -c %%a mnt/file");
-    PRINTS("user::r-x user:7:rwx group::r-- mask::--x other::---",
-           "chmod 510 mnt/file; " ACL_OF " mnt/file | xargs");
-    PRINTS("751", "setfacl --set u::rwx,g::rx,o::x mnt/file; stat -c %%a mnt/file");
+    sh_prints("674", "touch mnt/file; setfacl -m u:7:rwx mnt/file; stat -c %%a mnt/file");
+    sh_prints("user::r-x user:7:rwx group::r-- mask::--x other::---",
+              "chmod 510 mnt/file; " ACL_OF " mnt/file | xargs");
+    sh_prints("751", "setfacl --set u::rwx,g::rx,o::x mnt/file; stat -c %%a mnt/file");
     EQUAL(listxattr("mnt/file", NULL, 0), 0); /* the mode says it all */
     unmount();
 }
@@ -121,10 +121,11 @@ Test(xattrs, a_default_acl_is_inherited_and_overrides_the_umask)
     sh("cd mnt; mkdir dir; setfacl -d --set u::rwx,u:7:rwx,g::rx,o::r dir; umask 077\n"
        "mkdir dir/sub; touch dir/sub/file plain; mkfifo dir/fifo; ln -s x dir/link");
     remount();
-    PRINTS("774 664 664 777 600", "cd mnt; stat -c %%a dir/{sub,sub/file,fifo,link} plain | xargs");
-    PRINTS("user::rw- user:7:rwx group::r-x mask::rw- other::r--",
-           ACL_OF " mnt/dir/sub/file | xargs");
-    PRINTS("user::rwx user:7:rwx group::r-x mask::rwx other::r--",
-           ACL_OF " -d mnt/dir/sub | xargs");
-    PRINTS("644", "setfacl -k mnt/dir; touch mnt/dir/later; stat -c %%a mnt/dir/later");
+    sh_prints("774 664 664 777 600",
+              "cd mnt; stat -c %%a dir/{sub,sub/file,fifo,link} plain | xargs");
+    sh_prints("user::rw- user:7:rwx group::r-x mask::rw- other::r--",
+              ACL_OF " mnt/dir/sub/file | xargs");
+    sh_prints("user::rwx user:7:rwx group::r-x mask::rwx other::r--",
+              ACL_OF " -d mnt/dir/sub | xargs");
+    sh_prints("644", "setfacl -k mnt/dir; touch mnt/dir/later; stat -c %%a mnt/dir/later");
 }

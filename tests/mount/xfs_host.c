@@ -29,7 +29,7 @@ Test(xfs_host, files_can_be_deleted_after_a_new_mount_on_a_full_host)
     enter_host();
     fill_host();
     sh("btreefs host/img mnt; rm -r mnt/old; btreefsctl umount mnt; btreefsck host/img");
-    PRINTS("", "btreefsctl ls host/img");
+    sh_prints("", "btreefsctl ls host/img");
 }
 
 Test(xfs_host, an_image_that_shares_blocks_with_a_copy_commits_what_it_acknowledged)
@@ -39,5 +39,5 @@ Test(xfs_host, an_image_that_shares_blocks_with_a_copy_commits_what_it_acknowled
        "touch mnt/{1..1000}; echo kept >mnt/new");
     fill_host();
     sh("btreefsctl umount mnt; btreefsck host/img; btreefsck host/backup");
-    PRINTS("kept", "btreefsctl cat host/img new");
+    sh_prints("kept", "btreefsctl cat host/img new");
 }

@@ -9,7 +9,8 @@
 #define MAX_SNAPSHOTS 5U
 #define FAR_OFFSET (UINT64_C(5) << 40)
 
-void name_of_number(uint64_t number, char name[MAX_NAME + 1])
+/* The same number gives the same name. A third have 1 byte and a third 255. */
+static void name_of_number(uint64_t number, char name[MAX_NAME + 1])
 {
     const size_t length = number % 3 == 0 ? 1 : number % 3 == 1 ? MAX_NAME : 2 + number / 3 % 40;
     random_fill(number, 1, name, length);

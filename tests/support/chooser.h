@@ -23,6 +23,3 @@ struct chooser {
 };
 
 struct step chooser_next(struct chooser *chooser, const struct state *state);
-
-/* The same number gives the same name. A third have 1 byte and a third 255. */
-void name_of_number(uint64_t number, char name[MAX_NAME + 1]);

@@ -188,9 +188,8 @@ static int memdev_write(struct device *device, const struct iovec *parts, int co
 
 static int memdev_flush(struct device *device)
 {
-    struct memdev *disk = enter(device);
-    disk->flushes++;
-    return leave(disk, 0);
+    (void)device;
+    return 0;
 }
 
 static int memdev_reserve(struct device *device, uint64_t offset, uint64_t size)
@@ -253,13 +252,6 @@ struct memdev *memdev_new(void)
     disk->device.ops = &memdev_ops;
     disk->host_bytes = UINT64_MAX;
     pthread_mutex_init(&disk->lock, NULL);
-    return disk;
-}
-
-struct memdev *memdev_from(const void *bytes, size_t size)
-{
-    struct memdev *disk = memdev_new();
-    memdev_poke(disk, 0, bytes, size);
     return disk;
 }
 

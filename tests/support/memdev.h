@@ -20,7 +20,7 @@ struct memdev {
     struct device device; /* a test may set `fixed` */
     uint64_t host_bytes;  /* what the host can back in all; a test may change it at any time */
     uint64_t backed_bytes;
-    uint64_t written_bytes, flushes;
+    uint64_t written_bytes;
     uint64_t unreserved_writes; /* those that touched a hole, which a full host may refuse */
 
     pthread_mutex_t lock;
@@ -29,9 +29,6 @@ struct memdev {
 
 /* An empty file on a host without limit. */
 struct memdev *memdev_new(void);
-
-/* A file that holds these bytes. */
-struct memdev *memdev_from(const void *bytes, size_t size);
 
 /* Takes constant time: the two share their pages until either changes them. */
 struct memdev *memdev_copy(struct memdev *original);

@@ -28,6 +28,14 @@ PRINTF_LIKE(1, 2) const struct outcome *sh_try(const char *format, ...);
 /* The same, but the test fails unless the command succeeds. Returns its standard output. */
 PRINTF_LIKE(1, 2) const char *sh(const char *format, ...);
 
+/* The command must succeed and print exactly `expected`. */
+#define sh_prints(expected, ...)                                                                   \
+    do {                                                                                           \
+        const char *printed = sh(__VA_ARGS__);                                                     \
+        cr_assert(strcmp(printed, expected) == 0, "printed:\n%s\nexpected:\n%s", printed,          \
+                  expected);                                                                       \
+    } while (0)
+
 /* The command's output as a number. */
 PRINTF_LIKE(1, 2) long long sh_number(const char *format, ...);
 

@@ -97,6 +97,32 @@ Test(btreefsck, files_of_a_lost_directory_go_to_lost_and_found)
     sh("btreefsctl export img out; cmp out/lost+found/* src/docs/old/chunks");
 }
 
+Test(btreefsck, text_counts_the_files_below_a_lost_node_and_json_lists_them)
+{
+    sh("mkdir many; touch many/name-{1..40}; mkbtreefs -f --from many img; spoil img name-40");
+    assert_says(fsck(4, ""), "\n35 more inodes: no path leads to them\n");
+    sh_prints("40", "{ btreefsck --json img || true; } | grep -c '\"unreachable\"'");
+}
+
+Test(btreefsck, says_when_it_has_not_read_the_data)
+{
+    sh(SPOIL_DATA);
+    assert_says(fsck(0, "-p"), "(file data not read)");
+}
+
+Test(btreefsck, a_repair_says_that_snapshots_may_be_gone)
+{
+    sh("btreefsctl snapshot create img precious; spoil img precious");
+    assert_says(fsck(1, "-y"), "repair: the list of snapshots was rebuilt");
+}
+
+Test(btreefsck, other_programs_warn_that_the_last_commit_may_be_lost)
+{
+    sh("for offset in 0 65536; do head -c 512 /dev/zero | poke img $offset; done");
+    assert_says(sh_try("btreefsctl ls img")->err, "the last commit may be lost");
+    assert_says(fsck(4, "-p"), "its changes are lost");
+}
+
 Test(btreefsck, at_boot_it_repairs_what_loses_nothing)
 {
     foreach (options, "-p", "-a") {
@@ -111,7 +137,7 @@ Test(btreefsck, a_truncated_image_is_repaired_to_what_is_left)
     sh("mkdir more; seq 900000 >more/large; btreefsctl import img more\n"
        "btreefsctl import img src; truncate -s -1M img");
     fsck(8, "");
-    fsck(1, "-y");
+    assert_says(fsck(1, "-y"), "the end of the image is missing");
     fsck(0, "");
     sh("btreefsctl cat img tiny | cmp - src/tiny");
 }

@@ -54,7 +54,7 @@ Test(import_export, export_overwrites_nothing)
 Test(import_export, an_archive_that_export_cannot_write_does_not_become_a_directory)
 {
     sh("mkbtreefs img");
-    foreach (name, "a.7z", "a.tar.lz", "a.gz", "a.ISO")
+    foreach (name, "a.7z", "a.tar.lz", "a.gz", "a.tar.zstd", "a.ISO")
         sh_refused(1, "cannot write that kind of archive", "btreefsctl export img %s", name);
     sh("mkdir b.7z; btreefsctl export img b.7z; btreefsctl export img a.7z/; [ -d a.7z ]");
 }
