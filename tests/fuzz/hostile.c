@@ -38,9 +38,9 @@ static void add_target(struct base *base, struct target target)
 {
     uint32_t words[PAGE_BYTES / 4 + 2] = {0};
     memdev_peek(base->disk, target.offset, words + 1, target.size);
-    for (uint16_t at = 0; at < target.size; at++)
+    for (size_t at = 0; at < target.size; at++)
         if (at < 64 || words[at / 4] || words[at / 4 + 1] || words[at / 4 + 2])
-            MUST(ARRAY_PUSH(&target.spots, at));
+            MUST(ARRAY_PUSH(&target.spots, (uint16_t)at));
     MUST(ARRAY_PUSH(&base->targets, target));
 }
 
