@@ -43,6 +43,7 @@ static int mend_trees(struct repair *repair, const struct check_options *options
     TRY(run_stage(repair, mend_table));
     survey->read_live_data = false;
     TRY(run_stage(repair, mend_contents));
+    TRY(run_stage(repair, mend_contents)); /* what a revived file got back may be another's too */
     TRY(run_stage(repair, mend_entries));
     TRY(run_stage(repair, mend_counts));
     TRY(run_stage(repair, mend_unreachable));

@@ -167,6 +167,24 @@ Test(check, finds_damage_in_the_few_bytes_that_only_a_snapshot_has)
     expect(FOUND_DATA, "/many/other-name");
 }
 
+Test(check, gives_a_revived_file_space_of_its_own)
+{
+    struct inode one = at("outer/second"), other = at("outer/scattered");
+    struct extent extent;
+    MUST(extent_from(store, &one, 0, &extent));
+    extent.page = 1;
+    MUST(extent_insert(store, &other, &extent));
+    MUST(inode_write(volume, &other));
+    MUST(txn_end(store, dead_record(store)));
+    MUST(store_commit(store));
+    MUST(txn_begin(store, RESERVE_ALL));
+    MUST(inode_write(volume, &(struct inode){.number = other.number}));
+    struct inode lost = at("outer/linked");
+    add64(&lost.disk.xattrs.sum, 1); /* so that the repair searches for strays */
+    MUST(inode_write(volume, &lost));
+    expect(FIXED_INODE, "/outer/scattered");
+}
+
 Test(check, finds_leaked_space)
 {
     MUST(data_take(store, 3, &(uint64_t){0}));
