@@ -85,7 +85,7 @@ Test(data, stores_through_a_mapping_reach_the_image_but_not_beyond_the_end)
     int fd = open_file("mnt/file");
     OK(ftruncate(fd, size));
     char *map = map_file(fd, size);
-    fill_random(map, size + 10, 1);
+    random_fill(1, 1, map, size + 10);
     assert_random(fd, 0, size, 1);
     munmap(map, size);
     fd = reopen(fd);
@@ -163,11 +163,11 @@ Test(data, a_sparse_copy_holds_what_was_stored_through_a_mapping)
     int fd = open_file("mnt/file");
     OK(ftruncate(fd, 4 * MEBI));
     char *map = map_file(fd, 4 * MEBI);
-    fill_random(map + MEBI, 5000, 1);
+    random_fill(1, 1, map + MEBI, 5000);
     EQUAL(lseek(fd, 0, SEEK_DATA), MEBI);
-    fill_random(map + MEBI + 8 * KIBI, 5000, 2);
+    random_fill(2, 1, map + MEBI + 8 * KIBI, 5000);
     EQUAL(lseek(fd, MEBI, SEEK_HOLE), MEBI + 16 * KIBI);
-    fill_random(map + 3 * MEBI, 5000, 3);
+    random_fill(3, 1, map + 3 * MEBI, 5000);
     sh("cp mnt/file copy; cmp mnt/file copy");
 }
 

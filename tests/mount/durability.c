@@ -38,7 +38,7 @@ static void write_until_failure(unsigned writer, atomic_uint *synced)
     int dir = open(text("mnt/%u", writer), O_DIRECTORY);
     for (;; ++*synced) {
         const size_t size = size_of_file(*synced);
-        fill_random(bytes, size, *synced * WRITERS + writer);
+        random_fill(*synced * WRITERS + writer, 1, bytes, size);
         int fd = openat(dir, "new", O_WRONLY | O_CREAT | O_TRUNC, 0644);
         if (write(fd, bytes, size) != (ssize_t)size ||
             renameat(dir, "new", dir, text("%u", *synced)) != 0 || fsync(fd) != 0)

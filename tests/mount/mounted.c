@@ -6,7 +6,6 @@
 #include <mntent.h>
 #include <poll.h>
 #include <sched.h>
-#include <sodium.h>
 #include <stdarg.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
@@ -171,17 +170,10 @@ struct stat stat_of(const char *path)
     return status;
 }
 
-void fill_random(void *buffer, size_t size, uint64_t seed)
-{
-    unsigned char key[randombytes_SEEDBYTES] = {0};
-    memcpy(key, &seed, sizeof seed);
-    randombytes_buf_deterministic(buffer, size, key);
-}
-
 void write_random(int fd, off_t offset, size_t size, uint64_t seed)
 {
     char *bytes = malloc(size);
-    fill_random(bytes, size, seed);
+    random_fill(seed, 1, bytes, size);
     ssize_t written = OK(pwrite(fd, bytes, size, offset));
     free(bytes);
     EQUAL(written, size);
@@ -200,7 +192,7 @@ static void assert_bytes(int fd, off_t offset, size_t size, char *expected)
 void assert_random(int fd, off_t offset, size_t size, uint64_t seed)
 {
     char *expected = malloc(size);
-    fill_random(expected, size, seed);
+    random_fill(seed, 1, expected, size);
     assert_bytes(fd, offset, size, expected);
 }
 

@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "tests/support/random.h"
 #include "tests/support/shell.h"
 
 #include <errno.h>
@@ -93,7 +94,6 @@ void put_file(const char *path, const char *contents);
 struct stat stat_of(const char *path);
 
 /* Bytes that do not compress, and depend on nothing but the seed. */
-void fill_random(void *buffer, size_t size, uint64_t seed);
 void write_random(int fd, off_t offset, size_t size, uint64_t seed);
 void assert_random(int fd, off_t offset, size_t size, uint64_t seed);
 void assert_zeros(int fd, off_t offset, size_t size);

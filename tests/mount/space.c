@@ -39,7 +39,7 @@ static size_t fill(void)
     int fd = open_file("mnt/big");
     size_t count = 0;
     for (ssize_t written = PIECE; written == PIECE; count += written == PIECE) {
-        fill_random(piece, PIECE, count);
+        random_fill(count, 1, piece, PIECE);
         written = write(fd, piece, PIECE);
         cr_assert(written == PIECE || (written < 0 && errno == ENOSPC), "wrote %zd", written);
     }
@@ -120,7 +120,7 @@ Test(space, a_store_through_a_mapping_that_does_not_fit_fails_msync)
     int fd = open_file("mnt/file");
     OK(ftruncate(fd, 9 * MEBI));
     char *map = map_file(fd, 9 * MEBI);
-    fill_random(map, 9 * MEBI, 1);
+    random_fill(1, 1, map, 9 * MEBI);
     FAILS(ENOSPC, msync(map, 9 * MEBI, MS_SYNC));
 }
 

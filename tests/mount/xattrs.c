@@ -17,7 +17,7 @@ Test(xattrs, every_namespace_holds_values_of_up_to_64_kib)
         for (size_t i = 0; i < COUNT_OF(spaces) * COUNT_OF(sizes); i++) {
             const size_t size = sizes[i / 3];
             const char *name = text("%s.%zu", spaces[i % 3], size);
-            fill_random(value, size, i);
+            random_fill(i, 1, value, size);
             if (pass == 0)
                 OK(setxattr("mnt/file", name, value, size, 0));
             EQUAL(getxattr("mnt/file", name, NULL, 0), size);
