@@ -26,6 +26,7 @@ int ctl_status(const char *subject, int err, const struct error *error);
 
 /* These report their own failures. */
 
+/* Also warns if the last commit may be lost, which opening for writing leaves no trace of. */
 int ctl_open(const char *image, enum store_mode mode, struct volume **volume);
 
 /* Opens for reading, at a snapshot unless that is NULL, and finds `path`. */

@@ -32,11 +32,10 @@ static void take_options(int argc, char **argv, struct import_options *options)
     ctl_expect_operands(&cli, argc, 2, 3, "IMAGE SOURCE [PATH]");
 }
 
-static int import_into(const char *image, const struct import_source *source, const char *path,
+/* Takes over the volume. */
+static int import_into(struct volume *volume, const struct import_source *source, const char *path,
                        struct import_options *options, struct error *error)
 {
-    struct volume *volume;
-    TRY(volume_open_path(image, STORE_BATCH, DEFAULT_CACHE_BYTES, &volume, error));
     /* Dying would do the files no harm, but would leave the image longer than it was. */
     job_catch_signals();
     int err = error_from(error, import_exclude(options, host_fd(volume_store(volume)->device)));
@@ -58,9 +57,13 @@ int command_import(int argc, char **argv)
     struct import_source source;
     struct error error;
     int err = import_open(&source, argv[optind + 1], &error);
-    if (!err) {
-        err = import_into(image, &source, path, &options, &error);
-        import_close(&source);
-    }
-    return ctl_status(image, err, &error);
+    if (err)
+        return ctl_status(image, err, &error);
+    struct volume *volume;
+    int status =
+        ctl_open(image, STORE_BATCH, &volume) == 0
+            ? ctl_status(image, import_into(volume, &source, path, &options, &error), &error)
+            : EXIT_FAILURE;
+    import_close(&source);
+    return status;
 }

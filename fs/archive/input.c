@@ -176,6 +176,18 @@ int input_open(struct input *input, struct job *job, int fd, struct archive *arc
     return result == ARCHIVE_OK ? 0 : -EILSEQ;
 }
 
+/* Reads on from `end` to the first byte that is not 0, however far that is: a stretch of zeros in a
+ * damaged archive looks just like its end. */
+static void look_past(struct input *input, uint64_t end)
+{
+    input->passed = end;
+    ssize_t got = lseek(input->fd, input->start + (off_t)end, SEEK_SET) < 0 ? last_error() : 1;
+    while (got > 0 && input->content_end <= end && (got = read_more(input)) > 0)
+        note_block(input, input->buffer, (size_t)got);
+    if (got < 0)
+        fail(input, (int)got);
+}
+
 int input_finish(struct input *input, uint64_t end, bool *has_more)
 {
     struct stat status;
@@ -186,12 +198,8 @@ int input_finish(struct input *input, uint64_t end, bool *has_more)
             return -EILSEQ;
     while (is_pipe && read_more(input) > 0)
         continue;
-    if (input->direct) {
-        ssize_t got =
-            pread(input->fd, input->buffer, sizeof input->buffer, input->start + (off_t)end);
-        input->passed = end;
-        note_block(input, input->buffer, got > 0 ? (size_t)got : 0);
-    }
+    if (input->direct)
+        look_past(input, end);
     *has_more = input->content_end > end;
     return input->error.text[0] ? -EILSEQ : 0;
 }

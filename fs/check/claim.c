@@ -132,6 +132,32 @@ static int compare(struct survey *survey, const struct unit_set *used,
     return 0;
 }
 
+/* Only whether these counts are 0 has any effect, and a false 0 shows as unmarked space. */
+static bool index_adds_up(const struct freemap *map)
+{
+    for (unsigned level = map_height(map->groups.count); level > 0; level--) {
+        for (size_t i = 0; i < map->levels[level].count; i++) {
+            const size_t end = min_u64((i + 1) * MAP_FANOUT, map->levels[level - 1].count);
+            uint32_t used = 0;
+            for (size_t child = i * MAP_FANOUT; child < end; child++)
+                used += get32(map->levels[level - 1].items[child].entry.used) != 0;
+            if (used != get32(map->levels[level].items[i].entry.used))
+                return false;
+        }
+    }
+    return true;
+}
+
+static int check_index(struct survey *survey)
+{
+    struct freemap map;
+    int err = freemap_open(&map, survey->store->device, &survey->store->super);
+    if (!err && !map.index_damaged && !index_adds_up(&map))
+        err = survey_note(survey, (struct problem){.kind = FOUND_TOTALS});
+    freemap_close(&map);
+    return err;
+}
+
 int claim_check_map(struct survey *survey)
 {
     struct unit_set used = {0}, unknown = {0};
@@ -140,5 +166,5 @@ int claim_check_map(struct survey *survey)
         err = compare(survey, &used, &unknown);
     unit_set_free(&used);
     unit_set_free(&unknown);
-    return err;
+    return err ? err : check_index(survey);
 }
