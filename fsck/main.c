@@ -25,7 +25,7 @@ static const struct cli cli = {
         "  -V, --version        show the version\n"
         "\n"
         "Exit code: 0 clean, 1 repaired, 4 damage left, 8 could not check, 16 usage.\n",
-    .short_options = "ynpafC::",
+    .short_options = "ynpafC::", /* fsck(8) may pass -C, which is ignored */
     .options = (const struct option[]){{"repair", no_argument, NULL, 'y'},
                                        {"metadata-only", no_argument, NULL, 'm'},
                                        {"json", no_argument, NULL, 'j'},

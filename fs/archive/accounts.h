@@ -1,5 +1,5 @@
-/* Numbers for the names of users and groups. Apart, as <grp.h> and the store both have a `group`.
- */
+/* Numbers for the names of users and groups. It stands apart because <grp.h> and the store both
+ * have a `struct group`. */
 #pragma once
 
 #include <stdbool.h>

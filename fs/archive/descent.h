@@ -1,5 +1,4 @@
-/* A place in a directory tree of the host, at any depth, held with a bounded number of descriptors.
- */
+/* A place in a directory tree of the host, at any depth, held with few descriptors. */
 #pragma once
 
 #include "base/array.h"
@@ -18,8 +17,7 @@ struct descent {
     ARRAY(struct level) levels;
 };
 
-/* Makes `fd`, the top directory or a child of the current one, current. Takes it over either way.
- */
+/* Enters `fd`: the top directory or a child of the current one. Takes it over either way. */
 int descent_push(struct descent *descent, int fd);
 
 /* Goes back up, and hands the caller the directory that was current. Returns -ESTALE if that has

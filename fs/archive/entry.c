@@ -109,3 +109,19 @@ size_t chunk_next_run(const uint8_t *chunk, size_t size, bool sparse, size_t *at
         end = min_u64(size, end + PAGE_BYTES);
     return end - *at;
 }
+
+int entry_each_run(const struct entry *entry, uint8_t *chunk,
+                   int (*take)(void *context, uint64_t offset, const uint8_t *bytes, size_t size),
+                   void *context)
+{
+    for (uint64_t offset = 0; offset < entry->size; offset += CHUNK_BYTES) {
+        size_t size;
+        TRY(entry->contents->read(entry->contents, chunk, &offset, &size));
+        if (size == 0)
+            break;
+        for (size_t at = 0, run; (run = chunk_next_run(chunk, size, entry->sparse, &at)) > 0;
+             at += run)
+            TRY(take(context, offset + at, chunk + at, run));
+    }
+    return 0;
+}

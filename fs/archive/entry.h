@@ -67,3 +67,9 @@ int entry_clean_path(char *path);
 
 /* Moves `*at` to the next bytes of a chunk that need storing, and returns how many they are. */
 size_t chunk_next_run(const uint8_t *chunk, size_t size, bool sparse, size_t *at);
+
+/* Reads all of an entry's contents through `chunk`, and calls `take` for each run that needs
+ * storing. */
+int entry_each_run(const struct entry *entry, uint8_t *chunk,
+                   int (*take)(void *context, uint64_t offset, const uint8_t *bytes, size_t size),
+                   void *context);

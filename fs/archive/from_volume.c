@@ -48,11 +48,11 @@ static int load_xattrs(struct reader *reader, xattr_list *xattrs)
     return xattrs_collect(xattrs, names, length, get_xattr, reader);
 }
 
-static int load_body(struct reader *reader, struct entry *entry, char target[MAX_SYMLINK + 1])
+static int load_body(struct reader *reader, struct entry *entry)
 {
     if (S_ISLNK(entry->mode)) {
-        entry->target = target;
-        return volume_readlink(reader->volume, reader->node, target);
+        entry->target = reader->target;
+        return volume_readlink(reader->volume, reader->node, reader->target);
     }
     uint64_t hole = 0;
     if (entry->size > 0)
@@ -72,7 +72,7 @@ static int complain(struct reader *reader, const char *path, const char *what, i
 
 static int give_whole(struct reader *reader, struct entry *entry, const struct node_attr *attr)
 {
-    int err = load_body(reader, entry, reader->target);
+    int err = load_body(reader, entry);
     if (err) {
         TRY(complain(reader, entry->path, NULL, err));
         return SINK_LEFT_OUT;

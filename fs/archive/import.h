@@ -9,9 +9,8 @@ struct import_options {
     bool has_owner;
     bool has_epoch; /* no time is later than `epoch` */
     time_t epoch;
-    bool reproducible; /* only the tree decides the volume's bytes; needs an epoch and a new volume
-                        */
-    unsigned threads;  /* that compress and write; the caller's reads */
+    bool reproducible;    /* only the tree decides the bytes; needs an epoch, and a new volume */
+    unsigned threads;     /* that compress and write, besides the caller's, which reads */
     const char *encoding; /* of the names in a zip; or NULL */
     struct exclusions exclusions;
 };

@@ -79,8 +79,7 @@ static int merge_directory(struct placer *placer, node_id node, const struct ent
 {
     if (!S_ISDIR(entry->mode))
         return -EISDIR;
-    /* ACLs are replaced along with the mode, or they would go on granting what the source does not.
-     */
+    /* ACLs go with the mode, or they would still grant what the source does not. */
     static const char *const acls[] = {XATTR_ACCESS_ACL, XATTR_DEFAULT_ACL};
     for (size_t i = 0; i < COUNT_OF(acls); i++) {
         int err = volume_removexattr(placer->volume, node, acls[i]);

@@ -133,26 +133,30 @@ static int describe(struct writer *writer, const struct entry *entry)
     return is_tar ? convert_xattrs_to(header, &entry->xattrs) : 0;
 }
 
+struct data_map {
+    struct archive_entry *header; /* NULL unless the file is sparse */
+    uint64_t bytes;
+};
+
+static int map_run(void *context, uint64_t offset, const uint8_t *bytes, size_t size)
+{
+    (void)bytes;
+    struct data_map *map = context;
+    if (map->header)
+        archive_entry_sparse_add_entry(map->header, (la_int64_t)offset, (la_int64_t)size);
+    map->bytes += size;
+    return 0;
+}
+
 /* Reads all of a file and maps its holes: once the header is out, it is too late to find damage.
  * A file of one chunk is then in the buffer. */
 static int survey(struct writer *writer, const struct entry *entry, uint64_t *data_bytes)
 {
-    *data_bytes = 0;
-    for (uint64_t offset = 0; offset < entry->size; offset += CHUNK_BYTES) {
-        size_t size;
-        TRY(entry->contents->read(entry->contents, writer->chunk, &offset, &size));
-        if (size == 0)
-            break;
-        for (size_t at = 0, run;
-             (run = chunk_next_run(writer->chunk, size, entry->sparse, &at)) > 0; at += run) {
-            if (entry->sparse)
-                archive_entry_sparse_add_entry(writer->header, (la_int64_t)(offset + at),
-                                               (la_int64_t)run);
-            *data_bytes += run;
-        }
-    }
-    if (entry->sparse && *data_bytes == 0)
+    struct data_map map = {.header = entry->sparse ? writer->header : NULL};
+    TRY(entry_each_run(entry, writer->chunk, map_run, &map));
+    if (entry->sparse && map.bytes == 0)
         archive_entry_sparse_add_entry(writer->header, (la_int64_t)entry->size, 0);
+    *data_bytes = map.bytes;
     return 0;
 }
 

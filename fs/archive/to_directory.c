@@ -89,29 +89,28 @@ static void set_attributes(struct writer *writer, const struct entry *entry, int
                   : utimensat(dir, name, entry->times, AT_SYMLINK_NOFOLLOW));
 }
 
-static int write_all(int fd, const uint8_t *data, size_t size, uint64_t offset)
+struct new_file {
+    int fd;
+    struct progress *progress;
+};
+
+static int write_run(void *context, uint64_t offset, const uint8_t *bytes, size_t size)
 {
+    const struct new_file *file = context;
     for (size_t done = 0; done < size;) {
-        ssize_t put = pwrite(fd, data + done, size - done, (off_t)(offset + done));
+        ssize_t put = pwrite(file->fd, bytes + done, size - done, (off_t)(offset + done));
         if (put <= 0)
             return last_error();
         done += (size_t)put;
     }
+    progress_add(file->progress, 0, size);
     return 0;
 }
 
 static int write_contents(struct writer *writer, const struct entry *entry, int fd)
 {
-    for (uint64_t offset = 0; offset < entry->size; offset += CHUNK_BYTES) {
-        size_t size;
-        TRY(entry->contents->read(entry->contents, writer->chunk, &offset, &size));
-        if (size == 0)
-            break;
-        for (size_t at = 0, run;
-             (run = chunk_next_run(writer->chunk, size, entry->sparse, &at)) > 0; at += run)
-            TRY(write_all(fd, writer->chunk + at, run, offset + at));
-        progress_add(&writer->job->progress, 0, size);
-    }
+    TRY(entry_each_run(entry, writer->chunk, write_run,
+                       &(struct new_file){fd, &writer->job->progress}));
     return !entry->sparse || ftruncate(fd, (off_t)entry->size) == 0 ? 0 : last_error();
 }
 

@@ -1,6 +1,8 @@
 /* What the command-line programs share. */
 #pragma once
 
+#include "base/util.h"
+
 #include <getopt.h>
 
 #define BTREEFS_VERSION "1.0.0"
@@ -29,8 +31,7 @@ void cli_start(const char *program);
 int cli_next_option(const struct cli *cli, int argc, char **argv);
 
 /* Reports a wrong command line, points to --help and exits. */
-_Noreturn __attribute__((format(printf, 2, 3))) void cli_usage_error(const struct cli *cli,
-                                                                     const char *format, ...);
+_Noreturn PRINTF_LIKE(2, 3) void cli_usage_error(const struct cli *cli, const char *format, ...);
 
 /* Flushes stdout. Returns `status`, or reports and returns `failure` if any output was lost. */
 int cli_finish(int status, int failure);
