@@ -1,15 +1,18 @@
-## lint       check formatting, run clang-tidy, and compile with warnings as errors (gcc and clang)
+## lint       check formatting and layers, run clang-tidy and shellcheck, and compile with warnings
+##            as errors (gcc and clang)
 ## format     reformat the sources
 
 CLANG_FORMAT ?= clang-format
 CLANG_TIDY ?= clang-tidy
+SHELLCHECK ?= shellcheck
 
 PRODUCT_SOURCES := $(wildcard fs/*/*.c mkfs/*.c fsck/*.c ctl/*.c)
 ALL_SOURCES := $(PRODUCT_SOURCES) $(wildcard tests/*/*.c)
 ALL_HEADERS := $(wildcard fs/*/*.h mkfs/*.h fsck/*.h ctl/*.h tests/*/*.h)
+ALL_SCRIPTS := .ci/run $(wildcard scripts/*.sh packaging/*.bash packaging/*/*.sh tests/*/*.sh)
 
-.PHONY: lint format lint-format lint-tidy lint-warnings lint-layers
-lint: lint-format lint-layers lint-warnings lint-tidy
+.PHONY: lint format lint-format lint-tidy lint-warnings lint-layers lint-scripts
+lint: lint-format lint-layers lint-scripts lint-warnings lint-tidy
 
 format:
 	@$(CLANG_FORMAT) -i $(ALL_SOURCES) $(ALL_HEADERS)
@@ -19,6 +22,9 @@ lint-format:
 
 lint-layers:
 	@scripts/check-layers.sh
+
+lint-scripts:
+	@$(SHELLCHECK) --external-sources $(ALL_SCRIPTS)
 
 lint-warnings:
 	@$(MAKE) --no-print-directory BUILD=build/lint/gcc CC=gcc WERROR=1 all

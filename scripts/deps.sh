@@ -1,5 +1,6 @@
 #!/bin/sh
 # Installs the Debian or Ubuntu packages that the given make goals need, if any is missing.
+# shellcheck disable=SC2086 # the lists of packages are meant to be split
 set -eu
 
 packages="build-essential pkg-config fuse3 libfuse3-dev libxxhash-dev libsodium-dev uuid-dev
@@ -11,8 +12,8 @@ for_tests="libcriterion-dev acl attr libcap2-bin util-linux mount procps jq grap
 for goal in "$@"; do
     case $goal in
     fuzz* | test-fuzz) packages="$packages libcriterion-dev clang libclang-rt-dev" ;;
-    test* | soak) packages="$packages $for_tests" ;;
-    lint* | format) packages="$packages libcriterion-dev clang clang-format clang-tidy" ;;
+    test* | soak | compat-image) packages="$packages $for_tests" ;;
+    lint* | format) packages="$packages libcriterion-dev clang clang-format clang-tidy shellcheck" ;;
     deb) packages="$packages dpkg-dev" ;;
     bench*) packages="$packages ntfs-3g fuse2fs e2fsprogs erofs-utils squashfs-tools squashfuse
         linux-source xz-utils time attr" ;;
