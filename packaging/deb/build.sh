@@ -15,17 +15,18 @@ export SOURCE_DATE_EPOCH
 
 version=$(sed -n 's/^#define BTREEFS_VERSION "\(.*\)"$/\1/p' "$source/fs/base/cli.h")
 cp "$source/packaging/deb/control" debian
+# The project has no mail address, but a changelog needs the brackets for one.
 cat >debian/changelog <<END
 btreefs ($version) unstable; urgency=medium
 
   * Version $version.
 
- -- $(sed -n 's/^Maintainer: //p' debian/control)  $(date -u -R -d "@$SOURCE_DATE_EPOCH")
+ -- $(sed -n 's/^Maintainer: //p' debian/control) <>  $(date -u -R -d "@$SOURCE_DATE_EPOCH")
 END
 
 mkdir -p $root/DEBIAN $doc
 install -m 644 "$source/LICENSE" $doc/copyright
-install -m 644 debian/changelog "$source"/docs/*.md $doc
+install -m 644 debian/changelog "$source"/docs/*.md "$source"/docs/*.svg $doc
 gzip -9n $doc/changelog $root/usr/share/man/man1/*
 for link in "$root"/usr/share/man/man8/*; do
     ln -s "$(readlink "$link").gz" "$link.gz"
