@@ -33,7 +33,7 @@ Test(applications, rsync_copies_everything_and_then_finds_nothing_to_do)
        "mknod e c 1 3; truncate -s 9M f; chown 7:8 a; setfacl -m u:9:r f; chmod 2750 base\n"
        "setfattr -n user.a -v 1 a; find . -exec touch -hd @7.5 {} +; rsync -aHAXS . ../mnt");
     remount();
-    assert_same_tree("tree", "mnt");
+    sh("same_tree tree mnt");
     sh_prints("", "rsync -aHAXci --delete tree/ mnt");
 }
 
@@ -54,7 +54,7 @@ Test(applications, tar_fills_a_compressed_mount_with_a_small_cache)
     sh("mkdir tree; cp -a \"$BTREEFS_SOURCE\"/{fs,tests} tree; seq 999999 >tree/numbers\n"
        "tar -c --format=pax -C tree . | tar -xC mnt");
     remount();
-    assert_same_tree("tree", "mnt");
+    sh("same_tree tree mnt");
     cr_assert(df_used() < sh_number("du -sb tree") / 2);
 }
 
@@ -74,7 +74,7 @@ Test(applications, the_demo_runs_for_an_ordinary_user_and_leaves_nothing_behind)
     unmount();
     isolate();
     sh("mkdir -m 777 tmp; cp -r \"$BTREEFS_SOURCE\"/{scripts,fs} .; chmod -R a+rX scripts fs");
-    const char *output = sh("TMPDIR=$PWD/tmp " AS_USER "scripts/demo.sh");
+    const char *output = sh("TMPDIR=$PWD/tmp as_user scripts/demo.sh");
     cr_assert(strstr(output, "$ btreefsck demo.img\ndemo.img: clean"), "%s", output);
     sh_prints("", "ls -A tmp");
 }

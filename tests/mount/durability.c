@@ -202,7 +202,7 @@ Test(durability, a_bad_data_block_gives_eio_and_the_rest_stays_readable)
     close(fd);
     sh("seq 9999 >mnt/other");
     unmount();
-    damage_image("the damaged part");
+    sh("spoil img 'the damaged part'");
     mount_image("");
 
     fd = open_file("mnt/file");
@@ -223,7 +223,7 @@ Test(durability, a_bad_directory_block_gives_eio_and_the_rest_stays_usable)
     mount_new("", "");
     sh("mkdir mnt/bad mnt/good; touch mnt/bad/the-damaged-name; echo fine >mnt/good/file");
     unmount();
-    damage_image("the-damaged-name");
+    sh("spoil img 'the-damaged-name'");
     mount_image("");
     FAILS(EIO, access("mnt/bad/the-damaged-name", F_OK));
     FAILS(EIO, mkdir("mnt/bad/new", 0755));

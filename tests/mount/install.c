@@ -65,8 +65,8 @@ Test(install, a_user_can_mount_an_fstab_line_that_allows_it)
                    "mkbtreefs --owner %d:%d img; chown %d img mnt",
        USER, USER, USER);
     boot_from_stage();
-    sh_prints("file", AS_USER "sh -ec 'mount $PWD/mnt; touch mnt/file; btreefsctl umount mnt'\n"
-                              "btreefsctl ls img");
+    sh_prints("file", "as_user sh -ec 'mount $PWD/mnt; touch mnt/file; btreefsctl umount mnt'\n"
+                      "btreefsctl ls img");
 }
 
 Test(install, another_prefix_gets_every_file_readable_by_all_and_nothing_lands_outside)

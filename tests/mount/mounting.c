@@ -28,6 +28,12 @@ Test(mounting, paths_may_hold_spaces_commas_and_backslashes)
        "btreefsctl umount \"$point/\"; [[ $(btreefsctl cat \"$image\" file) == kept ]]");
 }
 
+Test(mounting, a_mount_that_would_hide_its_own_image_still_works)
+{
+    sh("mkbtreefs mnt/img; btreefs mnt/img mnt; echo kept >mnt/file; btreefsctl umount mnt");
+    sh_prints("kept", "btreefsctl cat mnt/img file");
+}
+
 Test(mounting, the_daemon_keeps_none_of_the_callers_descriptors)
 {
     sh("mkbtreefs img; touch lock; flock lock sh -c 'btreefs img mnt <&-' 2>&1 | cat");
@@ -38,21 +44,21 @@ Test(mounting, the_daemon_keeps_none_of_the_callers_descriptors)
 Test(mounting, an_ordinary_user_mounts_through_fusermount3)
 {
     isolate();
-    sh("mkdir home; chown %d home; cd home; " AS_USER "bash -ec '\n"
+    sh("mkdir home; chown %d home; cd home; as_user bash -ec '\n"
        "mkdir \"m, nt\"; mkbtreefs \"i, mg\"; btreefs \"i, mg\" \"m, nt\"\n"
        "echo first >\"m, nt/file\"; btreefsctl snapshot create \"m, nt\" one\n"
        "btreefsctl umount \"m, nt\"; btreefs \"i, mg\" \"m, nt\"; echo second >>\"m, nt/file\"'",
        USER);
-    sh_prints("65534 65534", AS_USER "stat -c '%%u %%g' 'home/m, nt'");
-    sh_refused(1, "is busy", "cd home; " AS_USER "sh -c 'cd m*; btreefsctl umount .'");
+    sh_prints("65534 65534", "as_user stat -c '%%u %%g' 'home/m, nt'");
+    sh_refused(1, "is busy", "cd home; as_user sh -c 'cd m*; btreefsctl umount .'");
     sh_prints("first\nsecond",
-              AS_USER "sh -ec 'fusermount3 -u home/m*; btreefsctl cat home/i* file'");
+              "as_user sh -ec 'fusermount3 -u home/m*; btreefsctl cat home/i* file'");
 }
 
 Test(mounting, an_ordinary_user_mounts_as_root_of_a_user_namespace)
 {
     isolate();
-    sh("mkdir home; chown %d home; cd home; " AS_USER "unshare -Urm bash -ec '\n"
+    sh("mkdir home; chown %d home; cd home; as_user unshare -Urm bash -ec '\n"
        "mkdir mnt; mkbtreefs img; btreefs img mnt; trap \"btreefsctl umount mnt\" EXIT\n"
        "echo kept >mnt/file; btreefsctl snapshot create mnt one'",
        USER);
@@ -62,10 +68,10 @@ Test(mounting, an_ordinary_user_mounts_as_root_of_a_user_namespace)
 Test(mounting, root_can_unmount_a_users_mount_but_another_user_cannot)
 {
     isolate();
-    sh("mkdir home; chown %d home mnt\n" AS_USER
-       "sh -ec 'mkbtreefs home/img; btreefs home/img mnt; touch mnt/file'",
+    sh("mkdir home; chown %d home mnt\n"
+       "as_user sh -ec 'mkbtreefs home/img; btreefs home/img mnt; touch mnt/file'",
        USER);
-    sh_refused(1, "mnt: ", "setpriv --reuid 1 --regid 1 --clear-groups btreefsctl umount mnt");
+    sh_refused(1, "mnt: ", "AS_ID=1 as_user btreefsctl umount mnt");
     sh_prints("file", "btreefsctl umount mnt; btreefsctl ls home/img");
 }
 
@@ -102,8 +108,9 @@ Test(mounting, an_ordinary_user_mounts_an_fstab_line_with_the_user_option)
        "echo \"$PWD/img $PWD/mnt fuse.btreefs noauto,user 0 0\" >fstab\n"
        "mount -n --bind fstab /etc/fstab",
        USER);
-    sh_prints("rw,nosuid,nodev,noexec,noatime", AS_USER
-              "sh -ec 'mount $PWD/mnt; findmnt -no VFS-OPTIONS mnt; btreefsctl umount mnt'");
+    sh_prints(
+        "rw,nosuid,nodev,noexec,noatime",
+        "as_user sh -ec 'mount $PWD/mnt; findmnt -no VFS-OPTIONS mnt; btreefsctl umount mnt'");
 }
 
 Test(mounting, as_a_mount_helper_it_takes_the_flags_of_mount)
@@ -120,11 +127,11 @@ Test(mounting, read_only_mounts_share_an_image_that_the_user_cannot_write_and_le
     sh("mkdir tree m{1..4}; seq 9999 >tree/file; mkbtreefs --from tree img; chmod 444 img\n"
        "chown %d m?; { cksum img; stat -c %%y img; } >before",
        USER);
-    sh(AS_USER "sh -ec 'for m in m?; do btreefs -o ro img $m; done\n"
-               "for m in m?; do cmp tree/file $m/file; done'");
-    sh_refused(1, "Read-only file system", AS_USER "touch m1/new");
-    sh_refused(1, "Read-only", AS_USER "btreefsctl snapshot create m1 new");
-    sh(AS_USER "sh -ec 'for m in m?; do btreefsctl umount $m; done'");
+    sh("as_user sh -ec 'for m in m?; do btreefs -o ro img $m; done\n"
+       "for m in m?; do cmp tree/file $m/file; done'");
+    sh_refused(1, "Read-only file system", "as_user touch m1/new");
+    sh_refused(1, "Read-only", "as_user btreefsctl snapshot create m1 new");
+    sh("as_user sh -ec 'for m in m?; do btreefsctl umount $m; done'");
     sh("{ cksum img; stat -c %%y img; } | diff - before");
 }
 

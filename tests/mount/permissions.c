@@ -132,11 +132,10 @@ Test(permissions, chown_clears_the_bits_of_programs_but_not_of_directories)
 
 Test(permissions, setting_an_acl_clears_setgid_unless_the_owner_is_in_the_group)
 {
-    const char *set = "setpriv --reuid 65534 --regid 65534 %s setfacl -m u:7:r mnt/file\n"
-                      "stat -c %%a mnt/file";
+    const char *set = "as_user setfacl -m u:7:r mnt/file; stat -c %a mnt/file";
     sh("touch mnt/file; chown %d:%d mnt/file; chmod 2755 mnt/file", USER, OTHER);
-    sh_prints("2755", set, "--groups 4321");
-    sh_prints("755", "setfacl -b mnt/file; %s", text(set, "--clear-groups"));
+    sh_prints("2755", "AS_GROUP=%d %s", OTHER, set);
+    sh_prints("755", "setfacl -b mnt/file; %s", set);
 }
 
 Test(permissions, setuid_programs_and_devices_work_only_with_suid_and_dev)

@@ -1,11 +1,9 @@
 /* Bad input to btreefs, and who may use an image at the same time. */
 #include "tests/mount/mounted.h"
 
-#include "format/checksum.h"
-#include "format/geometry.h"
+#include "tests/support/forge.h"
 
 #include <signal.h>
-#include <sys/mman.h>
 
 TestSuite(refusals, .init = unmounted_enter, .fini = mounted_leave);
 
@@ -47,14 +45,7 @@ Test(refusals, a_truncated_image)
 Test(refusals, an_image_of_a_newer_format)
 {
     sh("mkbtreefs img");
-    const size_t size = super_offset(SUPER_COPIES - 1) + PAGE_BYTES;
-    char *image = map_file(open_file("img"), size);
-    for (unsigned i = 0; i < SUPER_COPIES; i++) {
-        struct disk_super *super = (struct disk_super *)(image + super_offset(i));
-        super->version = put32(FORMAT_VERSION + 1);
-        super->sum = put64(checksum_super(super));
-    }
-    munmap(image, size);
+    forge_field("img", ALL_COPIES, offsetof(struct disk_super, version), FORMAT_VERSION + 1);
     assert_image_refused("upgrade btreefs");
 }
 
@@ -93,7 +84,7 @@ Test(refusals, no_access_to_fuse)
 {
     isolate();
     sh("mkbtreefs img; chown %d img mnt; chmod 600 /dev/fuse", USER);
-    assert_refused(1, "no access to FUSE: /dev/fuse: Permission", AS_USER "btreefs img mnt");
+    assert_refused(1, "no access to FUSE: /dev/fuse: Permission", "as_user btreefs img mnt");
     sh("rm /dev/fuse");
     assert_refused(1, "no access to FUSE: /dev/fuse: No such", "btreefs img mnt");
 }
@@ -102,10 +93,10 @@ Test(refusals, what_an_ordinary_user_may_not_do)
 {
     isolate();
     sh("mkbtreefs img; mkdir roots; chown %d mnt", USER);
-    assert_refused(1, "mount it with '-o ro'", AS_USER "btreefs img mnt");
-    assert_refused(1, "cannot write to", AS_USER "btreefs -o ro img roots");
+    assert_refused(1, "mount it with '-o ro'", "as_user btreefs img mnt");
+    assert_refused(1, "cannot write to", "as_user btreefs -o ro img roots");
     sh("touch empty; mount --bind empty /etc/fuse.conf");
-    assert_refused(1, "user_allow_other", AS_USER "btreefs -o ro,allow_other img mnt");
+    assert_refused(1, "user_allow_other", "as_user btreefs -o ro,allow_other img mnt");
 }
 
 Test(refusals, a_writer_excludes_everyone_else)
@@ -142,10 +133,4 @@ Test(refusals, a_killed_daemon_leaves_no_lock_and_its_mount_point_is_explained)
     sh_refused(1, "unmounted, but its daemon had died", "btreefsctl umount mnt");
     mount_image("");
     unmount();
-}
-
-Test(refusals, a_mount_that_would_hide_its_own_image_still_works)
-{
-    sh("mkbtreefs mnt/img; btreefs mnt/img mnt; echo kept >mnt/file; btreefsctl umount mnt");
-    sh_prints("kept", "btreefsctl cat mnt/img file");
 }

@@ -21,9 +21,9 @@ Test(snapshots, keep_their_state_while_the_live_tree_changes)
     snapshot_a_small_tree();
     sh("diff -r mnt " ONE "; echo more >>mnt/link; chmod 0 mnt/dir; rm -r mnt/{empty,private}");
     sh_prints("3", "{ diff -qr mnt " ONE " || :; } | grep -c 'link \\|^Only'");
-    assert_same_tree("before", ONE);
+    sh("same_tree before " ONE);
     remount();
-    assert_same_tree("before", ONE);
+    sh("same_tree before " ONE);
 }
 
 Test(snapshots, cp_a_restores_files_into_the_live_tree)
@@ -31,7 +31,7 @@ Test(snapshots, cp_a_restores_files_into_the_live_tree)
     snapshot_a_small_tree();
     sh("echo spoilt >mnt/dir/file; cp -a " ONE "/dir/file mnt/dir; cmp {mnt,before}/dir/file");
     sh("rm -r mnt/*; cp -a " ONE "/. mnt");
-    assert_same_tree("before", "mnt");
+    sh("same_tree before mnt");
     sh_prints("1", "getfattr --only-values -n user.a mnt/link");
     unmount();
 }
@@ -58,7 +58,7 @@ Test(snapshots, are_reachable_by_name_but_never_listed)
     sh_prints("snapshots\none", "ls -A mnt/.btreefs; ls -A " LIST);
     sh_prints("", "rsync -a mnt/ copy; { ls -a mnt copy; du -a mnt; } | sed -n /btreefs/p");
     sh("find mnt -mindepth 1 -delete");
-    assert_same_tree("before", ONE);
+    sh("same_tree before " ONE);
     FAILS(ENOENT, access(ONE "/.btreefs", F_OK));
     OK(mkdir("mnt/dir", 0755));
     OK(mkdir("mnt/dir/.btreefs", 0755)); /* only the root's is special */
@@ -113,7 +113,7 @@ Test(snapshots, cannot_be_changed)
     FAILS(EROFS, pwrite(fd, text("%04096d", 0), 4096, 4096));
     FAILS(EROFS, fallocate(fd, 0, 0, MEBI));
     close(fd);
-    assert_same_tree("before", ONE);
+    sh("same_tree before " ONE);
     unmount();
 }
 
@@ -140,10 +140,10 @@ Test(snapshots, keep_the_permissions_that_files_had)
 Test(snapshots, only_the_mounts_owner_and_root_create_and_delete)
 {
     snapshot_a_small_tree();
-    sh("install \"$BTREEFS_BIN/btreefsctl\" .; chown %d mnt", USER);
-    sh_refused(1, "only the user who mounted it", AS_USER "./btreefsctl snapshot create mnt two");
-    sh_refused(1, "only the user who mounted it", AS_USER "./btreefsctl snapshot delete mnt one");
-    sh_prints("one", AS_USER "./btreefsctl snapshot list --json mnt | jq -r '.[].name'");
+    sh("chown %d mnt", USER);
+    sh_refused(1, "only the user who mounted it", "as_user btreefsctl snapshot create mnt two");
+    sh_refused(1, "only the user who mounted it", "as_user btreefsctl snapshot delete mnt one");
+    sh_prints("one", "as_user btreefsctl snapshot list --json mnt | jq -r '.[].name'");
 }
 
 Test(snapshots, bad_names_and_offline_actions_are_refused)
@@ -162,7 +162,7 @@ Test(snapshots, one_can_be_mounted_by_itself)
     sh("rm -r mnt/*");
     unmount();
     mount_image("snapshot=one");
-    assert_same_tree("before", "mnt");
+    sh("same_tree before mnt");
     FAILS(EROFS, open("mnt/link", O_WRONLY));
 }
 
@@ -209,7 +209,7 @@ Test(snapshots, deleting_one_works_on_a_full_image)
     sh("mkdir mnt/{1..200}; for d in mnt/*; do seq 1000 >$d/file; done\n"
        "btreefsctl snapshot create mnt one");
     sh_refused(1, "No space left", "cat /dev/zero >mnt/big");
-    sh_try("btreefsctl snapshot create mnt two; rm -rf mnt/*"); /* these may run out of space */
+    sh_try("btreefsctl snapshot create mnt two || :; rm -rf mnt/*"); /* either may find no room */
     sh("for name in $(ls " LIST "); do btreefsctl snapshot delete mnt $name; done; rm -rf mnt/*");
     await_used_at_most(empty);
     unmount();

@@ -2,7 +2,6 @@
 #include "tests/mount/mounted.h"
 
 #include <sys/mman.h>
-#include <sys/xattr.h>
 
 TestSuite(times, .init = mounted_enter, .fini = mounted_leave);
 

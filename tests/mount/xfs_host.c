@@ -6,8 +6,12 @@ static void enter_host(void)
 {
     unmounted_enter();
     sh("truncate -s 320M xfs; mkfs.xfs -q -m reflink=1 xfs; mkdir host");
-    if (sh_try("mount -o loop xfs host")->status != 0)
-        cr_skip_test("this kernel cannot mount XFS");
+    /* The attempt loads the module, if there is one. */
+    if (strcmp(sh("mount -o loop xfs host || { fails grep -w xfs /proc/filesystems; echo none; }"),
+               "none") == 0) {
+        cr_log_warn("SKIPPED %s: this kernel has no XFS", criterion_current_test->name);
+        cr_skip_test(); /* which alone says nothing without --verbose */
+    }
     sh("mkbtreefs host/img; btreefs host/img mnt; mkdir mnt/old;"
        "head -c 4M /dev/urandom | split -d -a 4 -b 4K - mnt/old/; sync mnt;"
        "rm mnt/old/*[02468]; btreefsctl umount mnt");

@@ -96,13 +96,17 @@ void sh_refused(int status, const char *cause, const char *format, ...)
 void scratch_enter(void)
 {
     const char *bin = getenv("BTREEFS_BIN"), *base = getenv("TMPDIR"), *path = getenv("PATH");
-    cr_assert(bin && path, "run the tests through make, which sets BTREEFS_BIN");
-    char search[2 * PATH_MAX];
+    const char *source = getenv("BTREEFS_SOURCE");
+    cr_assert(bin && source && path, "run the tests through make, which sets their environment");
+    char search[2 * PATH_MAX], functions[PATH_MAX];
+    snprintf(functions, sizeof functions, "%s/tests/tools/functions.sh", source);
     snprintf(search, sizeof search, "%s:%s:/usr/sbin:/sbin", bin, path);
     snprintf(scratch, sizeof scratch, "%s/btreefs-test-XXXXXX", base ? base : "/tmp");
     cr_assert(mkdtemp(scratch) && chmod(scratch, 0755) == 0 && chdir(scratch) == 0);
     setenv("PATH", search, 1);
+    setenv("BASH_ENV", functions, 1);
     setenv("LC_ALL", "C", 1);
+    unsetenv("SOURCE_DATE_EPOCH"); /* package builds set it */
     umask(022);
 }
 

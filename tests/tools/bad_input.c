@@ -1,9 +1,9 @@
 /* A source that cannot be imported is an error that names the cause, and leaves nothing behind. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
 #include <signal.h>
 
-TOOLS_SUITE(bad_input);
+SCRATCH_SUITE(bad_input);
 
 /* Tries both ways in. */
 static void assert_refused(const char *cause, const char *source)

@@ -1,9 +1,9 @@
 /* btreefsck's command line. What it finds and mends is the subject of the unit tests. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
 static void enter(void)
 {
-    suite_enter();
+    scratch_enter();
     sh("plain_tree src; mkbtreefs --from src img");
 }
 

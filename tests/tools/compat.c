@@ -2,7 +2,7 @@
 #include "format/geometry.h"
 #include "format/node.h"
 #include "format/refs.h"
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 #include "volume/xattr.h"
 
 #include <zstd.h>
@@ -11,7 +11,7 @@
 
 static void unpack_image(void)
 {
-    suite_enter();
+    scratch_enter();
     sh("zstd -qd " COMPAT "/v1/image.zst -o img; chmod 644 img; mkdir mnt");
 }
 

@@ -1,10 +1,11 @@
 /* No archive or image makes import or export write outside its destination. */
-#include "tests/tools/forge.h"
-#include "tests/tools/suite.h"
+#include "tests/support/forge.h"
+#include "tests/support/shell.h"
+#include "tests/tools/archives.h"
 
 static void enter(void)
 {
-    suite_enter();
+    scratch_enter();
     sh("mkdir -p old/outside; echo precious >old/outside/file; mkbtreefs --from old img\n"
        "echo intruder >file");
 }

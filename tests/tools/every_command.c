@@ -1,10 +1,9 @@
 /* What all programs and subcommands have in common. */
 #include "base/cli.h"
-#include "format/layout.h"
-#include "tests/tools/forge.h"
-#include "tests/tools/suite.h"
+#include "tests/support/forge.h"
+#include "tests/support/shell.h"
 
-TOOLS_SUITE(every_command);
+SCRATCH_SUITE(every_command);
 
 #define PROGRAMS                                                                                   \
     "mkbtreefs", "btreefs", "btreefsck", "btreefsctl", "btreefsctl umount", "btreefsctl info",     \
@@ -84,9 +83,10 @@ Test(every_command, a_truncated_image_is_refused)
 Test(every_command, a_newer_image_is_refused)
 {
     sh("mkbtreefs img");
-    forge_version("img", FORMAT_VERSION + 1, 0);
+    forge_field("img", ALL_COPIES, offsetof(struct disk_super, version), FORMAT_VERSION + 1);
     assert_all_refuse("newer than this program's", true);
-    forge_version("img", FORMAT_VERSION, 1U << 31);
+    forge_field("img", ALL_COPIES, offsetof(struct disk_super, version), FORMAT_VERSION);
+    forge_field("img", ALL_COPIES, offsetof(struct disk_super, incompatible), 1U << 31);
     assert_all_refuse("uses features (0x80000000) that this program does not know", true);
 }
 

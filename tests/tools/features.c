@@ -1,50 +1,29 @@
 /* Images from a later release: a higher version, or feature bits that this one does not know. */
-#include "format/checksum.h"
-#include "format/geometry.h"
 #include "store/super.h"
-#include "tests/tools/suite.h"
-
-#include <fcntl.h>
-#include <unistd.h>
+#include "tests/support/forge.h"
+#include "tests/support/shell.h"
 
 #define UNKNOWN_BIT 0x40000000U
-#define ALL_COPIES 0xfU
 
 static void make_image(void)
 {
-    suite_enter();
+    scratch_enter();
     sh("mkdir tree mnt; echo hello >tree/file; mkbtreefs --from tree img\n"
        "btreefsctl snapshot create img old");
 }
 
 TestSuite(features, .init = make_image, .fini = scratch_leave);
 
-static struct disk_super read_copy(unsigned copy)
-{
-    struct disk_super super;
-    int fd = open("img", O_RDONLY);
-    cr_assert_eq(pread(fd, &super, sizeof super, (off_t)super_offset(copy)), sizeof super);
-    close(fd);
-    return super;
-}
-
 static unsigned newest_copies(void)
 {
-    return super_copies(max_u64(get64(read_copy(0).sequence), get64(read_copy(1).sequence)));
+    return super_copies(max_u64(get64(forge_read_super("img", 0).sequence),
+                                get64(forge_read_super("img", 1).sequence)));
 }
 
-/* Sets 32 bits in a mask of superblock copies, and keeps the result as "before". */
+/* Keeps the result as "before". */
 static void set_field(unsigned copies, size_t offset, uint32_t value)
 {
-    int fd = open("img", O_WRONLY);
-    for (unsigned copy = 0; copy < SUPER_COPIES; copy++) {
-        struct disk_super super = read_copy(copy);
-        if (copies & 1U << copy)
-            *(le32 *)((char *)&super + offset) = put32(value);
-        super.sum = put64(checksum_super(&super));
-        cr_assert_eq(pwrite(fd, &super, sizeof super, (off_t)super_offset(copy)), sizeof super);
-    }
-    close(fd);
+    forge_field("img", copies, offset, value);
     sh("cp img before");
 }
 
@@ -111,7 +90,7 @@ Test(features, an_unknown_compatible_feature_changes_nothing_and_is_kept)
                               "btreefsctl resize img 1G; btreefsctl compact img\n"
                               "btreefsck img >&2; btreefsctl cat img file");
     for (unsigned copy = 0; copy < SUPER_COPIES; copy++) {
-        const struct disk_super super = read_copy(copy);
+        const struct disk_super super = forge_read_super("img", copy);
         cr_assert_eq(get32(super.compatible), UNKNOWN_BIT);
         cr_assert_eq(get32(*(const le32 *)super.spare), 12345);
     }

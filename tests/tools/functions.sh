@@ -1,10 +1,15 @@
 # shellcheck shell=bash
-# Functions for the commands that the tests in this directory run.
+# Functions for the commands that tests run through shell.h.
 
-# fails COMMAND...: unlike `! COMMAND`, this ends a script that runs under `set -e`.
+# A script under test must not get these too.
+unset BASH_ENV
+
+# fails COMMAND...: it must exit with 1. `! COMMAND` would accept a crash, and escapes `set -e`.
 fails() {
-    if "$@"; then
-        echo "should have failed: $*" >&2
+    local status=0
+    "$@" || status=$?
+    if ((status != 1)); then
+        echo "exited with $status, not 1: $*" >&2
         return 1
     fi
 }
@@ -21,7 +26,7 @@ poke() {
     dd of="$1" bs=64K seek="$2" oflag=seek_bytes conv=notrunc status=none
 }
 
-# spoil FILE TEXT: changes one byte wherever the file holds TEXT.
+# spoil FILE TEXT: changes one byte wherever the file holds TEXT. It must hold it somewhere.
 spoil() {
     local offsets offset
     offsets=$(grep -obUaF "$2" "$1" | cut -d : -f 1)
@@ -105,17 +110,19 @@ full_tree() {
 describe() (
     cd "$1" || exit
     list() { find . "$@" -print0 | sort -z; }
-    list | xargs -0 stat -c '%N %A %u:%g %t,%T %.9Y'
-    list ! -type d | xargs -0r stat -c '%N %h names, %s bytes'
+    list | xargs -0 stat -c '%N %A %h %u:%g %t,%T %.9Y'
+    list ! -type d | xargs -0r stat -c '%i %s bytes in %N' | awk '
+        { inode = $1; sub(/^[0-9]+ /, ""); print }
+        inode in seen { print "the same file as", seen[inode] }
+        { seen[inode] = $0 }'
     list -type f | xargs -0r cksum
     list | xargs -0 getfattr -h -d -m - -e hex
 )
 
-# same_tree DIR DIR
+# same_tree DIR DIR: leaves a file beside the first.
 same_tree() {
     describe "$1" >"$1.facts"
-    describe "$2" >"$2.facts"
-    diff -a "$1.facts" "$2.facts" >&2
+    describe "$2" | diff -a "$1.facts" - >&2
 }
 
 # holds IMAGE DIR [EXPORT_OPTIONS...]: the image is sound, and its tree is that one.
@@ -136,11 +143,15 @@ field() {
     btreefsctl info --json "$1" | jq -r ".$2"
 }
 
-# as_user PROGRAM ARGUMENTS...: runs one of ours as nobody, who may not reach the build directory.
+# [AS_ID=ID] [AS_GROUP=ID] as_user COMMAND...: runs it as nobody or AS_ID, also in AS_GROUP.
+# One of our programs runs from a copy, since the build directory may be out of reach.
 as_user() {
-    mkdir -p bin
-    [[ -f bin/$1 ]] || cp "$BTREEFS_BIN/$1" bin
-    setpriv --reuid 65534 --regid 65534 --clear-groups "bin/$1" "${@:2}"
+    local id=${AS_ID:-65534} program=$1
+    if [[ -f $BTREEFS_BIN/$1 ]]; then
+        program=bin/$1
+        [[ -f $program ]] || install -D "$BTREEFS_BIN/$1" "$program"
+    fi
+    setpriv --reuid "$id" --regid "$id" --groups "${AS_GROUP:-$id}" "$program" "${@:2}"
 }
 
 # killed_at SYSCALL N COMMAND...: succeeds if the command was killed on its Nth such call.

@@ -1,31 +1,22 @@
 /* A small image whose superblock claims a huge length costs little time and memory. */
-#include "format/checksum.h"
-#include "format/geometry.h"
-#include "tests/tools/suite.h"
-
-#include <fcntl.h>
-#include <unistd.h>
+#include "tests/support/forge.h"
+#include "tests/support/shell.h"
 
 #define CLAIMED_BYTES (UINT64_C(1) << 42)
 #define LIMITED "ulimit -v 200000; "
 
-TOOLS_SUITE(huge_claims);
+SCRATCH_SUITE(huge_claims);
 
 /* Its free map is all damaged, and so is the inode table, so that a repair has to search. */
 static void forge(void)
 {
-    struct disk_super super;
     sh("mkbtreefs img");
-    int fd = open("img", O_RDWR);
-    cr_assert_eq(pread(fd, &super, sizeof super, 0), sizeof super);
+    struct disk_super super = forge_read_super("img", 0);
     super.length = put64(CLAIMED_BYTES / UNIT_BYTES);
     for (unsigned i = 0; i < MAP_TOP_ENTRIES; i++)
         super.map[i].used = put32(1);
     add64(&super.roots.live.table.ptr.sum, 1);
-    super.sum = put64(checksum_super(&super));
-    for (unsigned copy = 0; copy < SUPER_COPIES; copy++)
-        cr_assert_eq(pwrite(fd, &super, sizeof super, (off_t)super_offset(copy)), sizeof super);
-    close(fd);
+    forge_write_super("img", ALL_COPIES, super);
 }
 
 Test(huge_claims, a_sparse_file_is_checked)

@@ -1,9 +1,9 @@
 /* The options of import and export, and what they do without root. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
 #include <sys/stat.h>
 
-TOOLS_SUITE(import_export);
+SCRATCH_SUITE(import_export);
 
 Test(import_export, owner_overrides_every_owner)
 {

@@ -1,7 +1,7 @@
 /* btreefsctl's ls, cat, info and tree. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
-TOOLS_SUITE(inspect);
+SCRATCH_SUITE(inspect);
 
 Test(inspect, ls_lists_in_byte_order)
 {
@@ -42,8 +42,8 @@ Test(inspect, cat_writes_exactly_the_file)
     sh("full_tree src");
     foreach (options, "", "--compress zstd")
         sh("mkbtreefs -f %s --from src img\n"
-           "for name in nothing tiny noise holes shortcut docs/old/chunks names/two*; do\n"
-           "    [ $name != 'names/two*' ] || name=$'names/two\\nlines'\n"
+           "for name in nothing tiny noise holes shortcut docs/old/chunks $'names/two\\nlines'; "
+           "do\n"
            "    btreefsctl cat img \"$name\" | cmp - \"src/$name\"\n"
            "done",
            options);

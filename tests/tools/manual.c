@@ -1,5 +1,5 @@
 /* The man pages and the bash completion, against what the programs say of themselves. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
 #define PAGES "\"$BTREEFS_SOURCE\"/docs/man"
 
@@ -10,7 +10,7 @@
 
 #define COMMANDS "btreefsctl --help | sed -nE 's/^  ([a-z]+) .*/\\1/p'"
 
-TOOLS_SUITE(manual);
+SCRATCH_SUITE(manual);
 
 Test(manual, the_pages_are_well_formed)
 {

@@ -1,7 +1,7 @@
 /* mkbtreefs's options and refusals. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
-TOOLS_SUITE(mkbtreefs);
+SCRATCH_SUITE(mkbtreefs);
 
 Test(mkbtreefs, a_new_image_is_small_clean_and_the_callers)
 {

@@ -1,13 +1,8 @@
 /* Damage that stops nothing from working is reported all the same. */
-#include "tests/tools/suite.h"
+#include "tests/support/forge.h"
+#include "tests/support/shell.h"
 
-#include "format/checksum.h"
-#include "format/geometry.h"
-
-#include <fcntl.h>
-#include <unistd.h>
-
-TOOLS_SUITE(quiet_damage);
+SCRATCH_SUITE(quiet_damage);
 
 Test(quiet_damage, each_command_that_writes_warns_if_the_last_commit_may_be_lost)
 {
@@ -31,16 +26,12 @@ Test(quiet_damage, import_warns_of_entries_behind_a_long_stretch_of_zeros)
 /* Changes the count of the free map's first top entry, in every copy of the superblock. */
 static void add_to_top_count(const char *path, int change)
 {
-    int fd = open(path, O_RDWR);
     for (unsigned copy = 0; copy < SUPER_COPIES; copy++) {
-        struct disk_super super;
-        cr_assert_eq(pread(fd, &super, sizeof super, super_offset(copy)), sizeof super);
+        struct disk_super super = forge_read_super(path, copy);
         cr_assert_eq(map_height(div_up(get64(super.length), GROUP_UNITS)), 1);
         add32(&super.map[0].used, change);
-        super.sum = put64(checksum_super(&super));
-        cr_assert_eq(pwrite(fd, &super, sizeof super, super_offset(copy)), sizeof super);
+        forge_write_super(path, 1U << copy, super);
     }
-    close(fd);
 }
 
 Test(quiet_damage, a_wrong_count_in_the_index_of_the_free_map_is_found_and_mended)

@@ -9,7 +9,7 @@
 
 #define READER "\"$BTREEFS_BIN\"/../tests/btreefs-reader "
 
-TestSuite(reader, .init = scratch_enter, .fini = scratch_leave);
+SCRATCH_SUITE(reader);
 
 static void make_source(void)
 {
@@ -30,30 +30,12 @@ static void make_source(void)
        "setfacl -m u:4321:rx,d:g:99:rw a; touch -d '1960-02-03 04:05:06.789' size0");
 }
 
-/* Hard links are shown by the first path of their inode. */
-static void describe(const char *tree)
-{
-    sh("(cd %s; export LC_ALL=C; find . -printf '%%p\\t%%i\\t%%M %%n %%U %%G %%T@ %%l\\n' | sort | "
-       "awk -F '\\t' '!($2 in first) { first[$2] = $1 } { $2 = first[$2]; print }'; "
-       "find . -type b,c -print0 | sort -z | xargs -0r stat -c '%%n %%t,%%T'; "
-       "find . -type f -print0 | sort -z | xargs -0 cksum; "
-       "find . -print0 | sort -z | xargs -0 getfattr -hd -m - -e hex) > %s.txt",
-       tree, tree);
-}
-
-static void expect_same_trees(const char *expected, const char *actual)
-{
-    describe(expected);
-    describe(actual);
-    sh("diff -a %s.txt %s.txt >&2", expected, actual);
-}
-
 static void expect_round_trip(const char *options)
 {
     make_source();
     sh("mkbtreefs %s --from src image; " READER "image verify; " READER "image extract out",
        options);
-    expect_same_trees("src", "out");
+    sh("same_tree src out");
 }
 
 Test(reader, extracts_a_plain_image)
@@ -111,9 +93,9 @@ Test(reader, extracts_a_snapshot_and_the_live_tree_after_an_import)
        "mkdir -p more/wide; seq 7 70000 > more/noise; echo new > more/wide/new; "
        "btreefsctl import image more; " READER "image verify; " READER
        "--snapshot before image extract old; " READER "image extract new");
-    expect_same_trees("src", "old");
+    sh("same_tree src old");
     sh("cp -a --remove-destination more/. src");
-    expect_same_trees("src", "new");
+    sh("same_tree src new");
     cr_assert_str_eq(sh(READER "image snapshots | cut -f 1,2"), "before\t1");
     sh_refused(1, "no such snapshot", READER "--snapshot after image list");
 }
@@ -128,9 +110,9 @@ Test(reader, takes_the_newest_superblock_that_is_whole)
        "image extract out");
     cr_assert_str_eq(sh(READER "image super"), "copy 2, sequence 2");
     sh_refused(1, "a copy of the superblock is damaged", READER "image verify");
-    expect_same_trees("src", "out");
+    sh("same_tree src out");
 
-    sh("printf x | dd of=image bs=1 seek=$((65536 + 500)) conv=notrunc status=none");
+    sh("printf x | poke image $((65536 + 500))");
     cr_assert_str_eq(sh(READER "image super"), "copy 1, sequence 1");
 
     sh("dd if=/dev/zero of=image bs=4096 count=18 conv=notrunc status=none");
@@ -184,7 +166,7 @@ Test(reader, discards_the_superblocks_that_the_programs_discard)
        "mv src/{file,other}; btreefsctl import image src");
     int fd = open("image", O_RDWR | O_CLOEXEC);
     cr_assert_eq(pread(fd, original, sizeof original, 0), 512);
-    for (size_t i = 0; i < sizeof changes / sizeof *changes; i++) {
+    for (size_t i = 0; i < COUNT_OF(changes); i++) {
         write_changed(fd, original, &changes[i]);
         cr_expect_str_eq(sh(READER "image super; btreefsctl ls image"),
                          changes[i].discarded ? "copy 1, sequence 1\nfile"
@@ -194,23 +176,16 @@ Test(reader, discards_the_superblocks_that_the_programs_discard)
     close(fd);
 }
 
-static void flip_byte_of(const char *marker)
-{
-    sh("at=$(grep -abo -m 1 %s image | sed -n '1s/:.*//p'); "
-       "printf '#' | dd of=image bs=1 seek=$at conv=notrunc status=none",
-       marker);
-}
-
 Test(reader, refuses_a_flipped_byte_of_data_or_metadata)
 {
     sh("mkdir src; { seq 5000; echo in-the-data; } > src/in-the-name; mkbtreefs --from src image");
 
-    flip_byte_of("in-the-data");
+    sh("spoil image in-the-data");
     sh(READER "image list");
     sh_refused(1, "wrong checksum in the data", READER "image extract out");
     sh_refused(1, "wrong checksum in the data", READER "image verify");
 
-    flip_byte_of("in-the-name");
+    sh("spoil image in-the-name");
     sh_refused(1, "wrong checksum in the block", READER "image list");
 }
 

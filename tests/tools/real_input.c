@@ -1,8 +1,8 @@
 /* Sources as people really have them. */
-#include "tests/tools/forge.h"
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
+#include "tests/tools/archives.h"
 
-TOOLS_SUITE(real_input);
+SCRATCH_SUITE(real_input);
 
 #define LOCALES "C", "C.UTF-8", "xx_XX.missing"
 
@@ -142,7 +142,7 @@ Test(real_input, data_beyond_4_gib_lands_at_its_offset)
 
 Test(real_input, an_image_inside_its_own_source_is_skipped)
 {
-    sh("mkdir src; seq 50000 >src/file; cd src");
+    sh("mkdir src; seq 50000 >src/file");
     foreach (command, "mkbtreefs --from src src/img", "mkbtreefs -f --from src src/img",
              "btreefsctl import src/img src")
         sh_prints("file", "%s; btreefsctl ls src/img", command);

@@ -1,5 +1,5 @@
 /* With --uuid and SOURCE_DATE_EPOCH, only the tree decides an image's bytes. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
 #include <stdlib.h>
 
@@ -7,7 +7,7 @@
 
 static void enter(void)
 {
-    suite_enter();
+    scratch_enter();
     setenv("SOURCE_DATE_EPOCH", "1600000000", 1);
     sh("full_tree src; rm src/same-fifo; mkdir src/many; seq 400000 | split -l 500 - "
        "src/many/\n" PACK " --from src first");

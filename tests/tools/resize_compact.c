@@ -1,7 +1,7 @@
 /* btreefsctl's resize and compact. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
-TOOLS_SUITE(resize_compact);
+SCRATCH_SUITE(resize_compact);
 
 /* Makes work/img, in which 8 MB that are free again lie before the snapshot 'kept' of old and the
  * live tree new. */

@@ -1,7 +1,8 @@
 /* What goes into an image comes out of it, by every way in and out. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
+#include "tests/tools/archives.h"
 
-TOOLS_SUITE(round_trip);
+SCRATCH_SUITE(round_trip);
 
 Test(round_trip, a_directory_keeps_all_its_metadata)
 {
@@ -92,6 +93,22 @@ Test(round_trip, an_ar_archive_is_read)
     sh_prints("a-name-too-long-for-a-header\nshort\ntext",
               "echo text >a-name-too-long-for-a-header; touch short; ar rcsD a.a a-name* short\n"
               "mkbtreefs --from a.a img; btreefsctl ls img; btreefsctl cat img a-name*");
+}
+
+Test(round_trip, seven_zip_iso_9660_and_xar_are_read)
+{
+    sh("plain_tree src/top; tar -C src -cf src.tar top");
+    foreach (format, "iso9660", "xar", "7zip") {
+        repack_tar("src.tar", format, "packed");
+        if (strcmp(format, "7zip") == 0) /* it has no owners */
+            sh("chown -hR 0:0 src");
+        foreach (source, "packed", "<(cat packed)")
+            sh("mkbtreefs -f --from %s img; btreefsck img\n"
+               "rm -rf out; btreefsctl export img out top; same_tree src/top out",
+               source);
+        foreach (length, "100", "70000")
+            sh_refused(1, "new: cut: ", "head -c %s packed >cut; mkbtreefs --from cut new", length);
+    }
 }
 
 Test(round_trip, the_suffix_chooses_the_compression_of_a_tar)

@@ -1,10 +1,10 @@
 /* btreefsctl snapshot, and --snapshot, on images. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
 /* The snapshots 'one' and 'two' and the live tree equal the directories one, two and live. */
 static void enter(void)
 {
-    suite_enter();
+    scratch_enter();
     sh("unix_tree one; mkbtreefs --from one img; btreefsctl snapshot create img one\n"
        "mkdir -p change/docs; echo changed >change/noise; seq 70000 >change/docs/added\n"
        "chmod 750 change/docs; btreefsctl import img change; btreefsctl export img two\n"

@@ -1,7 +1,7 @@
 /* Progress shows on a terminal, and nowhere else. */
-#include "tests/tools/suite.h"
+#include "tests/support/shell.h"
 
-TOOLS_SUITE(terminal);
+SCRATCH_SUITE(terminal);
 
 /* Each read of a file takes 20 ms, which makes any work long. */
 #define SLOWLY "strace -f -o /dev/null -e trace=pread64 -e inject=pread64:delay_exit=20000 "
