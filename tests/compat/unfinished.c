@@ -4,7 +4,7 @@
  * in the root, becomes an orphan, and SNAPSHOT is deleted but its dead-list entries are not swept.
  * SNAPSHOT must not be the newest.
  */
-#include "tests/support/sample.h"
+#include "tests/support/must.h"
 #include "volume/internal.h"
 #include "volume/namespace.h"
 #include "volume/snapshot.h"
@@ -38,7 +38,7 @@ int main(int argc, char **argv)
 {
     struct volume *volume;
     struct error error;
-    MUST(argc != 4);
+    REQUIRE(argc == 4);
     MUST(volume_open_path(argv[1], STORE_WRITE, DEFAULT_CACHE_BYTES, &volume, &error));
     make_orphan(volume, argv[2]);
     begin_deletion(volume, argv[3]);

@@ -5,20 +5,13 @@
 #include "tests/crash/replay.h"
 
 #include "format/geometry.h"
+#include "tests/support/setting.h"
 
 #include <criterion/criterion.h>
 #include <stdio.h>
 
 #define DEFAULT_IMAGES 20000U
 #define SCENARIOS 11U /* the tests that call survives() */
-
-static uint64_t setting(const char *name, uint64_t fallback)
-{
-    const char *text = getenv(name);
-    uint64_t value = fallback;
-    cr_assert(!text || number_parse(text, 1, UINT32_MAX, &value) == 0, "%s is no number", name);
-    return value;
-}
 
 /* What the workloads did, so that a test can show that it met what it is named for. */
 struct tally {

@@ -5,8 +5,8 @@
 #include "tests/crash/recorder.h"
 
 #include "format/geometry.h"
+#include "tests/support/must.h"
 #include "tests/support/random.h"
-#include "tests/support/sample.h"
 
 #include <semaphore.h>
 
@@ -40,7 +40,7 @@ static void log_call(struct recorder *recorder, const struct call *call, bool lo
     struct event event = {*call, work->durable, work->history.count - !work->in_step, lost};
     if (call->kind == CALL_WRITE) {
         event.call.bytes = malloc(call->size);
-        MUST(!event.call.bytes);
+        REQUIRE(event.call.bytes);
         memcpy(event.call.bytes, call->bytes, call->size);
     }
     MUST(ARRAY_PUSH(&recorder->recording.events, event));

@@ -1,7 +1,8 @@
 #include "tests/crash/replay.h"
 
+#include "tests/support/judge.h"
+#include "tests/support/must.h"
 #include "tests/support/random.h"
-#include "tests/support/sample.h"
 
 #define SECTOR 512U
 #define DRAWS_PER_CUT 14U
@@ -113,7 +114,7 @@ static const char *work_on(struct cut *cut, struct memdev *image)
     struct workload *work = workload_start(&image->device, &options);
     workload_run(work, 10);
     MUST(workload_step(work, (struct step){.kind = STEP_SYNC}));
-    const char *problem = workload_judge(work, image, work->durable, work->durable);
+    const char *problem = judge_image(work, image, work->durable, work->durable);
     workload_end(work);
     return problem;
 }
@@ -124,7 +125,7 @@ static void judge(struct cut *cut, struct memdev *image, bool garbled, struct ve
     /* The checker rightly reports a superblock copy full of noise, until a mount has mended it. */
     const char *problem = garbled ? mount_and_unmount(image) : NULL;
     if (!problem)
-        problem = workload_judge(cut->recording->work, image, flush->first, flush->last);
+        problem = judge_image(cut->recording->work, image, flush->first, flush->last);
     if (!problem && random_percent(&cut->random, 6)) {
         problem = work_on(cut, image);
         verdict->resumed++;

@@ -13,9 +13,6 @@
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
 
-/* Ends the run as a crash, which the fuzzer keeps. */
-#define REQUIRE(condition) MUST(!(condition))
-
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 struct memdev *hostile_image(const uint8_t *data, size_t size);

@@ -60,12 +60,14 @@ static int on_walk(void *context, const struct walk_entry *entry)
     return 0;
 }
 
-struct census census_take(struct volume *volume, uint32_t snapshot)
+struct census census_take(struct memdev *disk, uint32_t snapshot)
 {
+    struct volume *volume = sample_open(disk, STORE_READ);
     struct taker taker = {.volume = volume};
     int err = volume_walk(volume, node_in(snapshot, ROOT_INODE), on_walk, &taker);
     MUST(error_is_damage(err) ? 0 : err);
     taker.census.errors += err != 0;
+    volume_abandon(volume);
     return taker.census;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/array.h"
+#include "tests/support/memdev.h"
 #include "volume/attr.h"
 
 struct census_item {
@@ -18,7 +19,7 @@ struct census {
 };
 
 /* Takes the tree of a snapshot id, or of 0 for the live one. Damage is counted, not fatal. */
-struct census census_take(struct volume *volume, uint32_t snapshot);
+struct census census_take(struct memdev *disk, uint32_t snapshot);
 
 const struct census_item *census_item(const struct census *census, size_t inode);
 

@@ -1,5 +1,4 @@
-/* The pages hang in a radix tree whose nodes are counted, and copied before a shared one changes.
- */
+/* The pages hang in a radix tree of counted nodes; a shared one is copied before it changes. */
 #include "tests/support/memdev.h"
 
 #include <stdatomic.h>

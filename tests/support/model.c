@@ -1,7 +1,7 @@
 #include "tests/support/model.h"
 
 #include "format/checksum.h"
-#include "tests/support/sample.h"
+#include "tests/support/must.h"
 
 #include <fcntl.h>
 #include <sys/xattr.h>

@@ -11,8 +11,8 @@ struct rig rig_start(struct volume_settings settings)
 static void close_and_check(struct rig *rig)
 {
     MUST(volume_close(rig->volume));
-    MUST(!checks_clean(rig->disk));
-    MUST(rig->disk->unreserved_writes != 0);
+    REQUIRE(checks_clean(rig->disk));
+    REQUIRE(rig->disk->unreserved_writes == 0);
 }
 
 void rig_reopen(struct rig *rig)

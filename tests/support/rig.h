@@ -1,4 +1,4 @@
-/* A fresh volume in memory, with short ways to fill it. Aborts on any failure that is not returned.
+/* A fresh volume in memory, with short ways to fill it. Aborts on a failure that is not returned.
  */
 #pragma once
 

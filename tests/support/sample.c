@@ -175,3 +175,15 @@ sample_parts sample_list(struct memdev *disk)
     ARRAY_SORT(&lister.parts, by_address);
     return lister.parts;
 }
+
+struct sample_part sample_find(struct memdev *disk, enum block_type type, unsigned level)
+{
+    sample_parts parts = sample_list(disk);
+    size_t i = 0;
+    while (i < parts.count && (parts.items[i].id.type != type || parts.items[i].id.level != level))
+        i++;
+    REQUIRE(i < parts.count);
+    struct sample_part part = parts.items[i];
+    ARRAY_FREE(&parts);
+    return part;
+}

@@ -3,19 +3,8 @@
 
 #include "format/verify.h"
 #include "tests/support/memdev.h"
+#include "tests/support/must.h"
 #include "volume/volume.h"
-
-#include <stdio.h>
-#include <stdlib.h>
-
-#define MUST(call)                                                                                 \
-    do {                                                                                           \
-        int must_result = (call);                                                                  \
-        if (must_result != 0) {                                                                    \
-            fprintf(stderr, "%s:%d: %s gave %d\n", __FILE__, __LINE__, #call, must_result);        \
-            abort();                                                                               \
-        }                                                                                          \
-    } while (0)
 
 struct sample_options {
     unsigned files; /* in its largest directory */
@@ -37,3 +26,6 @@ typedef ARRAY(struct sample_part) sample_parts;
 
 /* Everything that the image's trees and free map refer to, once each, by address. */
 sample_parts sample_list(struct memdev *disk);
+
+/* The first of those that is such a block. There must be one. */
+struct sample_part sample_find(struct memdev *disk, enum block_type type, unsigned level);

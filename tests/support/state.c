@@ -1,14 +1,8 @@
 #include "tests/support/state.h"
 
 #include "format/checksum.h"
+#include "tests/support/must.h"
 #include "tests/support/random.h"
-#include "tests/support/sample.h"
-#include "volume/file.h"
-#include "volume/namespace.h"
-#include "volume/snapshot.h"
-#include "volume/xattr.h"
-
-#include <unistd.h>
 
 struct shared_page {
     unsigned users;
@@ -31,7 +25,7 @@ void names_add(state_names *names, const char *text, uint64_t value)
 {
     MUST(ARRAY_RESERVE(names, 1));
     char *copy = strdup(text);
-    MUST(!copy);
+    REQUIRE(copy);
     names->items[names->count++] = (struct state_name){copy, checksum(text, strlen(text)), value};
 }
 
@@ -95,7 +89,7 @@ static void page_set(struct state_node *node, uint64_t index, const uint8_t *byt
     if (memcmp(bytes, zeros, PAGE_BYTES) == 0)
         return;
     struct shared_page *page = malloc(sizeof *page);
-    MUST(!page);
+    REQUIRE(page);
     page->users = 1;
     page->digest = checksum(bytes, PAGE_BYTES);
     memcpy(page->bytes, bytes, PAGE_BYTES);
@@ -255,100 +249,4 @@ void state_explain(const struct state *expected, const struct state *found)
     for (size_t i = 0; i < found->snapshots.count; i++)
         explain_tree(found->snapshots.items[i].name, &expected->snapshots.items[i].tree,
                      &found->snapshots.items[i].tree);
-}
-
-/* Trusts what the volume calls a hole, so data that a search passes over shows as a difference. */
-static int read_contents(struct volume *volume, node_id id, struct state_node *node)
-{
-    uint8_t bytes[CHUNK_BYTES];
-    for (uint64_t at = 0, end; at < node->is.size;) {
-        int err = volume_seek(volume, id, at, SEEK_DATA, &at);
-        if (err)
-            return err == -ENXIO ? 0 : err;
-        TRY(volume_seek(volume, id, at, SEEK_HOLE, &end));
-        for (size_t done; at < end; at += done) {
-            TRY(volume_read(volume, id, at, bytes, min_u64(sizeof bytes, end - at), &done));
-            contents_put(node, at, bytes, done);
-        }
-    }
-    return 0;
-}
-
-static int read_xattrs(struct volume *volume, node_id id, struct state_node *node)
-{
-    char names[MAX_XATTR_VALUE], value[MAX_XATTR_VALUE];
-    size_t length, size;
-    TRY(volume_listxattr(volume, id, true, names, sizeof names, &length));
-    for (const char *name = names; name < names + length; name += strlen(name) + 1) {
-        TRY(volume_getxattr(volume, id, name, value, sizeof value, &size));
-        names_add(&node->xattrs, name, checksum(value, size));
-    }
-    return 0;
-}
-
-static int add_entry(void *context, const struct listed *entry)
-{
-    names_add(context, entry->name, (uint32_t)entry->node);
-    return entry->attr_error;
-}
-
-static int read_directory(struct volume *volume, node_id id, struct state_node *node)
-{
-    node_id parent;
-    TRY(volume_parent(volume, id, &parent));
-    node->is.parent = parent == id ? 0 : (uint32_t)parent;
-    node->is.size = 0;
-    return volume_list(volume, id, 0, true, add_entry, &node->entries);
-}
-
-int state_node_read(struct volume *volume, node_id id, struct state_node *node)
-{
-    struct node_attr attr;
-    TRY(volume_getattr(volume, id, &attr));
-    node->is.mode = attr.stat.st_mode;
-    node->is.links = attr.stat.st_nlink;
-    node->is.uid = attr.stat.st_uid;
-    node->is.gid = attr.stat.st_gid;
-    node->is.device = attr.stat.st_rdev;
-    node->is.size = (uint64_t)attr.stat.st_size;
-    node->is.atime = attr.stat.st_atim;
-    node->is.mtime = attr.stat.st_mtim;
-    node->is.ctime = attr.stat.st_ctim;
-    if (attr.has_xattrs)
-        TRY(read_xattrs(volume, id, node));
-    if (S_ISDIR(node->is.mode))
-        return read_directory(volume, id, node);
-    if (!S_ISLNK(node->is.mode))
-        return S_ISREG(node->is.mode) ? read_contents(volume, id, node) : 0;
-    char target[MAX_SYMLINK + 1];
-    TRY(volume_readlink(volume, id, target));
-    node->is.target = checksum(target, strlen(target));
-    return 0;
-}
-
-static int read_below(struct volume *volume, uint32_t snapshot, uint64_t inode, state_tree *tree)
-{
-    struct state_node *node = tree_node(tree, inode);
-    if (node->is.mode)
-        return 0;
-    TRY(state_node_read(volume, node_in(snapshot, (uint32_t)inode), node));
-    const state_names entries = node->entries;
-    for (size_t i = 0; i < entries.count; i++)
-        TRY(read_below(volume, snapshot, entries.items[i].value, tree));
-    return 0;
-}
-
-int state_read(struct volume *volume, struct state *state)
-{
-    TRY(read_below(volume, 0, ROOT_INODE, &state->live));
-    struct snapshot_info info = {0};
-    int err;
-    while ((err = snapshot_next(volume, info.id, &info)) == 0) {
-        MUST(ARRAY_PUSH(&state->snapshots, (struct state_snapshot){0}));
-        struct state_snapshot *snapshot = &state->snapshots.items[state->snapshots.count - 1];
-        memcpy(snapshot->name, info.name, sizeof info.name);
-        TRY(read_below(volume, info.id, ROOT_INODE, &snapshot->tree));
-        snapshot->digest = tree_digest(&snapshot->tree);
-    }
-    return err == -ENOENT ? 0 : err;
 }

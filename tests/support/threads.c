@@ -32,7 +32,7 @@ static void expect_version(struct volume *volume, node_id file, uint32_t least)
     MUST(volume_read(volume, file, 0, found, sizeof found, &done));
     memcpy(&version, found, sizeof version);
     make_version(version, expected);
-    MUST(version < least || done != FILE_BYTES || memcmp(found, expected, done) != 0);
+    REQUIRE(version >= least && done == FILE_BYTES && memcmp(found, expected, done) == 0);
 }
 
 static void replace_by_rename(struct rig *rig, unsigned writer, uint32_t version)
@@ -73,7 +73,7 @@ static int hold_replaced(void *context, const struct listed *entry)
 {
     struct holder *holder = context;
     if (strtoul(entry->name, NULL, 10) >= 200) {
-        MUST(holder->count == WRITERS);
+        REQUIRE(holder->count < WRITERS);
         volume_hold(holder->volume, holder->held[holder->count++] = entry->node);
     }
     return entry->attr_error;
@@ -84,13 +84,13 @@ static void expect_replaced_files(struct volume *volume, node_id root)
 {
     struct holder holder = {.volume = volume};
     MUST(volume_list(volume, root, 0, true, hold_replaced, &holder));
-    MUST(holder.count != WRITERS);
+    REQUIRE(holder.count == WRITERS);
     for (unsigned i = 0; i < WRITERS; i++) {
         uint32_t in_data, in_xattr;
         size_t size;
         MUST(volume_read(volume, holder.held[i], 500, &in_data, sizeof in_data, &size));
         MUST(volume_getxattr(volume, holder.held[i], "user.v", &in_xattr, sizeof in_xattr, &size));
-        MUST(in_data != in_xattr);
+        REQUIRE(in_data == in_xattr);
         MUST(volume_release(volume, holder.held[i], 1));
     }
 }
@@ -102,7 +102,7 @@ static void *read_versions(void *context)
         for (unsigned i = 0; i < WRITERS; i++)
             expect_version(shared->rig.volume, shared->files[i], shared->returned[i]);
         expect_replaced_files(shared->rig.volume, ROOT_NODE);
-        MUST(used_bytes(shared->rig.volume) == 0);
+        REQUIRE(used_bytes(shared->rig.volume) > 0);
     } while (shared->finished < WRITERS);
     return NULL;
 }
@@ -115,7 +115,7 @@ static void *commit_and_check(void *context)
         const uint32_t least = shared->returned[0];
         MUST(volume_settle(shared->rig.volume));
         struct memdev *copy = memdev_copy(shared->rig.disk);
-        MUST(!checks_clean(copy));
+        REQUIRE(checks_clean(copy));
         struct volume *volume = sample_open(copy, STORE_READ);
         expect_version(volume, shared->files[0], least);
         volume_abandon(volume);
@@ -148,7 +148,7 @@ static void *take_snapshots(void *context)
 static void run_threads(void *(*const roles[])(void *), size_t count, void *context)
 {
     pthread_t threads[8];
-    MUST(count > COUNT_OF(threads));
+    REQUIRE(count <= COUNT_OF(threads));
     for (size_t i = 0; i < count; i++)
         MUST(pthread_create(&threads[i], NULL, roles[i], context));
     for (size_t i = 0; i < count; i++)
@@ -180,7 +180,7 @@ void threads_do_all_at_once(struct volume_settings settings, uint64_t cache_byte
         MUST(volume_unlink(rig->volume, ROOT_NODE, numbered(i).text));
         MUST(volume_unlink(rig->volume, ROOT_NODE, numbered(200 + i).text));
     }
-    MUST(used_bytes(rig->volume) != empty);
+    REQUIRE(used_bytes(rig->volume) == empty);
     rig_end(rig);
 }
 

@@ -3,8 +3,7 @@
 
 #include "volume/volume.h"
 
-/* Readers, writers, commits and snapshots. Each must see whole operations, and all that returned.
- */
+/* Readers, writers, commits and snapshots. Each sees whole operations, and all that returned. */
 void threads_do_all_at_once(struct volume_settings settings, uint64_t cache_bytes);
 
 /* Returns how many of the removals failed. */

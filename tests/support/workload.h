@@ -51,8 +51,9 @@ void workload_compare(struct workload *work);
  * that the history allows. */
 void workload_restart(struct workload *work);
 
-/* Deletes all snapshots, in random order, and all files. None of that may fail. */
-void workload_remove_all(struct workload *work);
+/* Whether `state` is one of history[first..last]. */
+bool workload_was_in(const struct workload *work, const struct state *state, size_t first,
+                     size_t last);
 
 /* Drops what was not committed. */
 void workload_end(struct workload *work);
@@ -60,8 +61,3 @@ void workload_end(struct workload *work);
 /* Aborts unless `condition` holds. */
 PRINTF_LIKE(3, 4)
 void workload_require(const struct workload *work, bool condition, const char *format, ...);
-
-/* NULL if the image passes the checker and holds one of history[first..last]; or else what is
- * wrong. Changes nothing. */
-const char *workload_judge(const struct workload *work, struct memdev *image, size_t first,
-                           size_t last);

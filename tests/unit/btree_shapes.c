@@ -1,8 +1,9 @@
-/* The B-tree on its own: textbook examples, and random changes with B1 and B2 checked throughout.
- */
+/* The B-tree on its own: textbook examples, and random changes that must keep B1 and B2. */
+#include "base/size.h"
 #include "btree/node.h"
+#include "tests/support/memdev.h"
+#include "tests/support/must.h"
 #include "tests/support/random.h"
-#include "tests/support/sample.h"
 
 #include <criterion/criterion.h>
 #include <ctype.h>
@@ -193,7 +194,7 @@ static void audit_node(struct audit *audit, const struct disk_block *node)
     const bool b1 = (!cap || count <= cap) && node_used(node) <= node_limit(node);
     const bool b2 =
         is_root ? count > 0 : node_used(node) >= NODE_MIN_BYTES || (cap && count >= (cap - 1) / 2);
-    MUST(!b1 || !b2);
+    REQUIRE(b1 && b2);
     for (unsigned i = 0; i <= count; i++) {
         const struct disk_block *child;
         if (!node_is_leaf(node)) {
@@ -202,7 +203,7 @@ static void audit_node(struct audit *audit, const struct disk_block *node)
         }
         if (i < count) {
             audit->next = present_from(audit->next);
-            MUST(!matches_model(node_entry(node, i), audit->next++));
+            REQUIRE(matches_model(node_entry(node, i), audit->next++));
         }
     }
 }
@@ -214,8 +215,8 @@ static unsigned audit_tree(void)
     const struct disk_block *top = NULL;
     if (node_read_root(&tree, &top) == 0)
         audit_node(&audit, top);
-    MUST(present_from(audit.next) != KEYS);
-    MUST(get64(units) != audit.nodes * PAGE_UNITS || store.space.map.used != get64(units));
+    REQUIRE(present_from(audit.next) == KEYS);
+    REQUIRE(get64(units) == audit.nodes * PAGE_UNITS && store.space.map.used == get64(units));
     return top ? top->header.level + 1U : 0;
 }
 
@@ -223,21 +224,21 @@ static void audit_searches(uint64_t key)
 {
     struct node_entry entry;
     int err = btree_find(&tree, key, &entry);
-    MUST(sizes[key] ? err || !matches_model(entry, key) : err != -ENOENT);
+    REQUIRE(sizes[key] ? !err && matches_model(entry, key) : err == -ENOENT);
 
     uint64_t after = present_from(key), before = key;
     err = btree_at_or_after(&tree, key, &entry);
-    MUST(after < KEYS ? err || !matches_model(entry, after) : err != -ENOENT);
+    REQUIRE(after < KEYS ? !err && matches_model(entry, after) : err == -ENOENT);
     while (before > 0 && !sizes[before])
         before--;
     err = btree_at_or_before(&tree, key, &entry);
-    MUST(sizes[before] ? err || !matches_model(entry, before) : err != -ENOENT);
+    REQUIRE(sizes[before] ? !err && matches_model(entry, before) : err == -ENOENT);
 
     struct btree_cursor cursor;
     MUST(btree_seek(&cursor, &tree, key));
     for (unsigned i = 0; i < 12 && after < KEYS; i++, after = present_from(after + 1))
-        MUST(btree_next(&cursor, &entry) || !matches_model(entry, after));
-    MUST(after == KEYS && btree_next(&cursor, &entry) != -ENOENT);
+        REQUIRE(btree_next(&cursor, &entry) == 0 && matches_model(entry, after));
+    REQUIRE(after < KEYS || btree_next(&cursor, &entry) == -ENOENT);
 }
 
 static void change_at_random(uint64_t *random, unsigned insert_percent)
@@ -248,13 +249,14 @@ static void change_at_random(uint64_t *random, unsigned insert_percent)
     /* Runs of short entries and of long ones are what overflows a parent on removal. */
     size_t size = choices[(random_percent(random, 80) ? key / 100 : random_next(random)) % 4];
     if (random_percent(random, insert_percent)) {
-        MUST(change(btree_insert, key, size) != (sizes[key] ? -EEXIST : 0));
+        REQUIRE(change(btree_insert, key, size) == (sizes[key] ? -EEXIST : 0));
         size = sizes[key] ? sizes[key] : size;
     } else {
         if (random_percent(random, 90))
             key = present_from(key) < KEYS ? present_from(key) : present_from(0) % KEYS;
         size = random_percent(random, 20) ? size : 0;
-        MUST(change(size ? btree_update : remove_entry, key, size) != (sizes[key] ? 0 : -ENOENT));
+        REQUIRE(change(size ? btree_update : remove_entry, key, size) ==
+                (sizes[key] ? 0 : -ENOENT));
         size = sizes[key] ? size : 0;
     }
     sizes[key] = size;

@@ -68,6 +68,24 @@ static uint64_t key_for(struct inode *dir, const char *name)
     return place.key;
 }
 
+static struct extent first_extent(const char *path)
+{
+    struct inode file = at(path);
+    struct extent extent;
+    MUST(extent_from(store, &file, 0, &extent));
+    return extent;
+}
+
+/* Gives "outer/scattered" the data of another file as well. */
+static void share_an_extent(void)
+{
+    struct inode file = at("outer/scattered");
+    struct extent extent = first_extent("outer/second");
+    extent.page = 1;
+    MUST(extent_insert(store, &file, &extent));
+    MUST(inode_write(volume, &file));
+}
+
 Test(check, finds_a_wrong_link_count)
 {
     struct inode file = at("outer/linked");
@@ -146,21 +164,15 @@ Test(check, finds_an_extent_past_the_end)
 
 Test(check, finds_two_files_on_the_same_space)
 {
-    struct inode one = at("outer/second"), other = at("outer/scattered");
-    struct extent extent;
-    MUST(extent_from(store, &one, 0, &extent));
-    extent.page = 1;
-    MUST(extent_insert(store, &other, &extent));
-    MUST(inode_write(volume, &other));
+    share_an_extent();
     expect(FOUND_SHARED_SPACE, NULL);
 }
 
 Test(check, finds_damage_in_the_few_bytes_that_only_a_snapshot_has)
 {
     struct inode file = at("outer/linked");
-    struct extent extent;
+    const struct extent extent = first_extent("outer/linked");
     const uint64_t last = inode_size(&file) - 1;
-    MUST(extent_from(store, &file, 0, &extent));
     MUST(data_resize(volume, &file, last));
     MUST(inode_write(volume, &file));
     memdev_flip(disk, get64(extent.disk.addr) * UNIT_BYTES + last);
@@ -169,16 +181,11 @@ Test(check, finds_damage_in_the_few_bytes_that_only_a_snapshot_has)
 
 Test(check, gives_a_revived_file_space_of_its_own)
 {
-    struct inode one = at("outer/second"), other = at("outer/scattered");
-    struct extent extent;
-    MUST(extent_from(store, &one, 0, &extent));
-    extent.page = 1;
-    MUST(extent_insert(store, &other, &extent));
-    MUST(inode_write(volume, &other));
+    share_an_extent();
     MUST(txn_end(store, dead_record(store)));
     MUST(store_commit(store));
     MUST(txn_begin(store, RESERVE_ALL));
-    MUST(inode_write(volume, &(struct inode){.number = other.number}));
+    MUST(inode_write(volume, &(struct inode){.number = at("outer/scattered").number}));
     struct inode lost = at("outer/linked");
     add64(&lost.disk.xattrs.sum, 1); /* so that the repair searches for strays */
     MUST(inode_write(volume, &lost));
@@ -193,9 +200,7 @@ Test(check, finds_leaked_space)
 
 Test(check, finds_space_in_use_that_is_marked_free)
 {
-    struct inode file = at("outer/second");
-    struct extent extent;
-    MUST(extent_from(store, &file, 0, &extent));
+    const struct extent extent = first_extent("outer/second");
     MUST(txn_discard(store, get64(extent.disk.addr), 1, get64(extent.disk.birth)));
     expect(FOUND_MAP_UNMARKED, NULL);
 }
@@ -209,9 +214,7 @@ Test(check, finds_a_missing_dead_list_entry)
 
 Test(check, finds_a_dead_list_entry_for_live_data)
 {
-    struct inode file = at("outer/first");
-    struct extent extent;
-    MUST(extent_from(store, &file, 0, &extent));
+    const struct extent extent = first_extent("outer/first");
     MUST(data_free(store, get64(extent.disk.addr), 1, get64(extent.disk.birth)));
     expect(FOUND_DEAD_LIST, NULL);
 }

@@ -3,27 +3,20 @@
 #include "tests/support/census.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
-#include "volume/namespace.h"
+#include "tests/support/tap.h"
 #include "volume/snapshot.h"
 
 #include <criterion/criterion.h>
+#include <limits.h>
 
 struct losses {
     size_t gone, moved, altered; /* inodes */
 };
 
-static struct census take(struct memdev *disk, uint32_t snapshot)
-{
-    struct volume *volume = sample_open(disk, STORE_READ);
-    struct census census = census_take(volume, snapshot);
-    volume_abandon(volume);
-    return census;
-}
-
 static void assert_nothing_misread(struct memdev *disk, uint32_t snapshot,
                                    const struct census *truth)
 {
-    struct census seen = take(disk, snapshot);
+    struct census seen = census_take(disk, snapshot);
     for (size_t i = 0; i < seen.inodes.count; i++) {
         const struct census_item *item = census_item(&seen, i);
         if (item && item->bytes)
@@ -61,7 +54,7 @@ static struct losses count_losses(struct memdev *disk, const struct census *trut
                                   const struct findings *findings)
 {
     struct losses losses = {0};
-    struct census now = take(disk, 0);
+    struct census now = census_take(disk, 0);
     cr_assert_eq(now.errors, 0);
     for (uint32_t i = 0; i < truth->inodes.count; i++) {
         const struct census_item *before = census_item(truth, i), *after = census_item(&now, i);
@@ -147,7 +140,7 @@ static void destroy_each(struct sample_options options, unsigned kinds_expected)
     const uint32_t snapshots = options.snapshots ? 2 : 0;
     struct census truth[3];
     for (uint32_t id = 0; id <= snapshots; id++)
-        truth[id] = take(disk, id);
+        truth[id] = census_take(disk, id);
     cr_assert(checks_clean(disk));
 
     sample_parts parts = sample_list(disk);
@@ -179,32 +172,20 @@ Test(repair, any_block_of_a_compressed_image_with_snapshots_costs_only_what_it_h
         (struct sample_options){.files = 40, .max_keys = 5, .zstd_level = 1, .snapshots = true}, 8);
 }
 
-static struct sample_part find_part(struct memdev *disk, enum block_type type, unsigned level)
-{
-    sample_parts parts = sample_list(disk);
-    size_t i = 0;
-    while (i < parts.count && (parts.items[i].id.type != type || parts.items[i].id.level != level))
-        i++;
-    cr_assert_lt(i, parts.count);
-    struct sample_part part = parts.items[i];
-    ARRAY_FREE(&parts);
-    return part;
-}
-
 Test(repair, survives_losing_the_free_map_and_the_table_index_together)
 {
     struct memdev *disk = sample_build((struct sample_options){.files = 100, .snapshots = true});
-    struct census before = take(disk, 0);
+    struct census before = census_take(disk, 0);
     struct volume *volume = sample_open(disk, STORE_READ);
     uint64_t index = get64(volume_store(volume)->roots.live.table.ptr.addr);
     volume_abandon(volume);
-    memdev_fill(disk, find_part(disk, BLOCK_MAP, 0).addr * UNIT_BYTES, PAGE_BYTES, 0xff);
+    memdev_fill(disk, sample_find(disk, BLOCK_MAP, 0).addr * UNIT_BYTES, PAGE_BYTES, 0xff);
     memdev_fill(disk, index * UNIT_BYTES, PAGE_BYTES, 0xff);
 
     struct findings findings = findings_of_repair(disk);
     cr_assert(findings_find(&findings, FIXED_UNCERTAIN, 0));
     cr_assert(checks_clean(disk));
-    struct census after = take(disk, 0);
+    struct census after = census_take(disk, 0);
     cr_assert(census_equal(&before, &after));
     census_free(&before);
     census_free(&after);
@@ -212,46 +193,44 @@ Test(repair, survives_losing_the_free_map_and_the_table_index_together)
     memdev_free(disk);
 }
 
-static const struct device_ops *real_ops;
 static unsigned writes_left;
 
-static int write_until_cut(struct device *device, const struct iovec *parts, int count,
-                           uint64_t offset)
+static int write_until_cut(void *device, const struct call *call)
 {
-    if (writes_left == 0)
+    if (call->kind == CALL_WRITE && writes_left == 0)
         return -EIO;
-    writes_left--;
-    return real_ops->write(device, parts, count, offset);
+    writes_left -= call->kind == CALL_WRITE;
+    return call_forward(device, call);
 }
 
 Test(repair, when_interrupted_leaves_the_image_no_worse)
 {
     struct memdev *damaged =
         sample_build((struct sample_options){.files = 60, .max_keys = 4, .snapshots = true});
-    uint64_t places[] = {find_part(damaged, BLOCK_DIRECTORY, 1).addr,
-                         find_part(damaged, BLOCK_TABLE, 1).addr,
-                         find_part(damaged, BLOCK_EXTENTS, 1).addr};
+    uint64_t places[] = {sample_find(damaged, BLOCK_DIRECTORY, 1).addr,
+                         sample_find(damaged, BLOCK_TABLE, 1).addr,
+                         sample_find(damaged, BLOCK_EXTENTS, 1).addr};
     for (size_t i = 0; i < COUNT_OF(places); i++)
         memdev_flip(damaged, places[i] * UNIT_BYTES + 100);
     struct memdev *whole = memdev_copy(damaged);
     struct findings expected = findings_of_repair(whole);
-    struct census best = take(whole, 0);
+    struct census best = census_take(whole, 0);
 
     unsigned cuts = 0;
     for (int err = -EIO; err; cuts++) {
         struct memdev *disk = memdev_copy(damaged);
-        struct volume *volume = sample_open(disk, STORE_REPAIR);
-        struct device_ops ops = *(real_ops = disk->device.ops);
-        ops.write = write_until_cut;
-        disk->device.ops = &ops;
+        struct tap tap;
+        struct volume *volume;
+        tap_init(&tap, &disk->device, write_until_cut, &disk->device);
+        writes_left = UINT_MAX; /* opening writes too */
+        MUST(volume_open(&tap.device, STORE_REPAIR, 4 * MIB, &volume, &(struct error){""}));
         writes_left = cuts;
         err = repair_volume(volume, &(struct check_options){0}, &(struct check_result){0});
         volume_abandon(volume);
-        disk->device.ops = real_ops;
 
         struct findings again = findings_of_repair(disk);
         cr_assert(again.result.problems == expected.result.problems || again.result.problems == 0);
-        struct census after = take(disk, 0);
+        struct census after = census_take(disk, 0);
         cr_assert(census_equal(&best, &after) && checks_clean(disk), "cut after %u writes", cuts);
         census_free(&after);
         findings_free(&again);

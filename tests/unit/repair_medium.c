@@ -51,11 +51,9 @@ static int repair_with(unsigned failures, struct check_result *result)
 static size_t names_in(struct memdev *image)
 {
     cr_assert(checks_clean(image));
-    struct volume *volume = sample_open(image, STORE_READ);
-    struct census census = census_take(volume, 0);
+    struct census census = census_take(image, 0);
     const size_t names = census.names;
     census_free(&census);
-    volume_abandon(volume);
     memdev_free(image);
     return names;
 }
@@ -98,12 +96,7 @@ Test(medium, a_full_image_is_repaired_by_raising_its_cap)
         err = volume_create(volume, ROOT_NODE, name, &(struct new_node){.mode = S_IFREG}, NULL);
     }
     MUST(volume_close(volume));
-    sample_parts parts = sample_list(disk);
-    size_t node = 0;
-    while (parts.items[node].id.type != BLOCK_DIRECTORY)
-        node++;
-    memdev_flip(disk, parts.items[node].addr * UNIT_BYTES + 100);
-    ARRAY_FREE(&parts);
+    memdev_flip(disk, sample_find(disk, BLOCK_DIRECTORY, 0).addr * UNIT_BYTES + 100);
 
     struct findings findings = findings_of_repair(disk);
     cr_assert(findings_find(&findings, FIXED_CAP, 0));

@@ -1,9 +1,9 @@
-/* The free map of an image large enough for three levels. No data is written, so it takes no
- * memory.
- */
+/* The free map of an image large enough for three levels. No data is written, to save memory. */
+#include "base/size.h"
 #include "format/geometry.h"
 #include "store/txn.h"
-#include "tests/support/sample.h"
+#include "tests/support/memdev.h"
+#include "tests/support/must.h"
 #include "tests/support/tap.h"
 
 #include <criterion/criterion.h>
@@ -54,7 +54,7 @@ static void resize_to(uint64_t groups)
     while (taken.count < chunks) {
         uint64_t addr;
         MUST(data_take(&store, CHUNK_UNITS, &addr));
-        MUST(!range_is_valid(addr, CHUNK_UNITS));
+        REQUIRE(range_is_valid(addr, CHUNK_UNITS));
         MUST(ARRAY_PUSH(&taken, addr));
     }
     while (taken.count > chunks)

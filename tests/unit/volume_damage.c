@@ -1,5 +1,4 @@
-/* A bad block gives an error for what depends on it, never wrong data, and the rest stays readable.
- */
+/* A bad block gives an error for what depends on it, never wrong data; the rest stays readable. */
 #include "format/geometry.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
@@ -46,10 +45,10 @@ static unsigned read_all(struct memdev *disk, const state_tree *tree, struct blo
         struct state_node found = {0};
         int err = state_node_read(volume, inode, &found);
         if (err)
-            MUST(!error_is_damage(err) ||
-                 !(depends_on(inode, damaged) || lists_a_dependant(expected, damaged)));
+            REQUIRE(error_is_damage(err) &&
+                    (depends_on(inode, damaged) || lists_a_dependant(expected, damaged)));
         else
-            MUST(state_node_digest(&found) != state_node_digest(expected));
+            REQUIRE(state_node_digest(&found) == state_node_digest(expected));
         failures += err != 0;
         state_node_clear(&found);
     }
@@ -101,11 +100,7 @@ Test(damage, a_bad_page_leaves_the_rest_of_its_extent_and_can_be_overwritten)
     const node_id file = rig_create(&rig, "file");
     MUST(volume_write(rig.volume, file, 0, bytes, sizeof bytes, WRITE_NOW));
     MUST(volume_sync(rig.volume));
-    sample_parts parts = sample_list(rig.disk);
-    for (size_t i = 0; i < parts.count; i++)
-        if (parts.items[i].id.type == 0)
-            memdev_flip(rig.disk, parts.items[i].addr * UNIT_BYTES + 5 * PAGE_BYTES + 9);
-    ARRAY_FREE(&parts);
+    memdev_flip(rig.disk, sample_find(rig.disk, 0, 0).addr * UNIT_BYTES + 5 * PAGE_BYTES + 9);
 
     for (size_t at = 0, done; at < sizeof bytes; at += PAGE_BYTES) {
         int err = volume_read(rig.volume, file, at, page, sizeof page, &done);

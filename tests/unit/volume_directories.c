@@ -16,7 +16,7 @@ struct lister {
 static int note(void *context, const struct listed *entry)
 {
     struct lister *lister = context;
-    MUST(entry->key <= lister->after || entry->key >= INT64_MAX);
+    REQUIRE(entry->key > lister->after && entry->key < INT64_MAX);
     lister->after = entry->key;
     lister->seen[strtoul(entry->name, NULL, 10)]++;
     lister->most_equal = (unsigned)max_u64(lister->most_equal, (entry->key & ORDINAL_MASK) + 1);
@@ -27,7 +27,7 @@ static bool exists(struct rig *rig, unsigned number)
 {
     struct node_attr attr;
     int err = volume_lookup(rig->volume, ROOT_NODE, numbered(number).text, &attr);
-    MUST(err == -ENOENT ? 0 : err);
+    REQUIRE(err == 0 || err == -ENOENT);
     return err == 0;
 }
 

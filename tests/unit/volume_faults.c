@@ -2,9 +2,10 @@
  * Fails each device call, and each allocation, of a workload in turn. The suite is linked with
  * --wrap for the allocating functions.
  */
+#include "tests/support/judge.h"
 #include "tests/support/rig.h"
+#include "tests/support/setting.h"
 #include "tests/support/tap.h"
-#include "tests/support/workload.h"
 
 #include <criterion/criterion.h>
 #include <zstd.h>
@@ -88,12 +89,12 @@ static bool fail_one_call(struct memdev *start, const struct workload_options *o
 
     if (work->volume) {
         workload_compare(work);
-        const int failure = volume_failure(work->volume);
+        const int failure = volume_store(work->volume)->failure;
         workload_require(work, failure || !fault.must_not_write, "a failed write went unnoticed");
         workload_require(work, workload_step(work, (struct step){.kind = STEP_SYNC}) == failure,
                          "a sync hid a failure, or made one up");
     }
-    const char *problem = workload_judge(work, disk, work->durable, SIZE_MAX);
+    const char *problem = judge_image(work, disk, work->durable, SIZE_MAX);
     workload_require(work, !problem, "after failing call %ju, %s", (uintmax_t)number, problem);
     *refused += work->refused > 0;
     fault.work = NULL;
@@ -107,9 +108,8 @@ static void fail_each(unsigned targets, int error, int reported)
 {
     fault.targets = targets;
     fault.error = error;
-    uint64_t seeds = 2, calls = 0, refused = 0;
-    if (getenv("MODEL_SEEDS"))
-        cr_assert_eq(number_parse(getenv("MODEL_SEEDS"), 1, UINT32_MAX, &seeds), 0);
+    const uint64_t seeds = setting("MODEL_SEEDS", 2);
+    uint64_t calls = 0, refused = 0;
     for (uint64_t seed = 1; seed <= seeds; seed++) {
         const struct workload_options options = {
             .seed = seed,

@@ -70,7 +70,7 @@ static void fill(struct trial *trial, size_t file_bytes)
             MUST(volume_unlink(rig->volume, ROOT_NODE, numbered(trial->files).text));
     }
     cr_assert_eq(err, -ENOSPC);
-    cr_assert_eq(volume_failure(rig->volume), 0);
+    cr_assert_eq(volume_store(rig->volume)->failure, 0);
     cr_assert_gt(used_bytes(rig->volume), ROOM - MIB);
     cr_assert_leq(rig->disk->backed_bytes, ROOM);
 }
@@ -84,7 +84,7 @@ static void expect_files(struct trial *trial, node_id dir)
         random_fill(trial->salt + i, 1, expected, trial->file_bytes);
         MUST(volume_lookup(trial->rig.volume, dir, numbered(i).text, &attr));
         MUST(volume_read(trial->rig.volume, attr.stat.st_ino, 0, found, sizeof found, &done));
-        MUST(done != trial->file_bytes || memcmp(expected, found, done) != 0);
+        REQUIRE(done == trial->file_bytes && memcmp(expected, found, done) == 0);
     }
 }
 

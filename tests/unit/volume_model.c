@@ -1,5 +1,7 @@
 /* Random operations against the model. MODEL_SEEDS sets how many seeds each test takes. */
+#include "tests/support/random.h"
 #include "tests/support/rig.h"
+#include "tests/support/setting.h"
 #include "tests/support/workload.h"
 
 #include <criterion/criterion.h>
@@ -37,6 +39,44 @@ static void reopen_and_check(struct workload *work, struct memdev *disk)
     workload_require(work, checks_clean(disk), "the checker found problems");
 }
 
+static void must_step(struct workload *work, struct step step, const char *name)
+{
+    snprintf(step.name, sizeof step.name, "%s", name);
+    int err = workload_step(work, step);
+    workload_require(work, !err, "a removal of kind %d failed: %s", step.kind, error_text(err));
+}
+
+static void remove_below(struct workload *work, uint64_t dir)
+{
+    const state_names *entries = &work->model.live.items[dir].entries;
+    while (entries->count > 0) {
+        const struct state_name entry = entries->items[0];
+        const bool is_directory = S_ISDIR(work->model.live.items[entry.value].is.mode);
+        remove_below(work, entry.value);
+        must_step(work, (struct step){.kind = is_directory ? STEP_RMDIR : STEP_UNLINK, .dir = dir},
+                  entry.text);
+    }
+}
+
+/* Deletes all snapshots, in random order, and all files. None of that may fail. */
+static void remove_all(struct workload *work)
+{
+    const struct state *model = &work->model;
+    while (model->snapshots.count > 0) {
+        size_t i = random_below(&work->chooser.random, model->snapshots.count);
+        must_step(work, (struct step){.kind = STEP_DELETE_SNAPSHOT},
+                  model->snapshots.items[i].name);
+    }
+    for (size_t inode = 0; inode < model->live.count; inode++)
+        if (model->live.items[inode].holds)
+            must_step(work, (struct step){.kind = STEP_RELEASE, .node = inode}, "");
+    remove_below(work, ROOT_INODE);
+    const state_names *xattrs = &model->live.items[ROOT_INODE].xattrs;
+    while (xattrs->count > 0)
+        must_step(work, (struct step){.kind = STEP_REMOVEXATTR, .node = ROOT_INODE},
+                  xattrs->items[0].text);
+}
+
 /* Returns the kinds of step that succeeded, as a mask. */
 static unsigned run_one_history(const struct workload_options *options, unsigned steps)
 {
@@ -51,7 +91,7 @@ static unsigned run_one_history(const struct workload_options *options, unsigned
     for (unsigned kind = 0; kind < STEP_KINDS; kind++)
         kinds |= (work->done[kind] > 0) << kind;
 
-    workload_remove_all(work);
+    remove_all(work);
     cr_assert_eq(used_bytes(work->volume), empty, "seed %ju leaks space", (uintmax_t)options->seed);
     reopen_and_check(work, disk);
     cr_assert_eq(disk->unreserved_writes, 0);
@@ -62,9 +102,7 @@ static unsigned run_one_history(const struct workload_options *options, unsigned
 
 static unsigned agrees(struct workload_options options, unsigned steps)
 {
-    uint64_t seeds = 2;
-    if (getenv("MODEL_SEEDS"))
-        cr_assert_eq(number_parse(getenv("MODEL_SEEDS"), 1, UINT32_MAX, &seeds), 0);
+    const uint64_t seeds = setting("MODEL_SEEDS", 2);
     unsigned kinds = 0;
     for (uint64_t i = 0; i < seeds; i++) {
         options.seed = i * 100 + options.settings.max_keys;

@@ -1,3 +1,4 @@
+/* Many threads on one volume. tests/tsan runs the same under ThreadSanitizer. */
 #include "tests/support/threads.h"
 
 #include <criterion/criterion.h>

@@ -1,4 +1,5 @@
 /* volume_diff against a plain comparison of two complete listings, after seeded changes. */
+#include "tests/support/random.h"
 #include "tests/support/sample.h"
 #include "volume/diff.h"
 #include "volume/file.h"
@@ -64,23 +65,18 @@ static void print_expected(struct volume *volume, uint32_t from, uint32_t to, FI
     ARRAY_FREE(&now);
 }
 
-static unsigned draw(unsigned *seed, size_t bound)
-{
-    *seed = *seed * 1103515245 + 12345;
-    return (unsigned)((*seed >> 12) % bound);
-}
-
 /* Picks blindly, so many of these fail; that changes nothing. */
-static void change_something(struct volume *volume, unsigned *seed)
+static void change_something(struct volume *volume, uint64_t *seed)
 {
     static const char *const names[] = {"a", "b", "c", "d"};
     static time_t now;
     volume_freeze_clock(volume, (struct timespec){.tv_sec = ++now});
     struct volume_info info;
     volume_info(volume, &info);
-    node_id one = 1 + draw(seed, info.inodes + 1), other = 1 + draw(seed, info.inodes + 1);
-    const char *name = names[draw(seed, 4)], *other_name = names[draw(seed, 4)];
-    unsigned kind = draw(seed, 12);
+    node_id one = 1 + random_below(seed, info.inodes + 1),
+            other = 1 + random_below(seed, info.inodes + 1);
+    const char *name = names[random_below(seed, 4)], *other_name = names[random_below(seed, 4)];
+    const uint64_t kind = random_below(seed, 12);
     if (kind < 5)
         volume_create(volume, one, name,
                       &(struct new_node){.mode = kind < 3 ? S_IFDIR | 0755 : S_IFREG | 0644}, NULL);
@@ -94,7 +90,8 @@ static void change_something(struct volume *volume, unsigned *seed)
         volume_write(volume, one, 0, "x", 1, WRITE_NOW);
     else if (one != ROOT_NODE)
         volume_setattr(volume, one,
-                       &(struct attr_change){.set = SET_MODE, .mode = draw(seed, 0777)}, NULL);
+                       &(struct attr_change){.set = SET_MODE, .mode = random_below(seed, 0777)},
+                       NULL);
 }
 
 static size_t compare(struct volume *volume, uint32_t from, uint32_t to)
@@ -117,7 +114,7 @@ Test(diff, lists_exactly_the_paths_that_differ)
 {
     size_t compared = 0;
     for (unsigned start = 1; start <= 25; start++) {
-        unsigned seed = start;
+        uint64_t seed = start;
         struct memdev *disk = memdev_new();
         struct volume *volume;
         MUST(volume_format(&disk->device, &(struct volume_settings){0}, MIB, &volume));

@@ -13,15 +13,15 @@ static void compact_and_compare(struct sample_options options)
     struct volume *old = sample_open(disk, STORE_READ);
     cr_assert_eq(volume_compact(old, &copy->device, &(struct progress){0}), 0);
     cr_assert(checks_clean(copy));
-
-    struct volume *compacted = sample_open(copy, STORE_WRITE);
-    cr_assert_eq(get64(volume_store(compacted)->super.used), get64(volume_store(old)->super.used));
     for (uint32_t id = 0; id <= 2; id++) {
-        struct census before = census_take(old, id), after = census_take(compacted, id);
+        struct census before = census_take(disk, id), after = census_take(copy, id);
         cr_assert(before.names > options.files && census_equal(&before, &after));
         census_free(&before);
         census_free(&after);
     }
+
+    struct volume *compacted = sample_open(copy, STORE_WRITE);
+    cr_assert_eq(get64(volume_store(compacted)->super.used), get64(volume_store(old)->super.used));
     cr_assert_eq(snapshot_delete(compacted, "second"), 0);
     cr_assert_eq(snapshot_rollback(compacted, "first"), 0);
     cr_assert_eq(volume_close(compacted), 0);

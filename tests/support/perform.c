@@ -1,0 +1,90 @@
+#include "tests/support/perform.h"
+
+#include "volume/file.h"
+#include "volume/namespace.h"
+#include "volume/snapshot.h"
+#include "volume/xattr.h"
+
+static int run_create(struct volume *volume, struct step *step)
+{
+    struct node_attr attr;
+    TRY(volume_create(volume, step->dir, step->name,
+                      &(struct new_node){.mode = step->mode,
+                                         .uid = step->tag,
+                                         .gid = step->tag / 3,
+                                         .device = step->tag,
+                                         .target = (const char *)step->bytes},
+                      &attr));
+    step->node = attr.stat.st_ino;
+    return 0;
+}
+
+static int run_write(struct volume *volume, const struct step *step)
+{
+    if (!step->flags)
+        return volume_write(volume, step->node, step->offset, step->bytes, step->size, WRITE_NOW);
+    uint8_t scratch[CHUNK_BYTES];
+    struct encoder encoder = {0};
+    struct encoded encoded;
+    int err =
+        encode(&encoder, volume_compression(volume), step->bytes, step->size, scratch, &encoded);
+    encoder_free(&encoder);
+    return err ? err : volume_write_encoded(volume, step->node, step->offset, &encoded);
+}
+
+static int run_setattr(struct volume *volume, const struct step *step)
+{
+    const struct attr_change change = {
+        .set = step->kind == STEP_TRUNCATE ? SET_SIZE
+                                           : SET_MODE | SET_UID | SET_GID | SET_ATIME | SET_MTIME,
+        .mode = step->mode,
+        .uid = step->tag,
+        .gid = step->tag,
+        .size = step->offset,
+        .atime = step_time(step),
+        .mtime = step_time(step)};
+    return volume_setattr(volume, step->node, &change, NULL);
+}
+
+int step_perform(struct volume *volume, struct step *step)
+{
+    switch (step->kind) {
+    case STEP_CREATE:
+        return run_create(volume, step);
+    case STEP_LINK:
+        return volume_link(volume, step->node, step->dir, step->name, NULL);
+    case STEP_UNLINK:
+        return volume_unlink(volume, step->dir, step->name);
+    case STEP_RMDIR:
+        return volume_rmdir(volume, step->dir, step->name);
+    case STEP_RENAME:
+        return volume_rename(volume, step->dir, step->name, step->to_dir, step->to_name,
+                             (unsigned)step->flags);
+    case STEP_WRITE:
+        return run_write(volume, step);
+    case STEP_TRUNCATE:
+    case STEP_SETATTR:
+        return run_setattr(volume, step);
+    case STEP_ALLOCATE:
+        return volume_allocate(volume, step->node, step->flags, step->offset, step->size);
+    case STEP_SETXATTR:
+        return volume_setxattr(
+            volume, step->node,
+            &(struct xattr_change){step->name, step->bytes, step->size, step->flags, 0});
+    case STEP_REMOVEXATTR:
+        return volume_removexattr(volume, step->node, step->name);
+    case STEP_HOLD:
+        volume_hold(volume, step->node);
+        return 0;
+    case STEP_SYNC:
+        return volume_sync(volume);
+    case STEP_SETTLE:
+        return volume_settle(volume);
+    case STEP_SNAPSHOT:
+        return snapshot_create(volume, step->name);
+    case STEP_DELETE_SNAPSHOT:
+        return snapshot_delete(volume, step->name);
+    default:
+        return -EINVAL;
+    }
+}
