@@ -67,7 +67,7 @@ check_export() {
         "$2" export "$3" - | full_tar -xpf - -C "$5"
         diff -r --no-dereference "$4" "$5" >&2
         same_tree "$4" "$5"' \
-        bench "$here/../tools/functions.sh" "$BTREEFS_BIN/btreefsctl" "$image" "$tree" \
+        bench "$here/../support/functions.sh" "$BTREEFS_BIN/btreefsctl" "$image" "$tree" \
         "$scratch/copy"
     results_add export 0 equal 1
 }

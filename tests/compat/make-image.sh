@@ -11,8 +11,8 @@ export LC_ALL=C
 umask 022
 
 here=$(cd "$(dirname "$0")" && pwd)
-# shellcheck source=tests/tools/functions.sh
-. "$here/../tools/functions.sh"
+# shellcheck source=tests/support/functions.sh
+. "$here/../support/functions.sh"
 mkdir -p "$1"
 output=$(realpath "$1")
 work=$(mktemp -d)

@@ -99,7 +99,7 @@ void scratch_enter(void)
     const char *source = getenv("BTREEFS_SOURCE");
     cr_assert(bin && source && path, "run the tests through make, which sets their environment");
     char search[2 * PATH_MAX], functions[PATH_MAX];
-    snprintf(functions, sizeof functions, "%s/tests/tools/functions.sh", source);
+    snprintf(functions, sizeof functions, "%s/tests/support/functions.sh", source);
     snprintf(search, sizeof search, "%s:%s:/usr/sbin:/sbin", bin, path);
     snprintf(scratch, sizeof scratch, "%s/btreefs-test-XXXXXX", base ? base : "/tmp");
     cr_assert(mkdtemp(scratch) && chmod(scratch, 0755) == 0 && chdir(scratch) == 0);

@@ -1,7 +1,7 @@
 /*
  * For tests that run the programs. Each test works in a scratch directory of its own, with the
  * programs just built first on PATH and the source tree in $BTREEFS_SOURCE. Its commands can call
- * what tests/tools/functions.sh defines.
+ * what tests/support/functions.sh defines.
  */
 #pragma once
 
