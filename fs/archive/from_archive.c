@@ -10,6 +10,7 @@
 
 #define TAR_BLOCK_BYTES 512
 
+#define NOT_AN_ARCHIVE "not a directory or a known kind of archive, or truncated"
 #define WRONG_ENCODING "a name is not in the encoding that the archive or --encoding gives"
 
 struct reader {
@@ -238,6 +239,11 @@ static int finish(struct reader *reader)
     if (is_tar && (marker < TAR_BLOCK_BYTES || (marker == TAR_BLOCK_BYTES && has_more)))
         return fail_after(reader, has_more ? "damaged tar archive: a header is all zeros"
                                            : "truncated tar archive: the end marker is missing");
+    /* Whatever starts with zeros passes for an empty tar: an ext4 image, or part of an ISO. */
+    if (is_tar && !reader->entry.path && has_more)
+        return fail_after(reader, NOT_AN_ARCHIVE);
+    if (is_tar && !reader->entry.path)
+        report("%s: holds nothing but zeros; taking it for an empty tar archive", reader->name);
     if (has_more && (is_tar || family(reader) == ARCHIVE_FORMAT_CPIO)) {
         progress_clear(&reader->job->progress);
         report("%s: ignoring what follows the end of the archive, at byte %jd", reader->name,
@@ -287,7 +293,7 @@ static int read_archive(struct reader *reader, int fd)
     if (err == INPUT_EMPTY)
         err = 0;
     else if (err == -EILSEQ && strstr(complaint(reader), "Unrecognized archive format"))
-        err = fail_after(reader, "not a directory or a known kind of archive, or truncated");
+        err = fail_after(reader, NOT_AN_ARCHIVE);
     else if (err)
         err = fail_after(reader, err == -EILSEQ ? complaint(reader) : error_text(err));
     else

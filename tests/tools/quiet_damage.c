@@ -23,6 +23,16 @@ Test(quiet_damage, import_warns_of_entries_behind_a_long_stretch_of_zeros)
     sh_prints("", "tar -cf b.tar first; truncate -s 2M b.tar; mkbtreefs -f img --from b.tar 2>&1");
 }
 
+Test(quiet_damage, what_starts_with_zeros_does_not_pass_for_an_empty_archive)
+{
+    sh("head -c 32K /dev/zero >zeros; seq 1000 | cat zeros - >other; gzip -k zeros other");
+    foreach (source, "other", "other.gz", "- < <(cat other)")
+        sh_refused(1, "not a directory or a known kind of archive", "mkbtreefs img --from %s",
+                   source);
+    foreach (source, "zeros", "zeros.gz", "- < <(cat zeros)")
+        sh_refused(0, "holds nothing but zeros", "mkbtreefs -f img --from %s", source);
+}
+
 /* Changes the count of the free map's first top entry, in every copy of the superblock. */
 static void add_to_top_count(const char *path, int change)
 {
