@@ -98,9 +98,8 @@ static int move(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t
         return -EBUSY;
     const struct fuse_ctx *caller = fuse_req_ctx(request);
     const struct new_node whiteout = {.mode = S_IFCHR, .uid = caller->uid, .gid = caller->gid};
-    return volume_rename_leaving(volume, dir, name, to_dir, to_name,
-                                 flags & ~(unsigned)RENAME_WHITEOUT,
-                                 flags & RENAME_WHITEOUT ? &whiteout : NULL);
+    return volume_rename(volume, dir, name, to_dir, to_name, flags & ~(unsigned)RENAME_WHITEOUT,
+                         flags & RENAME_WHITEOUT ? &whiteout : NULL);
 }
 
 static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t to_dir,

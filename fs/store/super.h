@@ -28,7 +28,7 @@ static inline bool super_may_be_hidden(struct super_health health)
 }
 
 #define SUPER_STALE_WARNING                                                                        \
-    "two superblock copies are damaged, so the last commit may be lost; run btreefsck"
+    "two superblock copies are damaged, so the last commit may be lost; check the newest files"
 
 /* Finds the newest valid superblock, or says why the device holds no image that can be opened. */
 int super_load(struct device *device, struct disk_super *super, struct super_health *health,

@@ -236,9 +236,8 @@ static int move(struct volume *volume, struct side *from, struct side *to, unsig
     return inode_write(volume, to->parent);
 }
 
-int volume_rename_leaving(struct volume *volume, node_id from_dir, const char *from_name,
-                          node_id to_dir, const char *to_name, unsigned flags,
-                          const struct new_node *left)
+int volume_rename(struct volume *volume, node_id from_dir, const char *from_name, node_id to_dir,
+                  const char *to_name, unsigned flags, const struct new_node *left)
 {
     if (flags != 0 && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
         return -EINVAL;
@@ -255,10 +254,4 @@ int volume_rename_leaving(struct volume *volume, node_id from_dir, const char *f
     if (!op.result)
         reap_if_unused(volume, &to.inode);
     return op.result;
-}
-
-int volume_rename(struct volume *volume, node_id from_dir, const char *from_name, node_id to_dir,
-                  const char *to_name, unsigned flags)
-{
-    return volume_rename_leaving(volume, from_dir, from_name, to_dir, to_name, flags, NULL);
 }

@@ -46,11 +46,7 @@ int volume_link(struct volume *volume, node_id node, node_id dir, const char *na
 int volume_unlink(struct volume *volume, node_id dir, const char *name);
 int volume_rmdir(struct volume *volume, node_id dir, const char *name);
 
-/* `flags` is 0, RENAME_NOREPLACE or RENAME_EXCHANGE. */
+/* `flags` is 0, RENAME_NOREPLACE or RENAME_EXCHANGE. In the same operation `left`, unless NULL, is
+ * created under the old name. */
 int volume_rename(struct volume *volume, node_id from_dir, const char *from_name, node_id to_dir,
-                  const char *to_name, unsigned flags);
-
-/* The same, and in one operation with it creates `left`, unless NULL, under the old name. */
-int volume_rename_leaving(struct volume *volume, node_id from_dir, const char *from_name,
-                          node_id to_dir, const char *to_name, unsigned flags,
-                          const struct new_node *left);
+                  const char *to_name, unsigned flags, const struct new_node *left);

@@ -140,11 +140,6 @@ void volume_abandon(struct volume *volume)
     destroy(volume);
 }
 
-int volume_failure(struct volume *volume)
-{
-    return volume->store.failure;
-}
-
 struct store *volume_store(struct volume *volume)
 {
     return &volume->store;

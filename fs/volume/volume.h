@@ -75,9 +75,6 @@ int volume_close(struct volume *volume);
 /* Closes without committing. After a batch, also gives back the space that it took. */
 void volume_abandon(struct volume *volume);
 
-/* The error that made the volume read-only, or 0. */
-int volume_failure(struct volume *volume);
-
 struct store *volume_store(struct volume *volume);
 
 /* Call the setters before sharing the volume between threads. */
@@ -95,7 +92,7 @@ void volume_keep_directory_times(struct volume *volume);
 struct volume_hooks {
     /* Called after each change. If `urgent`, so much is waiting that a commit should start now. */
     void (*changed)(void *context, bool urgent);
-    /* Called before a change has to wait for a commit. */
+    /* Called before a change has to wait for a commit, in the thread that waits. */
     void (*waiting)(void *context);
     void *context;
 };

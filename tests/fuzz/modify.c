@@ -52,7 +52,8 @@ static void change_names(struct volume *volume, unsigned kind, const struct plac
     if (kind == 1 && volume_unlink(volume, a->dir, a->name) != 0)
         volume_rmdir(volume, a->dir, a->name);
     if (kind == 2)
-        volume_rename(volume, a->dir, a->name, b->dir, amount & 4 ? name : b->name, amount % 3);
+        volume_rename(volume, a->dir, a->name, b->dir, amount & 4 ? name : b->name, amount % 3,
+                      NULL);
     if (kind == 3)
         volume_link(volume, a->node, b->dir, name, NULL);
 }

@@ -59,7 +59,7 @@ int step_perform(struct volume *volume, struct step *step)
         return volume_rmdir(volume, step->dir, step->name);
     case STEP_RENAME:
         return volume_rename(volume, step->dir, step->name, step->to_dir, step->to_name,
-                             (unsigned)step->flags);
+                             (unsigned)step->flags, NULL);
     case STEP_WRITE:
         return run_write(volume, step);
     case STEP_TRUNCATE:

@@ -42,7 +42,7 @@ static void replace_by_rename(struct rig *rig, unsigned writer, uint32_t version
     MUST(volume_write(rig->volume, file, 500, &version, sizeof version, WRITE_NOW));
     MUST(volume_setxattr(rig->volume, file,
                          &(struct xattr_change){"user.v", &version, sizeof version, 0, 0}));
-    MUST(volume_rename(rig->volume, ROOT_NODE, draft.text, ROOT_NODE, name.text, 0));
+    MUST(volume_rename(rig->volume, ROOT_NODE, draft.text, ROOT_NODE, name.text, 0, NULL));
 }
 
 static void *write_versions(void *context)

@@ -81,7 +81,7 @@ static void change_something(struct volume *volume, uint64_t *seed)
         volume_create(volume, one, name,
                       &(struct new_node){.mode = kind < 3 ? S_IFDIR | 0755 : S_IFREG | 0644}, NULL);
     else if (kind < 8)
-        volume_rename(volume, one, name, other, other_name, kind == 5 ? RENAME_EXCHANGE : 0);
+        volume_rename(volume, one, name, other, other_name, kind == 5 ? RENAME_EXCHANGE : 0, NULL);
     else if (kind == 8)
         volume_link(volume, one, other, name, NULL);
     else if (kind == 9 && volume_unlink(volume, one, name) != 0)

@@ -120,11 +120,10 @@ Test(directory, a_rename_and_the_node_that_it_leaves_are_one_operation)
     struct rig rig = rig_start((struct volume_settings){0});
     const node_id file = rig_create(&rig, "0");
     struct new_node left = {.mode = 0}; /* of no type */
-    cr_assert_eq(volume_rename_leaving(rig.volume, ROOT_NODE, "0", ROOT_NODE, "1", 0, &left),
-                 -EINVAL);
+    cr_assert_eq(volume_rename(rig.volume, ROOT_NODE, "0", ROOT_NODE, "1", 0, &left), -EINVAL);
     cr_assert(exists(&rig, 0) && !exists(&rig, 1));
     left.mode = S_IFCHR;
-    cr_assert_eq(volume_rename_leaving(rig.volume, ROOT_NODE, "0", ROOT_NODE, "1", 0, &left), 0);
+    cr_assert_eq(volume_rename(rig.volume, ROOT_NODE, "0", ROOT_NODE, "1", 0, &left), 0);
     struct node_attr attr;
     cr_assert(volume_lookup(rig.volume, ROOT_NODE, "0", &attr) == 0 && S_ISCHR(attr.stat.st_mode));
     cr_assert(volume_lookup(rig.volume, ROOT_NODE, "1", &attr) == 0 && attr.stat.st_ino == file);
