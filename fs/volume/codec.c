@@ -70,15 +70,18 @@ int compression_parse(const char *text, unsigned *zstd_level, struct error *erro
 
 void decoder_init(struct decoder *decoder)
 {
-    for (unsigned i = 0; i < DECODER_SLOTS; i++)
+    for (unsigned i = 0; i < DECODER_SLOTS; i++) {
+        pthread_mutex_init(&decoder->contexts[i].lock, NULL);
         pthread_mutex_init(&decoder->slots[i].lock, NULL);
+    }
 }
 
 void decoder_free(struct decoder *decoder)
 {
     for (unsigned i = 0; i < DECODER_SLOTS; i++) {
-        ZSTD_freeDCtx(decoder->slots[i].zstd);
+        ZSTD_freeDCtx(decoder->contexts[i].zstd);
         free(decoder->slots[i].plain);
+        pthread_mutex_destroy(&decoder->contexts[i].lock);
         pthread_mutex_destroy(&decoder->slots[i].lock);
     }
 }
@@ -101,45 +104,80 @@ static int read_whole(struct store *store, const struct disk_extent *extent, uin
     return checksum(buffer, get32(extent->stored)) == get64(extent->sums[0]) ? 0 : ERR_CHECKSUM;
 }
 
-static int fill_slot(struct decoded *slot, struct store *store, const struct disk_extent *extent,
-                     uint8_t *scratch)
+/* The first free one, which is the likeliest to be in the processor's cache. */
+static struct decoding_context *lock_context(struct decoder *decoder)
+{
+    struct decoding_context *context = decoder->contexts;
+    for (; context < &decoder->contexts[DECODER_SLOTS - 1]; context++)
+        if (pthread_mutex_trylock(&context->lock) == 0)
+            return context;
+    pthread_mutex_lock(&context->lock);
+    return context;
+}
+
+static int read_frame(struct decoder *decoder, struct store *store,
+                      const struct disk_extent *extent, void *plain, size_t capacity, size_t *size)
+{
+    uint8_t frame[CHUNK_BYTES];
+    TRY(read_whole(store, extent, frame));
+    struct decoding_context *context = lock_context(decoder);
+    if (!context->zstd)
+        context->zstd = ZSTD_createDCtx();
+    int err = -ENOMEM;
+    if (context->zstd) {
+        *size = ZSTD_decompressDCtx(context->zstd, plain, capacity, frame, get32(extent->stored));
+        err = ZSTD_isError(*size) ? ERR_STRUCTURE : 0;
+    }
+    pthread_mutex_unlock(&context->lock);
+    return err;
+}
+
+static int fill_slot(struct decoder *decoder, struct decoded *slot, struct store *store,
+                     const struct disk_extent *extent)
 {
     const struct disk_ptr source = {extent->addr, extent->birth, extent->sums[0]};
     if (memcmp(&slot->source, &source, sizeof source) == 0)
         return 0;
     slot->source = (struct disk_ptr){0};
-    if (!slot->zstd)
-        slot->zstd = ZSTD_createDCtx();
     if (!slot->plain)
         slot->plain = malloc(CHUNK_BYTES);
-    if (!slot->zstd || !slot->plain)
+    if (!slot->plain)
         return -ENOMEM;
-    TRY(read_whole(store, extent, scratch));
-    slot->size =
-        ZSTD_decompressDCtx(slot->zstd, slot->plain, CHUNK_BYTES, scratch, get32(extent->stored));
-    if (ZSTD_isError(slot->size))
-        return ERR_STRUCTURE;
+    TRY(read_frame(decoder, store, extent, slot->plain, CHUNK_BYTES, &slot->size));
     slot->source = source;
     return 0;
+}
+
+static int decompress(struct decoder *decoder, struct store *store,
+                      const struct disk_extent *extent, size_t offset, void *buffer, size_t size)
+{
+    const size_t length = get32(extent->length);
+    if (size == length) {
+        /* The frame of an extent that was cut short does not fit, and takes the long way. */
+        size_t got;
+        int err = read_frame(decoder, store, extent, buffer, size, &got);
+        if (err != ERR_STRUCTURE)
+            return err || got == size ? err : ERR_STRUCTURE;
+    }
+    struct decoded *slot = &decoder->slots[get64(extent->sums[0]) % DECODER_SLOTS];
+    pthread_mutex_lock(&slot->lock);
+    int err = fill_slot(decoder, slot, store, extent);
+    if (!err && slot->size < length)
+        err = ERR_STRUCTURE;
+    if (!err)
+        memcpy(buffer, slot->plain + offset, size);
+    pthread_mutex_unlock(&slot->lock);
+    return err;
 }
 
 int decode(struct decoder *decoder, struct store *store, const struct disk_extent *extent,
            size_t offset, void *buffer, size_t size)
 {
-    uint8_t scratch[CHUNK_BYTES];
     const size_t length = get32(extent->length);
     assert(offset + size <= length);
-    if (extent->codec == CODEC_ZSTD) {
-        struct decoded *slot = &decoder->slots[get64(extent->sums[0]) % DECODER_SLOTS];
-        pthread_mutex_lock(&slot->lock);
-        int err = fill_slot(slot, store, extent, scratch);
-        if (!err && slot->size < length)
-            err = ERR_STRUCTURE;
-        if (!err)
-            memcpy(buffer, slot->plain + offset, size);
-        pthread_mutex_unlock(&slot->lock);
-        return err;
-    }
+    if (extent->codec == CODEC_ZSTD)
+        return decompress(decoder, store, extent, offset, buffer, size);
+    uint8_t scratch[CHUNK_BYTES];
     size_t start = 0;
     if (extent->codec == CODEC_WHOLE) {
         TRY(read_whole(store, extent, scratch));

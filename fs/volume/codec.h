@@ -31,11 +31,14 @@ int compression_parse(const char *text, unsigned *zstd_level, struct error *erro
 
 #define DECODER_SLOTS 16U
 
-/* For any number of threads. It keeps the last few chunks, since reads seldom line up with them. */
+/* For any number of threads. It keeps the last few chunks that were read only in part. */
 struct decoder {
-    struct decoded {
+    struct decoding_context {
         pthread_mutex_t lock;
         struct ZSTD_DCtx_s *zstd;
+    } contexts[DECODER_SLOTS];
+    struct decoded {
+        pthread_mutex_t lock;
         uint8_t *plain;
         size_t size;
         struct disk_ptr source;
