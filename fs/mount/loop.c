@@ -14,14 +14,21 @@
 #include <unistd.h>
 
 #define MAX_WORKERS 10U
-#define REQUEST_BYTES (MAX_TRANSFER + 4 * KIB)
+#define PAGE (4 * KIB)
+#define REQUEST_BYTES (MAX_TRANSFER + PAGE)
+
+/* The kernel copies page by page, and does so faster if a write's data starts on one. */
+#define REQUEST_START (PAGE - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in))
 
 /* Above these a request is worth waking another thread for. A lone client gains only by its
- * read-ahead, and loses when the threads crowd it off its core. */
+ * read-ahead. With two cores or one the new thread displaces a client, so it takes more. */
 #define SLOW_NS 50000U
 #define SLOW_ALONE_NS 150000U
+#define CROWDED_FACTOR 3U
 #define ALONE_AFTER 16U /* requests in a row from one process */
 #define OPCODES 64U
+
+#define POLLS_PER_YIELD 8U
 
 /* The most waits to sleep through after polling has failed again and again. */
 #define MAX_BACKOFF 1024U
@@ -29,13 +36,14 @@
 struct worker {
     pthread_t thread;
     bool leading;
-    char *request, *reply;
+    char *memory, *request, *reply;
 };
 
 static struct {
     struct fuse_session *session;
     int device, ended;
     uint64_t poll_ns;
+    bool crowded;
     atomic_bool stopping;
     atomic_uint cost_ns[OPCODES]; /* a moving average for each kind of request */
 
@@ -92,8 +100,9 @@ static ssize_t poll_briefly(void)
         return 0;
     }
     const uint64_t deadline = clock_ns() + loop.poll_ns;
-    for (;;) {
-        sched_yield();
+    for (unsigned polls = 0;; polls++) {
+        if (polls % POLLS_PER_YIELD == 0)
+            sched_yield();
         if (clock_ns() > deadline)
             break;
         ssize_t size = try_receive();
@@ -128,7 +137,8 @@ static unsigned slow_ns(const struct fuse_in_header *request)
         loop.streak = 0;
     }
     loop.streak += loop.streak < ALONE_AFTER;
-    return loop.streak < ALONE_AFTER ? SLOW_NS : SLOW_ALONE_NS;
+    return (loop.streak < ALONE_AFTER ? SLOW_NS : SLOW_ALONE_NS) *
+           (loop.crowded ? CROWDED_FACTOR : 1);
 }
 
 static void serve(size_t size)
@@ -141,7 +151,7 @@ static void serve(size_t size)
         loop_about_to_wait();
     uint64_t start = clock_ns();
     fuse_session_process_buf(loop.session, &(struct fuse_buf){.mem = self->request, .size = size});
-    uint64_t taken = min_u64(clock_ns() - start, 4 * SLOW_ALONE_NS);
+    uint64_t taken = min_u64(clock_ns() - start, UINT64_C(2) * CROWDED_FACTOR * SLOW_ALONE_NS);
     atomic_store_explicit(cost, average - average / 8 + (unsigned)taken / 8, memory_order_relaxed);
 }
 
@@ -172,11 +182,12 @@ static void *work(void *worker)
 
 static int equip(struct worker *worker)
 {
-    if (!worker->request)
-        worker->request = aligned_alloc(4 * KIB, REQUEST_BYTES + MAX_TRANSFER);
-    if (!worker->request)
+    if (!worker->memory)
+        worker->memory = aligned_alloc(PAGE, PAGE + REQUEST_BYTES + MAX_TRANSFER);
+    if (!worker->memory)
         return -ENOMEM;
-    worker->reply = worker->request + REQUEST_BYTES;
+    worker->request = worker->memory + REQUEST_START;
+    worker->reply = worker->memory + PAGE + REQUEST_BYTES;
     return 0;
 }
 
@@ -214,6 +225,8 @@ int loop_open(struct fuse_session *session, uint64_t poll_microseconds)
     loop.session = session;
     loop.device = fuse_session_fd(session);
     loop.poll_ns = poll_microseconds * 1000;
+    cpu_set_t cores;
+    loop.crowded = sched_getaffinity(0, sizeof cores, &cores) == 0 && CPU_COUNT(&cores) <= 2;
     loop.ended = eventfd(0, EFD_CLOEXEC);
     if (loop.ended < 0 || fcntl(loop.device, F_SETFL, O_NONBLOCK) != 0)
         return last_error();
@@ -240,6 +253,6 @@ void loop_stop(void)
     for (unsigned i = 0; i < MAX_WORKERS; i++) {
         if (i < loop.count)
             pthread_join(loop.workers[i].thread, NULL);
-        free(loop.workers[i].request);
+        free(loop.workers[i].memory);
     }
 }
