@@ -83,10 +83,12 @@ static void on_write(fuse_req_t request, fuse_ino_t node, const char *data, size
         daemon->writebacks_ended++;
     if (file->writepage && node_snapshot(node))
         pagecache_discard(daemon, node);
-    if (err)
+    if (err) {
         reply_status(request, node, err);
-    else
-        fuse_reply_write(request, size);
+        return;
+    }
+    fuse_reply_write(request, size);
+    volume_expect_write(daemon->volume, size);
 }
 
 static void on_fsync(fuse_req_t request, fuse_ino_t node, int data_only,

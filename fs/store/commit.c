@@ -1,7 +1,7 @@
 /*
  * The commit protocol.
  *
- * 1. Seal, under the lock: sum the dirty blocks bottom up, and open the next generation.
+ * 1. Seal, while writers wait: sum the dirty blocks bottom up, and open the next generation.
  * 2. Write them and the free map, then flush. All of it lies where the last commit has nothing, so
  *    a crash leaves that commit.
  * 3. Write two copies of the superblock over the commit before last, then flush. A crash leaves
@@ -10,8 +10,7 @@
  */
 #include "store/store.h"
 
-#include "format/checksum.h"
-#include "format/refs.h"
+#include "store/seal.h"
 
 #include <stdlib.h>
 
@@ -19,46 +18,16 @@
 
 struct commit {
     struct store *store;
-    ARRAY(struct buffer *) buffers;
+    buffer_array buffers;
     block_array map_blocks;
     range_array freed;
     struct disk_super super;
 };
 
-static int seal_block(void *context, struct disk_ptr *ptr, struct block_id id)
-{
-    struct commit *commit = context;
-    struct store *store = commit->store;
-    if (get64(ptr->birth) != store->generation)
-        return 0;
-    struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), store->generation);
-    if (!buffer || buffer->state != BUFFER_DIRTY || !block_matches(&buffer->block, id))
-        return ERR_STRUCTURE;
-    TRY(refs_of_block(&buffer->block,
-                      &(struct ref_visitor){.block = seal_block, .context = commit}));
-    TRY(ARRAY_PUSH(&commit->buffers, buffer));
-    ptr->sum = buffer->block.header.sum = put64(checksum_block(&buffer->block));
-    cache_mark_writing(&store->cache, buffer);
-    return 0;
-}
-
-static int seal_generation(struct commit *commit)
-{
-    struct store *store = commit->store;
-    TRY(store->failure);
-    TRY(ARRAY_RESERVE(&commit->buffers, store->cache.dirty));
-    TRY(refs_of_roots(&store->roots,
-                      &(struct ref_visitor){.block = seal_block, .context = commit}));
-    if (store->cache.dirty != 0)
-        return ERR_STRUCTURE; /* a changed block that nothing points to */
-    store->generation++;
-    return 0;
-}
-
 static int seal_commit(struct commit *commit)
 {
     struct store *store = commit->store;
-    TRY(seal_generation(commit));
+    TRY(seal_generation(store, &commit->buffers));
     store->committed = store->generation - 1;
     store->changed = false;
     commit->freed = store->space.held;
@@ -175,7 +144,7 @@ int store_spill_then(struct store *store, int (*step)(void *context), void *cont
     struct commit commit = {.store = store};
     pthread_mutex_lock(&store->committing);
     store_lock(store);
-    int err = seal_generation(&commit);
+    int err = seal_generation(store, &commit.buffers);
     err = finish(&commit, err ? err : write_blocks(&commit));
     if (!err && step)
         err = step(context);

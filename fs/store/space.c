@@ -1,11 +1,9 @@
 #include "store/space.h"
 
 #include "format/geometry.h"
+#include "store/backing.h"
 
 #define CHUNK_UNITS (CHUNK_BYTES / UNIT_BYTES)
-
-/* A growing image asks the host for this many segments at a time. */
-#define GROWTH_SEGMENTS 16U
 
 int space_open(struct space *space, struct device *device, const struct disk_super *super)
 {
@@ -53,67 +51,11 @@ static unsigned size_class(uint64_t units)
     return (unsigned)PAGE_UNITS + 2 * doublings + (units % PAGE_UNITS == 0);
 }
 
-static int back_segments(struct space *space, uint64_t base, size_t first, size_t end)
-{
-    struct group *group = group_of(space, base);
-    group->trimmable = true;
-    TRY(device_reserve(space->map.device, (base + first * SEGMENT_UNITS) * UNIT_BYTES,
-                       (end - first) * SEGMENT_UNITS * UNIT_BYTES));
-    bits_fill(group->backed, first, end, true);
-    bits_fill(group->refused, first, end, false);
-    return 0;
-}
-
-/* Has the host reserve the segments under a range (S1). */
+/* S1. */
 static int back(struct space *space, uint64_t addr, uint64_t units)
 {
-    struct group *group = group_of(space, addr);
-    const uint64_t base = round_down(addr, GROUP_UNITS);
-    const size_t end = div_up(addr - base + units, SEGMENT_UNITS);
-    size_t first = bits_find(group->backed, (addr - base) / SEGMENT_UNITS, end, false);
-    if (first == end)
-        return 0;
-    size_t ahead = end;
-    if ((base + first * SEGMENT_UNITS) * UNIT_BYTES >= space->map.device->length)
-        ahead = min_u64(first + GROWTH_SEGMENTS,
-                        min_u64(GROUP_SEGMENTS, (space->limit - base) / SEGMENT_UNITS));
-    int err = back_segments(space, base, first, max_u64(ahead, end));
-    if (err != -ENOSPC)
-        return err;
-    /* One by one, to learn which of them the host lacks. */
-    while (first < end && (err = back_segments(space, base, first, first + 1)) == 0)
-        first++;
-    if (err == -ENOSPC)
-        bits_fill(group->refused, first, first + 1, true);
-    return err;
-}
-
-/* Before a group changes: its map block, those above it and the superblocks must be writable too.
- * A sparse or reflinked copy of an image does not own their space. */
-static int back_homes(struct space *space, uint64_t addr)
-{
-    struct group *group = group_of(space, addr);
-    for (unsigned level = 0; level < MAP_LEVELS && !group->homes_backed; level++) {
-        uint64_t first = round_down(addr / GROUP_UNITS, map_span(level));
-        TRY(back(space, first * GROUP_UNITS, group_fixed_units(first)));
-    }
-    group->homes_backed = true;
-    return 0;
-}
-
-static int back_with_homes(struct space *space, uint64_t addr, uint64_t units)
-{
-    TRY(back_homes(space, addr));
-    return back(space, addr, units);
-}
-
-/* The first unit from `at` on that follows what the host has refused of the range, or `at`. */
-static size_t skip_refused(const struct group *group, size_t at, uint64_t units)
-{
-    const size_t end = div_up(at + units, SEGMENT_UNITS);
-    const size_t first = bits_find(group->refused, at / SEGMENT_UNITS, end, true);
-    return first == end ? at
-                        : bits_find(group->refused, first, GROUP_SEGMENTS, false) * SEGMENT_UNITS;
+    TRY(backing_reserve_homes(&space->map, addr / GROUP_UNITS));
+    return backing_reserve(&space->map, addr, units, space->limit);
 }
 
 /* `refused` becomes true if the host had no room for a free range. A later search retries it, but
@@ -136,12 +78,12 @@ static int search_group(struct space *space, uint64_t base, uint64_t units, bool
             at = stop;
             continue;
         }
-        if (*refused && skip_refused(group, at, units) > at) {
-            at = min_u64(end, skip_refused(group, at, units));
+        if (*refused && backing_skip_refused(group, at, units) > at) {
+            at = min_u64(end, backing_skip_refused(group, at, units));
             continue;
         }
         *addr = base + at;
-        int err = back_with_homes(space, *addr, units);
+        int err = back(space, *addr, units);
         if (err != -ENOSPC)
             return err;
         *refused = true;
@@ -240,6 +182,7 @@ int space_take(struct space *space, uint64_t units, uint64_t *addr)
     TRY(space_fill_reserve(space));
     TRY(search(space, units, addr));
     freemap_mark(&space->map, *addr, units, true);
+    space->data_end = *addr + units;
     return 0;
 }
 
@@ -253,16 +196,26 @@ int space_take_at(struct space *space, uint64_t addr, uint64_t units)
     uint64_t *busy = group_of(space, addr)->bits->busy;
     if (bits_find(busy, start, start + units, true) < start + units)
         return -ENOSPC;
-    TRY(back_with_homes(space, addr, units));
+    TRY(back(space, addr, units));
     bits_fill(busy, start, start + units, true);
     freemap_mark(&space->map, addr, units, true);
+    space->data_end = addr + units;
     return 0;
+}
+
+void space_reserve_ahead(struct space *space, uint64_t units)
+{
+    const uint64_t addr = space->data_end, group = addr / GROUP_UNITS;
+    const uint64_t end = min_u64(addr + units, min_u64((group + 1) * GROUP_UNITS, space->limit));
+    if (addr < end && group < space->map.groups.count &&
+        addr * UNIT_BYTES <= space->map.device->length)
+        backing_reserve(&space->map, addr, end - addr, end);
 }
 
 int space_prepare_free(struct space *space, uint64_t addr, uint64_t units)
 {
     TRY(freemap_load(&space->map, addr / GROUP_UNITS));
-    TRY(back_homes(space, addr));
+    TRY(backing_reserve_homes(&space->map, addr / GROUP_UNITS));
     size_t start = addr % GROUP_UNITS;
     return bits_find(group_of(space, addr)->bits->used, start, start + units, false) ==
                    start + units
@@ -299,61 +252,12 @@ void space_release(struct space *space, const range_array *ranges)
     }
 }
 
-/* Units up to the last busy one (S2), in whole segments. */
-static int busy_length(struct space *space, uint64_t *length)
-{
-    struct freemap *map = &space->map;
-    uint64_t number = map->groups.count - 1;
-    while (number > 0 && get32(map->levels[0].items[number].entry.used) == 0 &&
-           map->groups.items[number].pins == 0)
-        number--;
-    TRY(freemap_load(map, number));
-    *length = number * GROUP_UNITS +
-              round_up(bits_end(map->groups.items[number].bits->busy, GROUP_WORDS), SEGMENT_UNITS);
-    return 0;
-}
-
 int space_trim_tail(struct space *space)
 {
-    struct device *device = space->map.device;
     while (space->pool_count > 0)
         make_available(space, pool_pop(space), PAGE_UNITS);
     TRY(space_fill_reserve(space));
-
-    uint64_t length;
-    TRY(busy_length(space, &length));
-    if (device->fixed || length * UNIT_BYTES >= device->length)
-        return 0;
-    for (uint64_t number = length / GROUP_UNITS; number < space->map.groups.count; number++) {
-        uint64_t kept = length - min_u64(length, number * GROUP_UNITS);
-        struct group *group = &space->map.groups.items[number];
-        bits_fill(group->backed, kept / SEGMENT_UNITS, GROUP_SEGMENTS, false);
-        group->homes_backed = false;
-    }
-    return device->ops->shorten(device, length * UNIT_BYTES);
-}
-
-int space_trim_group(struct space *space, uint64_t number)
-{
-    struct device *device = space->map.device;
-    struct group *group = &space->map.groups.items[number];
-    const uint64_t base = number * GROUP_UNITS, length = device->length / UNIT_BYTES;
-    if (!group->trimmable || group->damaged || base >= length)
-        return 0;
-    TRY(freemap_load(&space->map, number));
-    const size_t end = min_u64(GROUP_UNITS, length - base);
-    for (size_t at = 0; at < end;) {
-        size_t start = bits_find(group->bits->busy, at, end, false);
-        at = bits_find(group->bits->busy, start, end, true);
-        size_t first = div_up(start, SEGMENT_UNITS), last = at / SEGMENT_UNITS;
-        if (first >= last)
-            continue;
-        bits_fill(group->backed, first, last, false);
-        TRY(device->ops->discard(device, (base + first * SEGMENT_UNITS) * UNIT_BYTES,
-                                 (last - first) * SEGMENT_UNITS * UNIT_BYTES));
-    }
-    group->trimmable = false;
-    return 0;
+    return backing_cut_tail(&space->map);
 }
 
 uint64_t space_capacity(struct device *device, uint64_t cap)

@@ -35,7 +35,8 @@ struct space {
     uint64_t first_group[SIZE_CLASSES];
     uint64_t pool[POOL_PAGES]; /* a queue */
     size_t pool_start, pool_count;
-    range_array held; /* freed since the last commit began, and still in that commit */
+    uint64_t data_end; /* of the units last taken for data */
+    range_array held;  /* freed since the last commit began, and still in that commit */
     uint64_t held_units;
 };
 
@@ -56,6 +57,9 @@ int space_take(struct space *space, uint64_t units, uint64_t *addr);
 /* Takes exactly these units, which follow ones in use, or returns -ENOSPC. */
 int space_take_at(struct space *space, uint64_t addr, uint64_t units);
 
+/* Has the host reserve the units that follow the last ones taken for data, if it can. */
+void space_reserve_ahead(struct space *space, uint64_t units);
+
 /* Checks that the units are in use, and loads what the next two calls need so they cannot fail. */
 int space_prepare_free(struct space *space, uint64_t addr, uint64_t units);
 
@@ -71,9 +75,6 @@ void space_release(struct space *space, const range_array *ranges);
 /* Moves the pool down and cuts off the image's free tail. Returns -ENOSPC if the pool cannot be
  * filled; the image then has nothing to spare, and must not be trimmed further. */
 int space_trim_tail(struct space *space);
-
-/* Gives the free segments of a group back to the host. */
-int space_trim_group(struct space *space, uint64_t group);
 
 /* The units that files and metadata can take in all, given a cap and what the host has left. */
 uint64_t space_capacity(struct device *device, uint64_t cap);

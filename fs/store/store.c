@@ -3,6 +3,7 @@
 
 #include "format/checksum.h"
 #include "format/geometry.h"
+#include "store/backing.h"
 
 #include <stdlib.h>
 
@@ -13,6 +14,7 @@ static int prepare(struct store *store, struct device *device, enum store_mode m
     store->mode = mode;
     store->opened_length = device->length;
     pthread_mutex_init(&store->committing, NULL);
+    pthread_mutex_init(&store->changing, NULL);
     /* By default a stream of readers would keep a commit out for ever. */
     pthread_rwlockattr_t kind;
     pthread_rwlockattr_init(&kind);
@@ -79,6 +81,7 @@ void store_close(struct store *store)
     space_close(&store->space);
     cache_destroy(&store->cache);
     pthread_rwlock_destroy(&store->lock);
+    pthread_mutex_destroy(&store->changing);
     pthread_mutex_destroy(&store->committing);
     device_close(store->device);
 }
@@ -92,7 +95,7 @@ void store_unlock_shared(struct store *store)
 {
     bool overfull = cache_needs_trim(&store->cache);
     pthread_rwlock_unlock(&store->lock);
-    if (overfull) {
+    if (overfull && !store->readers_only) {
         store_lock(store);
         store_unlock(store);
     }
@@ -100,6 +103,7 @@ void store_unlock_shared(struct store *store)
 
 void store_lock(struct store *store)
 {
+    pthread_mutex_lock(&store->changing);
     pthread_rwlock_wrlock(&store->lock);
 }
 
@@ -107,6 +111,19 @@ void store_unlock(struct store *store)
 {
     cache_trim(&store->cache);
     pthread_rwlock_unlock(&store->lock);
+    pthread_mutex_unlock(&store->changing);
+}
+
+void store_admit_readers(struct store *store)
+{
+    store->readers_only = true;
+    pthread_rwlock_unlock(&store->lock);
+}
+
+void store_exclude_readers(struct store *store)
+{
+    pthread_rwlock_wrlock(&store->lock);
+    store->readers_only = false;
 }
 
 int store_fail(struct store *store, int err)
@@ -181,7 +198,7 @@ int store_trim(struct store *store)
         err = store->failure;
         if (!err)
             err = step == 0 ? space_trim_tail(&store->space)
-                            : space_trim_group(&store->space, step - 1);
+                            : backing_punch_group(&store->space.map, step - 1);
         steps = store->space.map.groups.count + 1;
         store_unlock(store);
     }

@@ -5,7 +5,8 @@
  * the start, may be changed in place, and gets its checksum when the generation is sealed. Anything
  * older is never changed. Changes are made in transactions: see txn.h.
  *
- * Locks, in order: `committing`, then `lock`. Readers share `lock`; a transaction has it alone.
+ * Locks, in order: `committing`, `changing`, `lock`. Readers share `lock`. "The exclusive lock" is
+ * `changing` and `lock` together; with `changing` alone, a commit keeps out all but readers.
  */
 #pragma once
 
@@ -54,8 +55,9 @@ struct store {
     uint64_t image;
     uint64_t opened_length; /* the device's, in bytes */
 
-    pthread_mutex_t committing;
+    pthread_mutex_t committing, changing;
     pthread_rwlock_t lock;
+    atomic_bool readers_only; /* a hint that store_lock will have to wait */
     struct disk_roots roots;
     uint64_t generation; /* the open one */
     uint64_t committed;  /* the newest that a superblock has, or is about to have */
@@ -82,6 +84,10 @@ void store_lock_shared(struct store *store);
 void store_unlock_shared(struct store *store);
 void store_lock(struct store *store);
 void store_unlock(struct store *store);
+
+/* Between these two, the holder of the exclusive lock only reads, and so may others. */
+void store_admit_readers(struct store *store);
+void store_exclude_readers(struct store *store);
 
 /* Makes the store read-only for good, and returns `err`. */
 int store_fail(struct store *store, int err);

@@ -81,6 +81,17 @@ int volume_write(struct volume *volume, node_id node, uint64_t offset, const voi
     return op.result;
 }
 
+void volume_expect_write(struct volume *volume, size_t size)
+{
+    struct store *store = &volume->store;
+    if (size < SEGMENT_UNITS * UNIT_BYTES)
+        return;
+    op_lock(volume);
+    if (store->mode != STORE_READ && !store->failure)
+        space_reserve_ahead(&store->space, size / UNIT_BYTES);
+    store_unlock(store);
+}
+
 static int write_encoded(struct volume *volume, node_id node, uint64_t offset,
                          const struct encoded *encoded)
 {

@@ -20,6 +20,10 @@ enum write_kind {
 int volume_write(struct volume *volume, node_id node, uint64_t offset, const void *data,
                  size_t size, enum write_kind kind);
 
+/* Says that another write of this size may follow, so that the host's part of finding space for it
+ * can be done while the writer is busy. */
+void volume_expect_write(struct volume *volume, size_t size);
+
 /*
  * A quiet write of data that the caller has encoded, perhaps in another thread. It is fastest for
  * pieces that start at a page, stay within a chunk and come in order, but takes any.

@@ -17,10 +17,22 @@ struct disk_time op_time(const struct volume *volume)
     return time_to_disk(now);
 }
 
-static int wait_for_commit(struct volume *volume)
+static void announce_wait(struct volume *volume)
 {
     if (volume->hooks.waiting)
         volume->hooks.waiting(volume->hooks.context);
+}
+
+void op_lock(struct volume *volume)
+{
+    if (volume->store.readers_only)
+        announce_wait(volume);
+    store_lock(&volume->store);
+}
+
+static int wait_for_commit(struct volume *volume)
+{
+    announce_wait(volume);
     return volume->store.mode == STORE_WRITE ? store_commit(&volume->store)
                                              : store_spill(&volume->store);
 }
@@ -59,7 +71,7 @@ bool op_attempt(struct op *op)
     if (op->attempts > 0 && !finish(op))
         return false;
     op->attempts++;
-    store_lock(store);
+    op_lock(op->volume);
     op->result = txn_begin(store, op->reserve);
     if (op->result)
         store_unlock(store);

@@ -25,7 +25,7 @@ void pack_note(struct volume *volume, uint32_t inode, uint64_t offset, bool comp
 
 static bool take_due(struct volume *volume, bool all, struct loose_chunk *due)
 {
-    store_lock(&volume->store);
+    op_lock(volume);
     unsigned i = 0;
     if (!all && volume->loose_count <= LOOSE_CHUNKS - SPARE_SLOTS)
         while (i < volume->loose_count && !volume->loose[i].complete)

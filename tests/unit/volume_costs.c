@@ -62,6 +62,21 @@ Test(compression, data_that_does_not_shrink_is_stored_raw)
     rig_end(&rig);
 }
 
+Test(file, space_reserved_for_an_expected_write_serves_it_or_goes_back)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    const node_id file = write_at_once(&rig, 1);
+    MUST(volume_write(rig.volume, file, MIB, bytes, 4 * CHUNK_BYTES, WRITE_NOW));
+    volume_expect_write(rig.volume, 4 * MIB);
+    const uint64_t reserved = rig.disk->backed_bytes;
+    for (uint64_t at = 2 * MIB; at < 4 * MIB; at += CHUNK_BYTES)
+        MUST(volume_write(rig.volume, file, at, bytes, CHUNK_BYTES, WRITE_NOW));
+    cr_assert_eq(rig.disk->backed_bytes, reserved);
+    MUST(volume_settle(rig.volume));
+    cr_assert_lt(rig.disk->backed_bytes, reserved - MIB);
+    rig_end(&rig);
+}
+
 Test(file, overwriting_a_page_writes_only_that_page)
 {
     struct rig rig = rig_start((struct volume_settings){0});

@@ -1,0 +1,112 @@
+#include "store/backing.h"
+
+#include "format/geometry.h"
+
+/* A growing image asks the host for this many segments at a time. */
+#define GROWTH_SEGMENTS 16U
+
+static int reserve_segments(struct freemap *map, uint64_t base, size_t first, size_t end)
+{
+    struct group *group = &map->groups.items[base / GROUP_UNITS];
+    group->trimmable = true;
+    TRY(device_reserve(map->device, (base + first * SEGMENT_UNITS) * UNIT_BYTES,
+                       (end - first) * SEGMENT_UNITS * UNIT_BYTES));
+    bits_fill(group->backed, first, end, true);
+    bits_fill(group->refused, first, end, false);
+    return 0;
+}
+
+int backing_reserve(struct freemap *map, uint64_t addr, uint64_t units, uint64_t limit)
+{
+    struct group *group = &map->groups.items[addr / GROUP_UNITS];
+    const uint64_t base = round_down(addr, GROUP_UNITS);
+    const size_t end = div_up(addr - base + units, SEGMENT_UNITS);
+    size_t first = bits_find(group->backed, (addr - base) / SEGMENT_UNITS, end, false);
+    if (first == end)
+        return 0;
+    size_t ahead = end;
+    if ((base + first * SEGMENT_UNITS) * UNIT_BYTES >= map->device->length)
+        ahead = min_u64(first + GROWTH_SEGMENTS,
+                        min_u64(GROUP_SEGMENTS, (limit - base) / SEGMENT_UNITS));
+    int err = reserve_segments(map, base, first, max_u64(ahead, end));
+    if (err != -ENOSPC)
+        return err;
+    /* One by one, to learn which of them the host lacks. */
+    while (first < end && (err = reserve_segments(map, base, first, first + 1)) == 0)
+        first++;
+    if (err == -ENOSPC)
+        bits_fill(group->refused, first, first + 1, true);
+    return err;
+}
+
+int backing_reserve_homes(struct freemap *map, uint64_t number)
+{
+    struct group *group = &map->groups.items[number];
+    for (unsigned level = 0; level < MAP_LEVELS && !group->homes_backed; level++) {
+        const uint64_t first = round_down(number, map_span(level));
+        const uint64_t base = first * GROUP_UNITS, units = group_fixed_units(first);
+        TRY(backing_reserve(map, base, units, base + units));
+    }
+    group->homes_backed = true;
+    return 0;
+}
+
+size_t backing_skip_refused(const struct group *group, size_t at, uint64_t units)
+{
+    const size_t end = div_up(at + units, SEGMENT_UNITS);
+    const size_t first = bits_find(group->refused, at / SEGMENT_UNITS, end, true);
+    return first == end ? at
+                        : bits_find(group->refused, first, GROUP_SEGMENTS, false) * SEGMENT_UNITS;
+}
+
+/* Units up to the last busy one, in whole segments. */
+static int busy_length(struct freemap *map, uint64_t *length)
+{
+    uint64_t number = map->groups.count - 1;
+    while (number > 0 && get32(map->levels[0].items[number].entry.used) == 0 &&
+           map->groups.items[number].pins == 0)
+        number--;
+    TRY(freemap_load(map, number));
+    *length = number * GROUP_UNITS +
+              round_up(bits_end(map->groups.items[number].bits->busy, GROUP_WORDS), SEGMENT_UNITS);
+    return 0;
+}
+
+int backing_cut_tail(struct freemap *map)
+{
+    struct device *device = map->device;
+    uint64_t length;
+    TRY(busy_length(map, &length));
+    if (device->fixed || length * UNIT_BYTES >= device->length)
+        return 0;
+    for (uint64_t number = length / GROUP_UNITS; number < map->groups.count; number++) {
+        uint64_t kept = length - min_u64(length, number * GROUP_UNITS);
+        struct group *group = &map->groups.items[number];
+        bits_fill(group->backed, kept / SEGMENT_UNITS, GROUP_SEGMENTS, false);
+        group->homes_backed = false;
+    }
+    return device->ops->shorten(device, length * UNIT_BYTES);
+}
+
+int backing_punch_group(struct freemap *map, uint64_t number)
+{
+    struct device *device = map->device;
+    struct group *group = &map->groups.items[number];
+    const uint64_t base = number * GROUP_UNITS, length = device->length / UNIT_BYTES;
+    if (!group->trimmable || group->damaged || base >= length)
+        return 0;
+    TRY(freemap_load(map, number));
+    const size_t end = min_u64(GROUP_UNITS, length - base);
+    for (size_t at = 0; at < end;) {
+        size_t start = bits_find(group->bits->busy, at, end, false);
+        at = bits_find(group->bits->busy, start, end, true);
+        size_t first = div_up(start, SEGMENT_UNITS), last = at / SEGMENT_UNITS;
+        if (first >= last)
+            continue;
+        bits_fill(group->backed, first, last, false);
+        TRY(device->ops->discard(device, (base + first * SEGMENT_UNITS) * UNIT_BYTES,
+                                 (last - first) * SEGMENT_UNITS * UNIT_BYTES));
+    }
+    group->trimmable = false;
+    return 0;
+}

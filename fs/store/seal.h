@@ -1,0 +1,10 @@
+/* Ends the open generation: its blocks get their checksums, and never change again. */
+#pragma once
+
+#include "store/store.h"
+
+typedef ARRAY(struct buffer *) buffer_array;
+
+/* Needs the exclusive lock, but lets readers in for most of the time. Lists the buffers that it has
+ * marked as being written, also if it fails. */
+int seal_generation(struct store *store, buffer_array *sealed);
