@@ -13,7 +13,7 @@ source "$here/filesystems.sh"
 readonly FUSE2FS_SHRINK=20
 readonly groups=(directory small tree large fsync)
 declare -rA rows_of=(
-    [directory]="create stat missing list ls ls-noxattr unlink"
+    [directory]="create round-trip stat missing list ls ls-noxattr unlink"
     [small]="write-small read-small"
     [tree]="unpack tar"
     [large]="write read random-read random-write"
@@ -64,7 +64,7 @@ group_directory() {
     local files row
     files=$(shrunk 100000)
     populate create "$files"
-    for row in stat missing list; do cold "$row" "$files" "$files"; done
+    for row in round-trip stat missing list; do cold "$row" "$files" "$files"; done
     cold_ls ls "$files"
     cold_ls ls-noxattr "$files" noxattr
     cold unlink "$files" "$files"

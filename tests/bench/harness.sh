@@ -173,6 +173,7 @@ results_start() {
         ((SHRINK == 1)) || echo "# A trial at 1/$SHRINK of every size: the targets do not apply."
     } >"$results"
     results_add "${@:2}"
+    ticks_at_start=$(head -n 1 /proc/stat)
 }
 
 results_note() {
@@ -185,5 +186,9 @@ results_add() {
 }
 
 results_keep() {
+    results_note "$(head -n 1 /proc/stat | awk -v start="$ticks_at_start" '{
+        split(start, before)
+        for (i = 2; i <= 9; i++) total += $i - before[i]
+        printf "The hypervisor withheld %.0f%% of the time.", 100 * ($9 - before[9]) / total }')"
     cp "$results" "$RESULTS/history/$(date -u +%Y%m%d-%H%M%S)-${results##*/}"
 }

@@ -17,6 +17,7 @@ static const struct {
     {"create", job_create, true, "add COUNT empty files"},
     {"stat", job_stat, true, "stat COUNT of the files, in random order"},
     {"missing", job_missing, true, "look up COUNT names that fall between them"},
+    {"round-trip", job_round_trip, true, "ask COUNT times for an attribute that DIR lacks"},
     {"list", job_list, true, "list the directory and stat each entry"},
     {"first-entry", job_first_entry, true, "list one entry"},
     {"unlink", job_unlink, true, "unlink COUNT of the files, in random order"},

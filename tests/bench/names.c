@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 void create_empty(const struct job *job, uint64_t index)
@@ -84,6 +85,17 @@ void job_unlink(struct job *job)
 {
     uint64_t done = visit_at_random(job, unlink_file);
     settle(job);
+    timer_report(job, done);
+}
+
+/* The kernel cannot cache this answer, and a daemon gives it with next to no work. */
+void job_round_trip(struct job *job)
+{
+    uint64_t done = 0;
+    timer_start(job);
+    for (; timer_allows(job, done); done++)
+        if (fgetxattr(job->dir, "user.absent", NULL, 0) >= 0 || errno != ENODATA)
+            err(1, "getxattr %s", job->path);
     timer_report(job, done);
 }
 

@@ -126,17 +126,21 @@ function latency_row(place, at, who) {
 function latency(    i) {
     print "## Latency under sustained creates\n\n" conditions
     table("image on | operation | count | median, µs | 99.9th percentile, µs | worst, µs")
-    for (i = 1; i <= case_count; i++) {
+    for (i = 1; i <= case_count && subjects[i] != "idle"; i++) {
         latency_row(subjects[i], sizes[i], "create")
         latency_row(subjects[i], sizes[i], "read")
     }
     print "\nReads are 4 KiB with O_DIRECT, so each reaches the daemon. Worst is over all rounds.\n"
     table("image on | bytes to storage per create | bytes in write calls per create")
-    for (i = 1; i <= case_count; i++)
+    for (i = 1; i <= case_count && subjects[i] != "idle"; i++)
         table_row(subjects[i] " | " scaled(subjects[i], sizes[i], "stored_per_create", 1) " | " \
                   scaled(subjects[i], sizes[i], "passed_per_create", 1))
     print "\nThese are write_bytes and wchar in the daemon's /proc/PID/io. The second also counts"
     print "its replies to the kernel, the reader's data among them."
+    if (i <= case_count)
+        print "\nLeft alone for " sizes[i] " seconds, the daemon used " \
+            scaled("idle", sizes[i], "idle_cpu_microseconds", 1) " µs of CPU time and wrote " \
+            scaled("idle", sizes[i], "idle_bytes", 1) " bytes."
 }
 
 function snapshots(    files, kept, n, m, i, kib) {

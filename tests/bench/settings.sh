@@ -17,7 +17,7 @@
 #:   TIMEOUT       seconds after which a step counts as hung (600)
 #: For bench
 #:   ROWS          create stat missing list ls ls-noxattr unlink write-small read-small
-#:                 unpack tar write read random-read random-write fsync (all)
+#:                 unpack tar write read random-read random-write fsync round-trip (all)
 #:   LIMIT         seconds after which a row that no other depends on stops; 0 for never (8)
 #:   SAMPLE        unpack one in this many of the tree's directories; 1 for all of it (4)
 #: For bench-scale

@@ -54,6 +54,7 @@ void create_empty(const struct job *job, uint64_t index);
 void job_create(struct job *job);
 void job_stat(struct job *job);
 void job_missing(struct job *job);
+void job_round_trip(struct job *job);
 void job_list(struct job *job);
 void job_first_entry(struct job *job);
 void job_unlink(struct job *job);
