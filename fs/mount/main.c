@@ -4,6 +4,7 @@
 #include "mount/committer.h"
 #include "mount/loop.h"
 #include "mount/pagecache.h"
+#include "mount/preflight.h"
 #include "mount/session.h"
 #include "store/host.h"
 #include "store/lock.h"
@@ -142,7 +143,7 @@ int main(int argc, char **argv)
     /* Cache blocks are freed by other threads than allocate them; more arenas would only hoard. */
     mallopt(M_ARENA_MAX, 1);
     options_parse(&daemon.options, argc, argv);
-    if (session_check(&daemon.options) != 0)
+    if (preflight_check(&daemon.options) != 0)
         return EXIT_FAILURE;
     if (daemon.options.dry_run)
         return EXIT_SUCCESS;

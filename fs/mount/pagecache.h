@@ -3,8 +3,8 @@
  *
  * The kernel does not write such pages back before it asks for SEEK_DATA or SEEK_HOLE, and a
  * copying tool that was told of a hole there would lose the data. So before a hole is reported, the
- * kernel is made to write them back. That waits for other requests, and so happens
- * in a thread that serves none.
+ * kernel is made to write them back. That waits for other requests, and so happens in a thread that
+ * serves none.
  */
 #pragma once
 

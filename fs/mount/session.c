@@ -11,65 +11,8 @@
 #include <pthread.h>
 #include <sched.h>
 #include <stdio.h>
-#include <stdlib.h>
-#include <sys/statfs.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
-
-static int fail(const char *path, int err, const char *cause)
-{
-    report("%s: %s", path, cause ? cause : error_text(err));
-    return err;
-}
-
-static int check_paths(const struct options *options)
-{
-    struct stat image, point;
-    if (stat(options->image, &image) != 0)
-        return fail(options->image, last_error(), NULL);
-    /* The kernel can answer stat for a dead mount from its cache, but not statfs. */
-    if (stat(options->point, &point) != 0 ||
-        (statfs(options->point, &(struct statfs){0}) != 0 && errno == ENOTCONN)) {
-        int err = last_error();
-        if (err == -ENOTCONN)
-            return fail(options->point, err,
-                        "is still mounted, but its daemon has gone; run 'btreefsctl umount' on it");
-        return fail(options->point, err,
-                    err == -ENOENT ? "the mount point does not exist; create it with mkdir" : NULL);
-    }
-    if (S_ISDIR(image.st_mode) && !S_ISDIR(point.st_mode))
-        return fail(options->image, -EISDIR,
-                    "is a directory; the image comes first, then the mount point");
-    if (!S_ISDIR(point.st_mode))
-        return fail(options->point, -ENOTDIR, "the mount point is not a directory");
-    if (geteuid() != 0 && access(options->point, W_OK) != 0)
-        return fail(options->point, -EACCES,
-                    "you cannot mount on a directory that you cannot write to");
-    return 0;
-}
-
-int session_check(struct options *options)
-{
-    static char image[PATH_MAX], point[PATH_MAX];
-    TRY(check_paths(options));
-    int fd = open("/dev/fuse", O_RDWR | O_CLOEXEC);
-    if (fd < 0) {
-        int err = last_error();
-        report("no access to FUSE: /dev/fuse: %s; %s, or use btreefsctl, which needs no mount",
-               error_text(err),
-               err == -EACCES ? "ask for the device to be made mode 0666"
-                              : "load the fuse module or give the container the device");
-        return err;
-    }
-    close(fd);
-    if (!realpath(options->image, image))
-        return fail(options->image, last_error(), NULL);
-    if (!realpath(options->point, point))
-        return fail(options->point, last_error(), NULL);
-    options->image = image;
-    options->point = point;
-    return 0;
-}
 
 static void on_init(void *context, struct fuse_conn_info *connection)
 {
@@ -152,8 +95,10 @@ int session_mount(struct daemon *daemon)
     const char *point = daemon->options.point;
     char complaint[512] = "";
     daemon->session = create_session(daemon);
-    if (!daemon->session)
-        return fail(point, -EINVAL, "libfuse refused the options");
+    if (!daemon->session) {
+        report("%s: libfuse refused the options", point);
+        return -EINVAL;
+    }
     if (mount_quietly(daemon, complaint, sizeof complaint) != 0) {
         report("%s: cannot mount: %s", point,
                complaint[0] ? complaint : "is fusermount3 installed?");
@@ -163,9 +108,11 @@ int session_mount(struct daemon *daemon)
     daemon->device = device_at(point);
     privileges_prepare(daemon->session);
     int err = loop_open(daemon->session, daemon->options.poll_microseconds);
-    if (err)
+    if (err) {
         session_close(daemon);
-    return err ? fail(point, err, NULL) : 0;
+        report("%s: %s", point, error_text(err));
+    }
+    return err;
 }
 
 struct flush {

@@ -3,9 +3,6 @@
 
 #include "mount/daemon.h"
 
-/* Checks what can be known before the image is opened, and makes both paths absolute. Reports. */
-int session_check(struct options *options);
-
 /* Mounts, and sets daemon->session. Reports a failure. */
 int session_mount(struct daemon *daemon);
 

@@ -1,0 +1,65 @@
+#include "mount/preflight.h"
+
+#include "base/error.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <sys/statfs.h>
+#include <unistd.h>
+
+static int fail(const char *path, int err, const char *cause)
+{
+    report("%s: %s", path, cause ? cause : error_text(err));
+    return err;
+}
+
+static int check_paths(const struct options *options)
+{
+    struct stat image, point;
+    if (stat(options->image, &image) != 0)
+        return fail(options->image, last_error(), NULL);
+    /* The kernel can answer stat for a dead mount from its cache, but not statfs. */
+    if (stat(options->point, &point) != 0 ||
+        (statfs(options->point, &(struct statfs){0}) != 0 && errno == ENOTCONN)) {
+        int err = last_error();
+        if (err == -ENOTCONN)
+            return fail(options->point, err,
+                        "is still mounted, but its daemon has gone; run 'btreefsctl umount' on it");
+        return fail(options->point, err,
+                    err == -ENOENT ? "the mount point does not exist; create it with mkdir" : NULL);
+    }
+    if (S_ISDIR(image.st_mode) && !S_ISDIR(point.st_mode))
+        return fail(options->image, -EISDIR,
+                    "is a directory; the image comes first, then the mount point");
+    if (!S_ISDIR(point.st_mode))
+        return fail(options->point, -ENOTDIR, "the mount point is not a directory");
+    if (geteuid() != 0 && access(options->point, W_OK) != 0)
+        return fail(options->point, -EACCES,
+                    "you cannot mount on a directory that you cannot write to");
+    return 0;
+}
+
+int preflight_check(struct options *options)
+{
+    static char image[PATH_MAX], point[PATH_MAX];
+    TRY(check_paths(options));
+    int fd = open("/dev/fuse", O_RDWR | O_CLOEXEC);
+    if (fd < 0) {
+        int err = last_error();
+        report("no access to FUSE: /dev/fuse: %s; %s, or use btreefsctl, which needs no mount",
+               error_text(err),
+               err == -EACCES ? "ask for the device to be made mode 0666"
+                              : "load the fuse module or give the container the device");
+        return err;
+    }
+    close(fd);
+    if (!realpath(options->image, image))
+        return fail(options->image, last_error(), NULL);
+    if (!realpath(options->point, point))
+        return fail(options->point, last_error(), NULL);
+    options->image = image;
+    options->point = point;
+    return 0;
+}
