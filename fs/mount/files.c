@@ -23,13 +23,17 @@ static void on_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offs
     (void)file;
     size_t done = 0;
     char *buffer = loop_reply_buffer();
+    struct volume *volume = volume_of(request);
     int err = size > MAX_TRANSFER
                   ? -EINVAL
-                  : volume_read(volume_of(request), node, (uint64_t)offset, buffer, size, &done);
-    if (err)
+                  : volume_read(volume, node, (uint64_t)offset, buffer, size, &done);
+    if (err) {
         reply_status(request, node, err);
-    else
-        fuse_reply_buf(request, buffer, done);
+        return;
+    }
+    fuse_reply_buf(request, buffer, done);
+    if (done < size)
+        volume_expect_next_file(volume, node);
 }
 
 static void on_readlink(fuse_req_t request, fuse_ino_t node)

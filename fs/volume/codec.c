@@ -132,19 +132,21 @@ static int read_frame(struct decoder *decoder, struct store *store,
     return err;
 }
 
+static struct disk_ptr source_of(const struct disk_extent *extent)
+{
+    return (struct disk_ptr){extent->addr, extent->birth, extent->sums[0]};
+}
+
 static int fill_slot(struct decoder *decoder, struct decoded *slot, struct store *store,
                      const struct disk_extent *extent)
 {
-    const struct disk_ptr source = {extent->addr, extent->birth, extent->sums[0]};
-    if (memcmp(&slot->source, &source, sizeof source) == 0)
-        return 0;
     slot->source = (struct disk_ptr){0};
     if (!slot->plain)
         slot->plain = malloc(CHUNK_BYTES);
     if (!slot->plain)
         return -ENOMEM;
     TRY(read_frame(decoder, store, extent, slot->plain, CHUNK_BYTES, &slot->size));
-    slot->source = source;
+    slot->source = source_of(extent);
     return 0;
 }
 
@@ -152,16 +154,20 @@ static int decompress(struct decoder *decoder, struct store *store,
                       const struct disk_extent *extent, size_t offset, void *buffer, size_t size)
 {
     const size_t length = get32(extent->length);
-    if (size == length) {
-        /* The frame of an extent that was cut short does not fit, and takes the long way. */
+    const struct disk_ptr source = source_of(extent);
+    struct decoded *slot = &decoder->slots[get64(source.sum) % DECODER_SLOTS];
+    pthread_mutex_lock(&slot->lock);
+    const bool kept = memcmp(&slot->source, &source, sizeof source) == 0;
+    if (!kept && size == length) {
+        pthread_mutex_unlock(&slot->lock);
         size_t got;
         int err = read_frame(decoder, store, extent, buffer, size, &got);
         if (err != ERR_STRUCTURE)
             return err || got == size ? err : ERR_STRUCTURE;
+        /* The frame of an extent that was cut short does not fit. */
+        pthread_mutex_lock(&slot->lock);
     }
-    struct decoded *slot = &decoder->slots[get64(extent->sums[0]) % DECODER_SLOTS];
-    pthread_mutex_lock(&slot->lock);
-    int err = fill_slot(decoder, slot, store, extent);
+    int err = kept ? 0 : fill_slot(decoder, slot, store, extent);
     if (!err && slot->size < length)
         err = ERR_STRUCTURE;
     if (!err)

@@ -8,6 +8,9 @@
 int volume_read(struct volume *volume, node_id node, uint64_t offset, void *buffer, size_t size,
                 size_t *done);
 
+/* Says that `node` has been read to its end, so that the next file can be got ready. */
+void volume_expect_next_file(struct volume *volume, node_id node);
+
 int volume_readlink(struct volume *volume, node_id node, char target[MAX_SYMLINK + 1]);
 
 enum write_kind {

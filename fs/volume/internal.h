@@ -24,6 +24,8 @@ struct volume {
     unsigned zstd_level;
     bool keep_directory_times, clock_frozen;
     struct timespec frozen_time;
+    _Atomic node_id guess; /* at the next file to be read; see ahead.c */
+    atomic_uint guess_trust;
 
     /* Under the store's exclusive lock. */
     struct encoder encoder;

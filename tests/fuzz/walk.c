@@ -32,6 +32,7 @@ static int read_data(struct volume *volume, node_id file)
             return err == -ENXIO ? 0 : err;
         TRY(volume_seek(volume, file, at, SEEK_HOLE, &hole));
         TRY(volume_read(volume, file, at, chunk, sizeof chunk, &done));
+        volume_expect_next_file(volume, file);
     }
 }
 

@@ -30,6 +30,7 @@ static void expect_version(struct volume *volume, node_id file, uint32_t least)
     uint32_t version;
     size_t done;
     MUST(volume_read(volume, file, 0, found, sizeof found, &done));
+    volume_expect_next_file(volume, file);
     memcpy(&version, found, sizeof version);
     make_version(version, expected);
     REQUIRE(version >= least && done == FILE_BYTES && memcmp(found, expected, done) == 0);
@@ -55,6 +56,7 @@ static void *write_versions(void *context)
         make_version(version, bytes);
         MUST(volume_write(volume, shared->files[writer], 0, bytes, sizeof bytes, WRITE_NOW));
         shared->returned[writer] = version;
+        volume_expect_write(volume, sizeof bytes);
         replace_by_rename(&shared->rig, writer, version);
         if (version % 16 == writer)
             MUST(volume_sync(volume));
