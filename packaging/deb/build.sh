@@ -38,4 +38,4 @@ dpkg-shlibdeps $root/usr/bin/*
 # fuse3 brings the libfuse of its own version. What dpkg-shlibdeps asks for is too old to load.
 dpkg-gencontrol -Vfuse:Version="$("${PKG_CONFIG:-pkg-config}" --modversion fuse3)"
 (cd $root && find usr -type f -print0 | LC_ALL=C sort -z | xargs -0 md5sum >DEBIAN/md5sums)
-dpkg-deb --root-owner-group --build $root ..
+dpkg-deb --root-owner-group --build $root "$(realpath ..)"
