@@ -36,7 +36,7 @@ static const struct {
 
 int main(int argc, char **argv)
 {
-    cli_start(cli.program);
+    cli_start(cli.program, EXIT_FAILURE);
     if (argc < 2)
         cli_usage_error(&cli, "no command given");
     for (size_t i = 0; i < COUNT_OF(commands); i++)

@@ -119,7 +119,7 @@ static enum fsck_status preen(struct run *run)
 
 int main(int argc, char **argv)
 {
-    cli_start(cli.program);
+    cli_start(cli.program, FSCK_FAILED);
     struct run run = {.options = {.report = output_finding,
                                   .context = &run.output,
                                   .progress = &run.output.progress}};

@@ -180,7 +180,7 @@ static int make_image_from(struct request *request, struct error *error)
 
 int main(int argc, char **argv)
 {
-    cli_start(cli.program);
+    cli_start(cli.program, EXIT_FAILURE);
     struct request request = {0};
     struct error error;
     if (import_options_init(&request.import, &error) != 0)

@@ -1,17 +1,43 @@
 #include "base/cli.h"
 
 #include "base/error.h"
+#include "base/size.h"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
-void cli_start(const char *program)
+/* Whole chunks of file data are kept on the stack, several deep. */
+#define STACK_BYTES (2 * MIB)
+
+static void secure_stacks(int failure)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_STACK, &limit) == 0 && limit.rlim_cur < STACK_BYTES) {
+        limit.rlim_cur = STACK_BYTES;
+        if (setrlimit(RLIMIT_STACK, &limit) != 0) {
+            report("the stack limit is too low; raise it with 'ulimit -s %ju'",
+                   (uintmax_t)(STACK_BYTES / KIB));
+            exit(failure);
+        }
+    }
+    /* The default for threads follows the limit that the program started with. */
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, 2 * STACK_BYTES);
+    pthread_setattr_default_np(&attributes);
+    pthread_attr_destroy(&attributes);
+}
+
+void cli_start(const char *program, int failure)
 {
     report_as(program);
+    secure_stacks(failure);
     /* If a standard descriptor were closed, an image could get its number, and messages with it. */
     int fd;
     while ((fd = open("/dev/null", O_RDONLY)) >= 0 && fd <= STDERR_FILENO)

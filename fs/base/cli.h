@@ -24,8 +24,8 @@ struct cli {
     int usage_status; /* the exit code for a wrong command line */
 };
 
-/* The first call in main. */
-void cli_start(const char *program);
+/* The first call in main. Exits with `failure` if the program could not run safely. */
+void cli_start(const char *program, int failure);
 
 /* Like getopt_long, but exits for --help, --version, an unknown option or a missing value. */
 int cli_next_option(const struct cli *cli, int argc, char **argv);

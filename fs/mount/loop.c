@@ -196,12 +196,7 @@ static int add_worker(void)
 {
     struct worker *worker = &loop.workers[loop.count];
     TRY(equip(worker));
-    /* Not the default, which follows the caller's stack limit: the volume keeps chunks there. */
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, 4 * MIB);
-    int err = -pthread_create(&worker->thread, &attributes, work, worker);
-    pthread_attr_destroy(&attributes);
+    int err = -pthread_create(&worker->thread, NULL, work, worker);
     loop.count += err == 0;
     return err;
 }

@@ -139,7 +139,7 @@ static int run(struct daemon *daemon, int ready)
 int main(int argc, char **argv)
 {
     static struct daemon daemon;
-    cli_start("btreefs");
+    cli_start("btreefs", EXIT_FAILURE);
     /* Cache blocks are freed by other threads than allocate them; more arenas would only hoard. */
     mallopt(M_ARENA_MAX, 1);
     options_parse(&daemon.options, argc, argv);

@@ -164,6 +164,14 @@ Test(durability, the_timer_commits_what_nobody_synced)
     sh_prints("file", "btreefsctl ls img");
 }
 
+Test(durability, a_low_stack_limit_does_not_cost_a_commit_that_compresses)
+{
+    sh("mkbtreefs --compress zstd img; (ulimit -S -s 128; btreefs -o commit=1 img mnt)\n"
+       "seq 20000 | tee source >mnt/timed\n"
+       "until cp img copy; btreefsctl cat copy timed | cmp - source; do ls mnt; sleep 0.1; done\n"
+       "seq 20000 >mnt/last; btreefsctl umount mnt; btreefsctl cat img last | cmp - source");
+}
+
 Test(durability, a_file_that_was_open_and_unlinked_at_a_kill_is_freed_by_the_next_mount)
 {
     mount_new("", "");

@@ -30,6 +30,16 @@ Test(every_command, a_wrong_command_line_points_to_help)
     }
 }
 
+Test(every_command, a_low_stack_limit_is_raised_or_refused)
+{
+    foreach (program, PROGRAMS)
+        sh_refused(strcmp(program, "btreefsck") == 0 ? 8 : 1, "the stack limit is too low",
+                   "ulimit -s 256; %s img", program);
+    sh("mkdir src; seq 100000 >src/file; ulimit -S -s 128\n"
+       "mkbtreefs --compress zstd --from src img; btreefsck img; btreefsctl compact img\n"
+       "btreefsctl cat img file | cmp - src/file");
+}
+
 static void assert_all_refuse(const char *cause, bool even_repair)
 {
     sh("mkdir -p src; touch src/file; [ ! -f img ] || cp img before");
