@@ -124,6 +124,7 @@ static bool super_within_limits(const uint8_t *super)
         if (u32_at(entry + 8) > GROUP_UNITS || entry[12] > 1)
             return false;
     return branch_sound(super + 176, generation) && super[176 + 52] <= 4 &&
+           u32_at(super + 176 + 24) <= table_span(super[176 + 52]) &&
            pointer_sound(super + 232, generation) && pointer_sound(super + 256, generation);
 }
 
