@@ -51,7 +51,10 @@ static int fill(struct listing *listing, node_id dir, uint64_t after)
 
 static void list(fuse_req_t request, fuse_ino_t dir, size_t size, off_t offset, bool plus)
 {
-    struct listing listing = {request, loop_reply_buffer(), min_u64(size, MAX_TRANSFER), 0, plus};
+    /* In a large directory each entry's inode is in a block of its own. A short first reply keeps
+     * the wait for it short, and some callers want no more. */
+    size = min_u64(size, offset == 0 ? PAGE_BYTES : MAX_TRANSFER);
+    struct listing listing = {request, loop_reply_buffer(), size, 0, plus};
     int err = fill(&listing, dir, (uint64_t)offset);
     /* After an error the entries so far still go out, and the next request meets it again. */
     if (err < 0 && listing.used == 0)
