@@ -17,6 +17,7 @@
 
 /* No extent crosses a multiple of this in its file. It is also the unit of compression. */
 #define CHUNK_BYTES (UINT64_C(128) * 1024)
+#define CHUNK_UNITS (CHUNK_BYTES / UNIT_BYTES)
 #define CHUNK_PAGES (CHUNK_BYTES / PAGE_BYTES)
 
 #define MAX_FILE_BYTES (UINT64_C(1) << 50)

@@ -1,4 +1,5 @@
-/* What the FUSE callbacks share. Each callback translates, calls the volume and replies. */
+/* What the FUSE callbacks share. Each callback translates, calls the volume and replies. Once it
+ * has replied, the request is gone and the node may be. */
 #pragma once
 
 #include "mount/options.h"

@@ -52,7 +52,7 @@ void cache_drop(struct cache *cache, struct buffer *buffer);
 void cache_mark_writing(struct cache *cache, struct buffer *buffer);
 void cache_mark_written(struct cache *cache, struct buffer *buffer);
 
-/* Evicts clean buffers, least recently used first, until the cache is within its size. */
+/* Evicts clean buffers that have not been used lately, until the cache is within its size. */
 void cache_trim(struct cache *cache);
 
 /* Needs the shared lock. */

@@ -3,8 +3,6 @@
 #include "format/geometry.h"
 #include "store/backing.h"
 
-#define CHUNK_UNITS (CHUNK_BYTES / UNIT_BYTES)
-
 int space_open(struct space *space, struct device *device, const struct disk_super *super)
 {
     TRY(freemap_open(&space->map, device, super));
@@ -59,7 +57,7 @@ static int back(struct space *space, uint64_t addr, uint64_t units)
 }
 
 /* `refused` becomes true if the host had no room for a free range. A later search retries it, but
- * this one then asks for no other hole: a large image has millions. */
+ * this one then skips the holes that were refused before: a large image has millions. */
 static int search_group(struct space *space, uint64_t base, uint64_t units, bool *refused,
                         uint64_t *addr)
 {
@@ -205,10 +203,16 @@ int space_take_at(struct space *space, uint64_t addr, uint64_t units)
 
 void space_reserve_ahead(struct space *space, uint64_t units)
 {
-    const uint64_t addr = space->data_end, group = addr / GROUP_UNITS;
-    const uint64_t end = min_u64(addr + units, min_u64((group + 1) * GROUP_UNITS, space->limit));
-    if (addr < end && group < space->map.groups.count &&
-        addr * UNIT_BYTES <= space->map.device->length)
+    const uint64_t addr = space->data_end, base = round_down(addr, GROUP_UNITS);
+    if (addr >= space->limit || addr * UNIT_BYTES > space->map.device->length ||
+        addr / GROUP_UNITS >= space->map.groups.count || !group_of(space, addr)->bits)
+        return;
+    /* Only what is free: in a sparse or reflinked copy, the rest would take space for nothing. And
+     * no more than was asked for, which takes about as long as the writer is busy. */
+    const size_t stop = min_u64(addr - base + units, min_u64(GROUP_UNITS, space->limit - base));
+    const uint64_t end =
+        base + bits_find(group_of(space, addr)->bits->busy, addr - base, stop, true);
+    if (end > addr)
         backing_reserve(&space->map, addr, end - addr, end);
 }
 

@@ -57,7 +57,7 @@ int space_take(struct space *space, uint64_t units, uint64_t *addr);
 /* Takes exactly these units, which follow ones in use, or returns -ENOSPC. */
 int space_take_at(struct space *space, uint64_t addr, uint64_t units);
 
-/* Has the host reserve the units that follow the last ones taken for data, if it can. */
+/* Has the host reserve the free units that follow the last ones taken for data, if it can. */
 void space_reserve_ahead(struct space *space, uint64_t units);
 
 /* Checks that the units are in use, and loads what the next two calls need so they cannot fail. */

@@ -94,6 +94,7 @@ void store_unlock_shared(struct store *store)
 {
     bool overfull = cache_needs_trim(&store->cache);
     pthread_rwlock_unlock(&store->lock);
+    /* A reader does not wait for a commit just to evict; the commit does that as it unlocks. */
     if (overfull && !store->readers_only) {
         store_lock(store);
         store_unlock(store);

@@ -13,7 +13,7 @@
 
 /* No block or extent is longer, so it starts in the bucket of any of its units or the one before.
  */
-#define BUCKET_UNITS (CHUNK_BYTES / UNIT_BYTES)
+#define BUCKET_UNITS CHUNK_UNITS
 
 struct move {
     uint64_t from, to;

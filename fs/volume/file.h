@@ -4,7 +4,7 @@
 #include "volume/codec.h"
 #include "volume/volume.h"
 
-/* `done` is less than `size` only at the end of the file. On an error the buffer holds nothing. */
+/* `done` is less than `size` only at the end of the file. After an error, ignore the buffer. */
 int volume_read(struct volume *volume, node_id node, uint64_t offset, void *buffer, size_t size,
                 size_t *done);
 

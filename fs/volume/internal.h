@@ -94,7 +94,7 @@ struct op {
 
 bool op_attempt(struct op *op);
 
-/* Takes the exclusive lock, and first tells the `waiting` hook if a commit has it. */
+/* Takes the exclusive lock, and first tells the `waiting` hook if a commit is summing. */
 void op_lock(struct volume *volume);
 
 struct disk_time op_time(const struct volume *volume);

@@ -164,7 +164,7 @@ static int create(struct volume *volume, const char *name)
     int err = snapshot_find(volume, name, &info);
     if (err != -ENOENT)
         return err ? err : -EEXIST;
-    /* Committing first leaves little for the spill, during which everyone else waits. */
+    /* Committing first leaves little for the spill, whose writes everyone else waits for. */
     pack_loose(volume, true);
     TRY(store_commit(&volume->store));
     TRY(store_spill_then(&volume->store, add_record, &(struct creation){volume, name}));

@@ -64,8 +64,7 @@ static void change_node(struct volume *volume, unsigned kind, node_id node, uint
     static const uint8_t bytes[UINT8_MAX * 600] = {1, 2, 3};
     char name[32];
     snprintf(name, sizeof name, "user.attribute-%u", (unsigned)(offset % 24));
-    if (kind == 0)
-        volume_write(volume, node, offset, bytes, size, WRITE_NOW);
+    if (kind == 0 && volume_write(volume, node, offset, bytes, size, WRITE_NOW) == 0)
         volume_expect_write(volume, 8 * size);
     if (kind == 1)
         volume_setattr(volume, node, &(struct attr_change){.set = SET_SIZE, .size = offset}, NULL);

@@ -21,8 +21,11 @@ static int run_create(struct volume *volume, struct step *step)
 
 static int run_write(struct volume *volume, const struct step *step)
 {
-    if (!step->flags)
-        return volume_write(volume, step->node, step->offset, step->bytes, step->size, WRITE_NOW);
+    if (!step->flags) {
+        TRY(volume_write(volume, step->node, step->offset, step->bytes, step->size, WRITE_NOW));
+        volume_expect_write(volume, step->size);
+        return 0;
+    }
     uint8_t scratch[CHUNK_BYTES];
     struct encoder encoder = {0};
     struct encoded encoded;

@@ -77,6 +77,26 @@ Test(file, space_reserved_for_an_expected_write_serves_it_or_goes_back)
     rig_end(&rig);
 }
 
+Test(file, expecting_a_write_reserves_nothing_under_data_that_is_there)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    const node_id file = rig_create(&rig, "file");
+    for (uint64_t at = 0; at < 4 * MIB; at += CHUNK_BYTES)
+        MUST(volume_write(rig.volume, file, at, bytes, CHUNK_BYTES, WRITE_NOW));
+    MUST(volume_allocate(rig.volume, file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, MIB,
+                         2 * CHUNK_BYTES));
+    rig_reopen(&rig);
+    MUST(volume_write(rig.volume, file, MIB, bytes, CHUNK_BYTES, WRITE_NOW));
+    /* As in a sparse copy, the host backs none of the file's last MiB. */
+    struct device *device = &rig.disk->device;
+    MUST(device->ops->discard(device, 3 * MIB, MIB));
+    const uint64_t reserved = rig.disk->backed_bytes;
+    volume_expect_write(rig.volume, 4 * MIB);
+    cr_assert_leq(rig.disk->backed_bytes, reserved + 2 * CHUNK_BYTES);
+    volume_abandon(rig.volume);
+    memdev_free(rig.disk);
+}
+
 Test(file, overwriting_a_page_writes_only_that_page)
 {
     struct rig rig = rig_start((struct volume_settings){0});
