@@ -117,14 +117,22 @@ static int finish(struct commit *commit, int err)
     return err;
 }
 
+/* The hint comes first, since a writer can queue behind a commit that is itself still queueing. */
+static void lock_to_seal(struct store *store)
+{
+    pthread_mutex_lock(&store->committing);
+    store->sealing = true;
+    store_lock(store);
+}
+
 int store_commit(struct store *store)
 {
     struct commit commit = {.store = store};
-    pthread_mutex_lock(&store->committing);
-    store_lock(store);
-    int err = store->failure;
-    if (store->changed) {
-        err = seal_commit(&commit);
+    lock_to_seal(store);
+    bool changed = store->changed;
+    int err = changed ? seal_commit(&commit) : store->failure;
+    store->sealing = false;
+    if (changed) {
         if (!err) {
             store_unlock(store);
             err = write_commit(&commit);
@@ -142,9 +150,9 @@ int store_spill_then(struct store *store, int (*step)(void *context), void *cont
     if (store->mode == STORE_READ)
         return -EROFS;
     struct commit commit = {.store = store};
-    pthread_mutex_lock(&store->committing);
-    store_lock(store);
+    lock_to_seal(store);
     int err = seal_generation(store, &commit.buffers);
+    store->sealing = false;
     err = finish(&commit, err ? err : write_blocks(&commit));
     if (!err && step)
         err = step(context);

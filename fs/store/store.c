@@ -95,7 +95,7 @@ void store_unlock_shared(struct store *store)
     bool overfull = cache_needs_trim(&store->cache);
     pthread_rwlock_unlock(&store->lock);
     /* A reader does not wait for a commit just to evict; the commit does that as it unlocks. */
-    if (overfull && !store->readers_only) {
+    if (overfull && !store->sealing) {
         store_lock(store);
         store_unlock(store);
     }
@@ -116,14 +116,12 @@ void store_unlock(struct store *store)
 
 void store_admit_readers(struct store *store)
 {
-    store->readers_only = true;
     pthread_rwlock_unlock(&store->lock);
 }
 
 void store_exclude_readers(struct store *store)
 {
     pthread_rwlock_wrlock(&store->lock);
-    store->readers_only = false;
 }
 
 int store_fail(struct store *store, int err)

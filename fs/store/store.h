@@ -57,7 +57,7 @@ struct store {
 
     pthread_mutex_t committing, changing;
     pthread_rwlock_t lock;
-    atomic_bool readers_only; /* a hint that store_lock will have to wait */
+    atomic_bool sealing; /* a hint that store_lock will have to wait for a commit's sums */
     struct disk_roots roots;
     uint64_t generation; /* the open one */
     uint64_t committed;  /* the newest that a superblock has, or is about to have */

@@ -25,7 +25,7 @@ static void announce_wait(struct volume *volume)
 
 void op_lock(struct volume *volume)
 {
-    if (volume->store.readers_only)
+    if (volume->store.sealing)
         announce_wait(volume);
     store_lock(&volume->store);
 }
