@@ -32,7 +32,7 @@ LINK = $(CC) $(CFLAGS) $(VARIANT) -pthread -pie -Wl,-z,relro,-z,now,--as-needed 
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 
-LIBRARY_OBJECTS := $(call objects,$(foreach layer,base format store btree volume check archive,fs/$(layer)/*.c))
+LIBRARY_OBJECTS := $(call objects,$(filter-out fs/mount/%,$(wildcard fs/*/*.c fs/*/*/*.c)))
 PROGRAMS := $(addprefix $(BIN)/,mkbtreefs btreefs btreefsck btreefsctl)
 
 all: $(PROGRAMS)

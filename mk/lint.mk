@@ -6,9 +6,9 @@ CLANG_FORMAT ?= clang-format
 CLANG_TIDY ?= clang-tidy
 SHELLCHECK ?= shellcheck
 
-PRODUCT_SOURCES := $(wildcard fs/*/*.c mkfs/*.c fsck/*.c ctl/*.c)
+PRODUCT_SOURCES := $(wildcard fs/*/*.c fs/*/*/*.c mkfs/*.c fsck/*.c ctl/*.c)
 ALL_SOURCES := $(PRODUCT_SOURCES) $(wildcard tests/*/*.c)
-ALL_HEADERS := $(wildcard fs/*/*.h mkfs/*.h fsck/*.h ctl/*.h tests/*/*.h)
+ALL_HEADERS := $(wildcard fs/*/*.h fs/*/*/*.h mkfs/*.h fsck/*.h ctl/*.h tests/*/*.h)
 ALL_SCRIPTS := .ci/run $(wildcard scripts/*.sh packaging/*.bash packaging/*/*.sh tests/*/*.sh)
 
 .PHONY: lint format lint-format lint-tidy lint-warnings lint-layers lint-scripts

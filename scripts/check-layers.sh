@@ -3,17 +3,27 @@
 set -eu
 cd "$(dirname "$0")/.."
 
+layers="compat base format store btree volume check
+    archive archive/sources archive/sinks transfer mount"
+
 status=0
+complain() {
+    echo "$1" >&2
+    status=1
+}
+
 allowed=
-for layer in base format store btree volume check archive mount; do
+for layer in $layers; do
     allowed="$allowed${allowed:+|}$layer"
-    if grep -rnE '^#include "' "fs/$layer" | grep -vE "#include \"($allowed)/"; then
-        echo "fs/$layer includes a later layer" >&2
-        status=1
+    if grep -snE '^#include "' "fs/$layer"/*.[ch] | grep -vE "#include \"($allowed)/[^/]*\""; then
+        complain "fs/$layer includes a later layer"
     fi
 done
-if grep -rnE '^#include <(fuse|linux/fuse)' fs mkfs fsck ctl | grep -v '^fs/mount/'; then
-    echo "only fs/mount may include FUSE" >&2
-    status=1
+if find fs -mindepth 1 -type d | grep -vxE "fs/($allowed)"; then
+    complain "that folder has no place among the layers in $0"
+fi
+if grep -rnE '^#include (<fuse|<linux/fuse|"compat/libfuse)' fs mkfs fsck ctl |
+    grep -vE '^fs/(mount/|compat/libfuse)'; then
+    complain "only fs/mount may include FUSE"
 fi
 exit $status

@@ -7,7 +7,7 @@ packages="build-essential pkg-config fuse3 libfuse3-dev libxxhash-dev libsodium-
     libzstd-dev libarchive-dev zlib1g-dev"
 for_tests="libcriterion-dev acl attr libcap2-bin util-linux mount procps jq graphviz git rsync sqlite3
     zip unzip zstd xz-utils bzip2 lz4 cpio strace bsdutils xfsprogs
-    dpkg-dev mandoc bash-completion"
+    dpkg-dev mandoc bash-completion file p7zip-full genisoimage libarchive-tools python3"
 
 for goal in "$@"; do
     case $goal in
