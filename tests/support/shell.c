@@ -1,5 +1,7 @@
 #include "tests/support/shell.h"
 
+#include "compat/libc.h"
+
 #include <fcntl.h>
 #include <limits.h>
 #include <stdarg.h>
