@@ -1,6 +1,7 @@
 #include "ctl/ctl.h"
 
-#include "archive/source.h"
+#include "transfer/console.h"
+#include "transfer/export.h"
 
 static const struct cli cli = {
     .program = "btreefsctl export",
@@ -20,33 +21,25 @@ static const struct cli cli = {
     .usage_status = EXIT_USAGE,
 };
 
-static int export_to(struct job *job, struct volume *volume, const struct node_attr *top,
-                     const char *name, const char *dest)
-{
-    struct sink *sink;
-    TRY(sink_is_archive(dest) ? sink_to_archive(job, dest, &sink)
-                              : sink_to_directory(job, dest, S_ISDIR(top->stat.st_mode), &sink));
-    return sink->close(sink, source_volume(job, volume, top, name, sink));
-}
-
 int command_export(int argc, char **argv)
 {
     const char *snapshot = NULL;
     while (cli_next_option(&cli, argc, argv) != -1)
         snapshot = optarg;
     ctl_expect_operands(&cli, argc, 2, 3, "IMAGE DEST [PATH]");
-    const char *image = argv[optind], *dest = argv[optind + 1];
-    const char *path = argc - optind == 3 ? argv[optind + 2] : "/";
+    const char *image = argv[optind];
+    struct console console = {.subject = image};
+    struct export_request request = {.path = argc - optind == 3 ? argv[optind + 2] : "/",
+                                     .dest = argv[optind + 1],
+                                     .observer = console_observer(&console)};
     struct volume *volume;
-    struct node_attr top;
-    if (ctl_open_at(image, snapshot, path, false, &volume, &top) != 0)
+    if (ctl_open_at(image, snapshot, request.path, false, &volume, &request.top) != 0)
         return EXIT_FAILURE;
 
     struct error error;
-    struct job job = {.error = &error, .subject = image};
-    progress_start(&job.progress, "exporting", 0);
-    int err = export_to(&job, volume, &top, entry_name(path), dest);
-    progress_clear(&job.progress);
+    uint64_t faults;
+    int err = export_run(volume, &request, &faults, &error);
+    console_finish(&console);
     volume_abandon(volume);
-    return job.faults && !err ? EXIT_FAILURE : ctl_status(image, err, job.stopped ? &error : NULL);
+    return faults && !err ? EXIT_FAILURE : ctl_status(image, err, &error);
 }

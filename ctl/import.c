@@ -1,7 +1,7 @@
 #include "ctl/ctl.h"
 
-#include "archive/import.h"
 #include "store/host.h"
+#include "transfer/console.h"
 
 #include <signal.h>
 
@@ -17,7 +17,7 @@ static const struct cli cli = {
         "  --encoding CHARSET  the code page of the names in a zip, such as CP866 or CP932\n"
         "  --threads N         compress in N threads; by default, one for each core\n",
     .short_options = "",
-    .options = (const struct option[]){IMPORT_OPTIONS, CLI_STANDARD_OPTIONS},
+    .options = (const struct option[]){CONSOLE_IMPORT_OPTIONS, CLI_STANDARD_OPTIONS},
     .usage_status = EXIT_USAGE,
 };
 
@@ -27,25 +27,48 @@ static void take_options(int argc, char **argv, struct import_options *options)
     if (import_options_init(options, &error) != 0)
         cli_usage_error(&cli, "%s", error.text);
     for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;)
-        if (import_take_option(options, option, optarg, &error) != 0)
+        if (console_take_import_option(options, option, optarg, &error) != 0)
             cli_usage_error(&cli, "%s", error.text);
     ctl_expect_operands(&cli, argc, 2, 3, "IMAGE SOURCE [PATH]");
 }
 
+static volatile sig_atomic_t caught_signal;
+
+static void remember_signal(int number)
+{
+    caught_signal = number;
+}
+
+/* Dying would do the files no harm, but would leave the image longer than it was. */
+static void catch_signals(void)
+{
+    static const int fatal[] = {SIGINT, SIGTERM, SIGHUP};
+    for (size_t i = 0; i < COUNT_OF(fatal); i++) {
+        /* Without SA_RESTART, so that a read from a silent pipe returns. */
+        struct sigaction old,
+            action = {.sa_handler = remember_signal, .sa_flags = (int)SA_RESETHAND};
+        if (sigaction(fatal[i], NULL, &old) == 0 && old.sa_handler != SIG_IGN)
+            sigaction(fatal[i], &action, NULL);
+    }
+}
+
 /* Takes over the volume. */
 static int import_into(struct volume *volume, const struct import_source *source, const char *path,
-                       struct import_options *options, struct error *error)
+                       struct import_options options, struct error *error)
 {
-    /* Dying would do the files no harm, but would leave the image longer than it was. */
-    job_catch_signals();
-    int err = error_from(error, import_exclude(options, host_fd(volume_store(volume)->device)));
+    struct console console = {.cancel = &caught_signal};
+    options.observer = console_observer(&console);
+    catch_signals();
+    int err = error_from(
+        error, exclusions_add_file(&options.exclusions, host_fd(volume_store(volume)->device)));
     if (!err)
-        err = import_run(source, volume, path, options, error);
-    if (!err && !job_signal())
+        err = import_run(source, volume, path, &options, error);
+    console_finish(&console);
+    if (!err && !caught_signal)
         return error_from(error, volume_close(volume));
     volume_abandon(volume);
-    if (job_signal())
-        raise(job_signal());
+    if (caught_signal)
+        raise(caught_signal);
     return err;
 }
 
@@ -62,7 +85,7 @@ int command_import(int argc, char **argv)
     struct volume *volume;
     int status =
         ctl_open(image, STORE_BATCH, &volume) == 0
-            ? ctl_status(image, import_into(volume, &source, path, &options, &error), &error)
+            ? ctl_status(image, import_into(volume, &source, path, options, &error), &error)
             : EXIT_FAILURE;
     import_close(&source);
     return status;

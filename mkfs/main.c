@@ -1,9 +1,9 @@
 /* mkbtreefs: creates an image. */
-#include "archive/import.h"
 #include "base/cli.h"
 #include "base/mounts.h"
 #include "mkfs/target.h"
 #include "store/host.h"
+#include "transfer/console.h"
 #include "volume/codec.h"
 #include "volume/volume.h"
 
@@ -36,7 +36,7 @@ static const struct cli cli = {
             "well, the same tree always gives the same bytes.\n",
     .short_options = "f",
     .options = (const struct option[]){{"from", required_argument, NULL, 'F'},
-                                       IMPORT_OPTIONS,
+                                       CONSOLE_IMPORT_OPTIONS,
                                        {"size", required_argument, NULL, 's'},
                                        {"compress", required_argument, NULL, 'c'},
                                        {"label", required_argument, NULL, 'L'},
@@ -67,7 +67,7 @@ static void take_option(struct request *request, int option)
     case 'o':
     case 't':
     case 'e':
-        if (import_take_option(&request->import, option, optarg, &error) != 0)
+        if (console_take_import_option(&request->import, option, optarg, &error) != 0)
             cli_usage_error(&cli, "%s", error.text);
         break;
     case 's':
@@ -105,11 +105,11 @@ static void take_option(struct request *request, int option)
 static void make_reproducible(struct request *request)
 {
     struct volume_settings *settings = &request->settings;
-    request->import.reproducible = true;
+    request->import.sink.reproducible = true;
     crypto_generichash(settings->hash_key, sizeof settings->hash_key, settings->uuid,
                        sizeof settings->uuid, NULL, 0);
-    if (request->from && !request->import.has_owner)
-        request->import.uid = request->import.gid = 0;
+    if (request->from && !request->import.sink.has_owner)
+        request->import.sink.uid = request->import.sink.gid = 0;
     setenv("TZ", "UTC0", 1); /* zip has local times */
 }
 
@@ -117,15 +117,15 @@ static void choose_identity(struct request *request)
 {
     struct volume_settings *settings = &request->settings;
     clock_gettime(CLOCK_REALTIME, &settings->created);
-    if (request->import.has_epoch)
-        settings->created = (struct timespec){.tv_sec = request->import.epoch};
+    if (request->import.sink.has_epoch)
+        settings->created = (struct timespec){.tv_sec = request->import.sink.epoch};
     if (!request->uuid_given)
         uuid_generate_random(settings->uuid);
     randombytes_buf(settings->hash_key, sizeof settings->hash_key);
-    if (request->uuid_given && request->import.has_epoch)
+    if (request->uuid_given && request->import.sink.has_epoch)
         make_reproducible(request);
-    settings->uid = request->import.uid;
-    settings->gid = request->import.gid;
+    settings->uid = request->import.sink.uid;
+    settings->gid = request->import.sink.gid;
 }
 
 /* The image, and the file that it replaces, may lie inside the source. */
@@ -133,10 +133,15 @@ static int fill(const struct request *request, const struct target *target, stru
                 struct error *error)
 {
     struct import_options options = request->import;
-    TRY(error_from(error, import_exclude(&options, host_fd(volume_store(volume)->device))));
+    TRY(error_from(
+        error, exclusions_add_file(&options.exclusions, host_fd(volume_store(volume)->device))));
     if (target->old_fd >= 0)
-        TRY(error_from(error, import_exclude(&options, target->old_fd)));
-    return import_run(&request->source, volume, "/", &options, error);
+        TRY(error_from(error, exclusions_add_file(&options.exclusions, target->old_fd)));
+    struct console console = {0};
+    options.observer = console_observer(&console);
+    int err = import_run(&request->source, volume, "/", &options, error);
+    console_finish(&console);
+    return err;
 }
 
 static int write_image(const struct request *request, const struct target *target,

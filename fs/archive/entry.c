@@ -4,56 +4,6 @@
 
 #include <string.h>
 
-/* A record is the size of the value, the name with its NUL, and the value. */
-int xattrs_add(xattr_list *list, struct xattr xattr)
-{
-    size_t name_size = strlen(xattr.name) + 1, total = sizeof xattr.size + name_size + xattr.size;
-    TRY(ARRAY_RESERVE(list, total));
-    char *at = mempcpy(list->items + list->count, &xattr.size, sizeof xattr.size);
-    at = mempcpy(at, xattr.name, name_size);
-    if (xattr.size > 0)
-        memcpy(at, xattr.value, xattr.size);
-    list->count += total;
-    return 0;
-}
-
-bool xattrs_next(const xattr_list *list, size_t *at, struct xattr *xattr)
-{
-    if (*at == list->count)
-        return false;
-    memcpy(&xattr->size, list->items + *at, sizeof xattr->size);
-    xattr->name = list->items + *at + sizeof xattr->size;
-    size_t name_size = strlen(xattr->name) + 1;
-    xattr->value = xattr->name + name_size;
-    *at += sizeof xattr->size + name_size + xattr->size;
-    return true;
-}
-
-static int by_text(const void *a, const void *b)
-{
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
-}
-
-int xattrs_collect(xattr_list *list, const char *names, size_t length,
-                   int (*get)(void *context, const char *name, void *value, size_t *size),
-                   void *context)
-{
-    ARRAY(const char *) sorted = {0};
-    int err = 0;
-    for (const char *name = names; !err && name < names + length; name += strlen(name) + 1)
-        err = ARRAY_PUSH(&sorted, name);
-    ARRAY_SORT(&sorted, by_text);
-    char value[MAX_XATTR_VALUE];
-    for (size_t i = 0; !err && i < sorted.count; i++) {
-        struct xattr xattr = {.name = sorted.items[i], .value = value};
-        err = get(context, xattr.name, value, &xattr.size);
-        if (!err)
-            err = xattrs_add(list, xattr);
-    }
-    ARRAY_FREE(&sorted);
-    return err;
-}
-
 struct entry entry_from_stat(const char *path, const struct stat *status)
 {
     return (struct entry){.path = path,
@@ -98,7 +48,7 @@ static bool page_is_zero(const uint8_t *chunk, size_t size, size_t at)
     return memcmp(chunk + at, zeros, min_u64(PAGE_BYTES, size - at)) == 0;
 }
 
-size_t chunk_next_run(const uint8_t *chunk, size_t size, bool sparse, size_t *at)
+size_t entry_next_run(const uint8_t *chunk, size_t size, bool sparse, size_t *at)
 {
     if (!sparse)
         return size - *at;
@@ -119,7 +69,7 @@ int entry_each_run(const struct entry *entry, uint8_t *chunk,
         TRY(entry->contents->read(entry->contents, chunk, &offset, &size));
         if (size == 0)
             break;
-        for (size_t at = 0, run; (run = chunk_next_run(chunk, size, entry->sparse, &at)) > 0;
+        for (size_t at = 0, run; (run = entry_next_run(chunk, size, entry->sparse, &at)) > 0;
              at += run)
             TRY(take(context, offset + at, chunk + at, run));
     }

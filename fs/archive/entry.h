@@ -1,33 +1,14 @@
 /*
- * What passes between a source of files (source.h) and a sink for them (sink.h). Import and export
- * each connect one of the three sources to one of the three sinks.
+ * What passes between a source of files (sources/) and a sink for them (sinks/). fs/transfer
+ * joins one to the other. Directories and volumes are walked parents first, with each directory's
+ * names and each file's xattrs in byte order.
  */
 #pragma once
 
-#include "base/array.h"
+#include "archive/xattrs.h"
 #include "format/layout.h"
 
 #include <sys/stat.h>
-
-/* Extended attributes, one after the other. ACLs are among them, in Linux's format. */
-typedef ARRAY(char) xattr_list;
-
-struct xattr {
-    const char *name;
-    const void *value;
-    size_t size;
-};
-
-int xattrs_add(xattr_list *list, struct xattr xattr);
-
-/* Steps through a list; `*at` starts as 0. Returns false at the end. */
-bool xattrs_next(const xattr_list *list, size_t *at, struct xattr *xattr);
-
-/* Adds the attributes that `names` lists as listxattr(2) does, in byte order. `get` fetches one
- * into MAX_XATTR_VALUE bytes. */
-int xattrs_collect(xattr_list *list, const char *names, size_t length,
-                   int (*get)(void *context, const char *name, void *value, size_t *size),
-                   void *context);
 
 /* The data of a regular file. */
 struct contents {
@@ -66,7 +47,7 @@ const char *entry_name(const char *path);
 int entry_clean_path(char *path);
 
 /* Moves `*at` to the next bytes of a chunk that need storing, and returns how many they are. */
-size_t chunk_next_run(const uint8_t *chunk, size_t size, bool sparse, size_t *at);
+size_t entry_next_run(const uint8_t *chunk, size_t size, bool sparse, size_t *at);
 
 /* Reads all of an entry's contents through `chunk`, and calls `take` for each run that needs
  * storing. */

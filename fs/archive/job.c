@@ -1,42 +1,32 @@
 #include "archive/job.h"
 
-#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
 
-static volatile sig_atomic_t caught;
-
-void job_note(struct job *job, const char *path, const char *text)
+int job_advance(struct job *job, uint64_t files, uint64_t bytes)
 {
+    job->progress.files += files;
+    job->progress.bytes += bytes;
+    if (!job->observer.advance || job->observer.advance(job->observer.context, &job->progress))
+        return 0;
+    return JOB_STOP(job, -EINTR, "interrupted");
+}
+
+void job_note(struct job *job, const char *subject, const char *format, ...)
+{
+    char text[8 * sizeof(struct error)];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
     struct error message; /* shortens a very long path */
-    error_format(&message, "%s: %s", path[0] ? path : ".", text);
-    progress_clear(&job->progress);
-    report("%s: %s", job->subject, message.text);
+    error_format(&message, "%s: %s", subject[0] ? subject : ".", text);
+    if (job->observer.notice)
+        job->observer.notice(job->observer.context, message.text);
 }
 
 void job_fault(struct job *job, const char *path, const char *what, const char *cause)
 {
-    struct error text;
-    error_format(&text, "%s%s%s", what ? what : "", what ? ": " : "", cause);
-    job_note(job, path, text.text);
+    job_note(job, path, "%s%s%s", what ? what : "", what ? ": " : "", cause);
     job->faults++;
-}
-
-static void remember(int number)
-{
-    caught = number;
-}
-
-void job_catch_signals(void)
-{
-    static const int fatal[] = {SIGINT, SIGTERM, SIGHUP};
-    for (size_t i = 0; i < COUNT_OF(fatal); i++) {
-        /* Without SA_RESTART, so that a read from a silent pipe returns. */
-        struct sigaction old, action = {.sa_handler = remember, .sa_flags = (int)SA_RESETHAND};
-        if (sigaction(fatal[i], NULL, &old) == 0 && old.sa_handler != SIG_IGN)
-            sigaction(fatal[i], &action, NULL);
-    }
-}
-
-int job_signal(void)
-{
-    return caught;
 }

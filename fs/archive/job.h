@@ -1,14 +1,32 @@
-/* What a source and a sink share while they run: progress, and what went wrong. For one thread. */
+/*
+ * What a source and a sink share while they run: progress, and what went wrong. For one thread.
+ * They print nothing and know no signals; an observer does that for a program.
+ */
 #pragma once
 
 #include "base/error.h"
-#include "base/progress.h"
+
+struct job_progress {
+    const char *phase; /* a verb, such as "importing"; the counts start anew with each */
+    uint64_t files, bytes;
+    uint64_t total_bytes; /* 0 if unknown */
+};
+
+/* Its functions are called in the thread that runs the job. Either may be NULL. */
+struct job_observer {
+    /* Called often, and whenever a signal interrupts a wait. Returns false to cancel the job. */
+    bool (*advance)(void *context, const struct job_progress *progress);
+    /* Takes a warning, or a fault in one entry. The text may hold any bytes. */
+    void (*notice)(void *context, const char *text);
+    void *context;
+};
 
 struct job {
-    struct progress progress;
+    struct job_observer observer;
+    struct job_progress progress;
     struct error *error; /* why the job stopped; the first cause stays */
     bool stopped;
-    const char *subject; /* set to go on after a fault in one entry, which is reported under it */
+    bool skips_damage; /* it goes on after damage in a volume, which counts as a fault */
     uint64_t faults;
 };
 
@@ -16,14 +34,11 @@ struct job {
 #define JOB_STOP(job, code, ...)                                                                   \
     ((job)->stopped ? (code) : ((job)->stopped = true, ERROR_SET((job)->error, code, __VA_ARGS__)))
 
-/* Reports something about an entry that is no fault. */
-void job_note(struct job *job, const char *path, const char *text);
+/* Counts work that is done. Stops the job with -EINTR if the observer cancels it. */
+int job_advance(struct job *job, uint64_t files, uint64_t bytes);
 
-/* Reports that an entry is missing from the result, or incomplete. `what` may be NULL. */
+/* Tells of something that is no fault. `subject` is a source's name or an entry's path. */
+PRINTF_LIKE(3, 4) void job_note(struct job *job, const char *subject, const char *format, ...);
+
+/* Tells that an entry is missing from the result, or incomplete. `what` may be NULL. */
 void job_fault(struct job *job, const char *path, const char *what, const char *cause);
-
-/* From now on SIGINT, SIGTERM and SIGHUP end jobs with -EINTR instead of ending the process. */
-void job_catch_signals(void);
-
-/* The signal that was caught, or 0. */
-int job_signal(void);

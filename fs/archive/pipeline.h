@@ -8,7 +8,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define MAX_WORKERS 64U
+#define PIPELINE_MAX_WORKERS 64U
 #define PIPELINE_SLOTS(workers) ((workers) + 4U)
 
 struct pipeline_worker {
@@ -24,10 +24,10 @@ struct pipeline {
 
     pthread_mutex_t lock;
     pthread_cond_t has_work, has_room;
-    struct pipeline_worker workers[MAX_WORKERS];
+    struct pipeline_worker workers[PIPELINE_MAX_WORKERS];
     unsigned worker_count, slots;
     uint64_t filled, claimed, applied; /* counts of batches, each at most the one before */
-    bool prepared[PIPELINE_SLOTS(MAX_WORKERS)];
+    bool prepared[PIPELINE_SLOTS(PIPELINE_MAX_WORKERS)];
     bool applying, closing;
     int failure;
 };

@@ -1,8 +1,9 @@
-#include "archive/import.h"
+#include "transfer/import.h"
 
-#include "archive/pipeline.h"
 #include "archive/scratch.h"
-#include "archive/zip.h"
+#include "archive/sources/archive.h"
+#include "archive/sources/directory.h"
+#include "archive/sources/volume.h"
 #include "store/host.h"
 
 #include <fcntl.h>
@@ -22,9 +23,10 @@ int import_options_init(struct import_options *options, struct error *error)
     cpu_set_t cores;
     unsigned count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores)
                                                                      : MAX_DEFAULT_THREADS;
-    *options = (struct import_options){.uid = geteuid(),
-                                       .gid = getegid(),
-                                       .threads = (unsigned)min_u64(count, MAX_DEFAULT_THREADS)};
+    *options =
+        (struct import_options){.sink = {.uid = geteuid(),
+                                         .gid = getegid(),
+                                         .threads = (unsigned)min_u64(count, MAX_DEFAULT_THREADS)}};
     const char *text = getenv("SOURCE_DATE_EPOCH");
     uint64_t epoch;
     if (!text || !text[0])
@@ -32,62 +34,8 @@ int import_options_init(struct import_options *options, struct error *error)
     if (number_parse(text, 0, INT64_MAX, &epoch) != 0)
         return ERROR_SET(error, -EINVAL,
                          "SOURCE_DATE_EPOCH: '%s' is not a number of seconds since 1970", text);
-    options->has_epoch = true;
-    options->epoch = (time_t)epoch;
-    return 0;
-}
-
-static int take_owner(struct import_options *options, const char *text, struct error *error)
-{
-    char user[16] = "";
-    size_t length = strcspn(text, ":");
-    uint64_t uid, gid;
-    if (length < sizeof user)
-        memcpy(user, text, length);
-    if (!text[length] || number_parse(user, 0, UINT32_MAX - 1, &uid) != 0 ||
-        number_parse(text + length + 1, 0, UINT32_MAX - 1, &gid) != 0)
-        return ERROR_SET(error, -EINVAL, "--owner: '%s' is not UID:GID in numbers, like 1000:1000",
-                         text);
-    options->has_owner = true;
-    options->uid = (uid_t)uid;
-    options->gid = (gid_t)gid;
-    return 0;
-}
-
-static int take_threads(struct import_options *options, const char *text, struct error *error)
-{
-    uint64_t threads;
-    if (number_parse(text, 1, MAX_WORKERS, &threads) != 0)
-        return ERROR_SET(error, -EINVAL, "--threads: '%s' is not a number from 1 to %u", text,
-                         MAX_WORKERS);
-    options->threads = (unsigned)threads;
-    return 0;
-}
-
-static int take_encoding(struct import_options *options, const char *text, struct error *error)
-{
-    if (zip_check_encoding(text) != 0)
-        return ERROR_SET(error, -EINVAL,
-                         "--encoding: '%s' is not one that 'iconv -l' lists, like CP850", text);
-    options->encoding = text;
-    return 0;
-}
-
-int import_take_option(struct import_options *options, int option, const char *text,
-                       struct error *error)
-{
-    return (option == 'o'   ? take_owner
-            : option == 't' ? take_threads
-                            : take_encoding)(options, text, error);
-}
-
-int import_exclude(struct import_options *options, int fd)
-{
-    struct exclusions *exclusions = &options->exclusions;
-    assert(exclusions->count < COUNT_OF(exclusions->files));
-    if (fstat(fd, &exclusions->files[exclusions->count]) != 0)
-        return last_error();
-    exclusions->count++;
+    options->sink.has_epoch = true;
+    options->sink.epoch = (time_t)epoch;
     return 0;
 }
 
@@ -117,7 +65,7 @@ static int copy_source(struct job *job, const struct import_source *source, stru
                        const char *path, const struct import_options *options)
 {
     struct sink *sink;
-    TRY(sink_to_volume(job, volume, path, options, &sink));
+    TRY(sink_to_volume(job, volume, path, &options->sink, &sink));
     int err = S_ISDIR(source->status.st_mode)
                   ? source_directory(job, source->name, source->fd, &options->exclusions, sink)
                   : source_archive(job, source->name, source->fd, options->encoding, sink);
@@ -128,9 +76,9 @@ static int open_scratch(struct job *job, const struct volume *model,
                         const struct import_options *options, struct volume **scratch)
 {
     struct volume_settings settings = {.zstd_level = volume_compression(model) > 0,
-                                       .uid = options->uid,
-                                       .gid = options->gid,
-                                       .created = {.tv_sec = options->epoch}};
+                                       .uid = options->sink.uid,
+                                       .gid = options->sink.gid,
+                                       .created = {.tv_sec = options->sink.epoch}};
     randombytes_buf(settings.hash_key, sizeof settings.hash_key);
     int fd;
     struct device *device;
@@ -145,9 +93,8 @@ static int copy_scratch(struct job *job, struct volume *scratch, struct volume *
     struct node_attr root;
     struct sink *sink;
     TRY(volume_getattr(scratch, ROOT_NODE, &root));
-    TRY(sink_to_volume(job, volume, path, options, &sink));
-    progress_clear(&job->progress);
-    progress_start(&job->progress, "sorting", job->progress.bytes);
+    TRY(sink_to_volume(job, volume, path, &options->sink, &sink));
+    job->progress = (struct job_progress){.phase = "sorting", .total_bytes = job->progress.bytes};
     return sink->close(sink, source_volume(job, scratch, &root, "", sink));
 }
 
@@ -170,12 +117,10 @@ static int copy_sorted(struct job *job, const struct import_source *source, stru
 int import_run(const struct import_source *source, struct volume *volume, const char *path,
                const struct import_options *options, struct error *error)
 {
-    if (exclusions_have(&options->exclusions, &source->status))
+    if (exclusions_have_file(&options->exclusions, &source->status))
         return ERROR_SET(error, -EINVAL, "cannot be its own source");
-    struct job job = {.error = error};
-    progress_start(&job.progress, "importing", 0);
-    bool sort = options->reproducible && !S_ISDIR(source->status.st_mode);
+    struct job job = {.observer = options->observer, .progress.phase = "importing", .error = error};
+    bool sort = options->sink.reproducible && !S_ISDIR(source->status.st_mode);
     int err = (sort ? copy_sorted : copy_source)(&job, source, volume, path, options);
-    progress_clear(&job.progress);
     return job.stopped ? err : error_from(error, err);
 }

@@ -1,4 +1,4 @@
-#include "archive/zip.h"
+#include "archive/sources/zip.h"
 
 #include <iconv.h>
 #include <unistd.h>

@@ -1,8 +1,8 @@
-/* Reads a directory tree of the host. */
-#include "archive/source.h"
+#include "archive/sources/directory.h"
 
 #include "archive/descent.h"
-#include "archive/links.h"
+#include "archive/sources/links.h"
+#include "compat/libc.h"
 #include "volume/path.h"
 
 #include <dirent.h>
@@ -33,15 +33,6 @@ struct reader {
     int fd;               /* if it is a regular file or a directory; otherwise -1 */
     char reach[PATH_MAX]; /* if it is not */
 };
-
-bool exclusions_have(const struct exclusions *exclusions, const struct stat *file)
-{
-    for (size_t i = 0; i < exclusions->count; i++)
-        if (file->st_ino == exclusions->files[i].st_ino &&
-            file->st_dev == exclusions->files[i].st_dev)
-            return true;
-    return false;
-}
 
 static int fail(struct reader *reader, int err)
 {
@@ -220,7 +211,7 @@ static int visit(struct reader *reader, int dir, const char *name, int type)
     struct stat status;
     reader->fd = -1;
     int err = examine(reader, dir, name, type, &status);
-    if (!err && !exclusions_have(reader->exclusions, &status))
+    if (!err && !exclusions_have_file(reader->exclusions, &status))
         err = give(reader, &status);
     if (!err && S_ISDIR(status.st_mode))
         return enter(reader, reader->fd);

@@ -4,13 +4,14 @@
  */
 #pragma once
 
-#include "archive/gunzip.h"
 #include "archive/job.h"
+#include "archive/sources/gunzip.h"
 
 #include <archive.h>
 
 /* Start with a zeroed one. */
 struct input {
+    struct job *job;
     int fd;
     int copy;      /* a temporary file that stands in for a pipe, or -1 */
     int64_t start; /* the archive's offset in the file, or -1 for a pipe */

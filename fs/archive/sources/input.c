@@ -1,4 +1,4 @@
-#include "archive/input.h"
+#include "archive/sources/input.h"
 
 #include "archive/scratch.h"
 
@@ -11,7 +11,7 @@
 
 static ssize_t read_more(struct input *input)
 {
-    while (!job_signal()) {
+    while (job_advance(input->job, 0, 0) == 0) {
         ssize_t got =
             read(input->fd, input->buffer + input->ahead, sizeof input->buffer - input->ahead);
         if (got >= 0 || errno != EINTR)
@@ -85,14 +85,14 @@ static la_int64_t on_seek(struct archive *archive, void *context, la_int64_t off
     return ARCHIVE_FATAL;
 }
 
-static int copy_to_file(struct input *input, struct job *job)
+static int copy_to_file(struct input *input)
 {
-    TRY(scratch_create(job, &input->copy));
+    TRY(scratch_create(input->job, &input->copy));
     while (input->ahead > 0) {
         for (size_t done = 0; done < input->ahead;) {
             ssize_t put = write(input->copy, input->buffer + done, input->ahead - done);
             if (put <= 0)
-                return scratch_explain(job, last_error());
+                return scratch_explain(input->job, last_error());
             done += (size_t)put;
         }
         input->ahead = 0;
@@ -111,7 +111,7 @@ static bool starts_with(const struct input *input, const char *magic)
     return input->ahead >= strlen(magic) && memcmp(input->buffer, magic, strlen(magic)) == 0;
 }
 
-static int look_ahead(struct input *input, struct job *job)
+static int look_ahead(struct input *input)
 {
     if (input->start < 0)
         fcntl(input->fd, F_SETPIPE_SZ, (int)sizeof input->buffer); /* only saves time */
@@ -124,7 +124,7 @@ static int look_ahead(struct input *input, struct job *job)
     input->is_gzip = starts_with(input, GZIP_MAGIC);
     /* Zip and 7-Zip keep modes and file types at their end, so they cannot be read as streams. */
     bool needs_file = starts_with(input, "PK\3\4") || starts_with(input, "7z\xbc\xaf");
-    return needs_file && input->start < 0 ? copy_to_file(input, job) : 0;
+    return needs_file && input->start < 0 ? copy_to_file(input) : 0;
 }
 
 static int open_filters(struct input *input)
@@ -155,12 +155,13 @@ static int open_filters(struct input *input)
 int input_open(struct input *input, struct job *job, int fd, struct archive *archive)
 {
     struct stat status;
+    input->job = job;
     input->fd = fd;
     input->copy = -1;
     input->start = fstat(fd, &status) == 0 && S_ISREG(status.st_mode) ? lseek(fd, 0, SEEK_CUR) : -1;
     input->gunzip.read = read_stored;
     input->gunzip.context = input;
-    TRY(look_ahead(input, job));
+    TRY(look_ahead(input));
     if (starts_with(input, "PK\5\6"))
         return INPUT_EMPTY; /* a zip of nothing but its end, which libarchive does not recognise */
     TRY(open_filters(input));

@@ -1,5 +1,4 @@
-/* Writes entries to an archive through libarchive. */
-#include "archive/sink.h"
+#include "archive/sinks/archive.h"
 
 #include "archive/convert.h"
 #include "base/quote.h"
@@ -187,7 +186,7 @@ static int write_contents(struct writer *writer, const struct entry *entry)
         TRY(write_zeros(writer, offset - written));
         TRY(write_bytes(writer, writer->chunk, size));
         written = offset + size;
-        progress_add(&writer->job->progress, 0, size);
+        TRY(job_advance(writer->job, 0, size));
     }
     /* tar needs no more of a final hole than a byte, which makes libarchive write the map. */
     uint64_t rest = entry->size - written;
@@ -237,7 +236,7 @@ static int put(struct sink *sink, const struct entry *entry)
     TRY(write_header(writer, entry));
     if (entry->contents)
         TRY(write_contents(writer, entry));
-    progress_add(&writer->job->progress, 1, 0);
+    TRY(job_advance(writer->job, 1, 0));
     return archive_write_finish_entry(writer->archive) == ARCHIVE_OK ? 0 : fail(writer);
 }
 

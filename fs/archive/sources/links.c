@@ -1,4 +1,4 @@
-#include "archive/links.h"
+#include "archive/sources/links.h"
 
 #include "base/util.h"
 

@@ -1,4 +1,4 @@
-#include "archive/gunzip.h"
+#include "archive/sources/gunzip.h"
 
 #include <errno.h>
 

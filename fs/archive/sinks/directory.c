@@ -1,11 +1,7 @@
-/*
- * Writes entries to a directory of the host. Each is created exclusively, by its name, in a
- * directory that this run has made and that only its user can enter until it is complete. So
- * nothing is overwritten, and no symlink is followed.
- */
-#include "archive/sink.h"
+#include "archive/sinks/directory.h"
 
 #include "archive/descent.h"
+#include "compat/libc.h"
 #include "volume/xattr.h"
 
 #include <dirent.h>
@@ -30,7 +26,7 @@ struct writer {
 /* Where all that follows would fail as well, the job stops. */
 static int leave_out(struct writer *writer, const struct entry *entry, int err)
 {
-    if (err == -ENOSPC || err == -EDQUOT || err == -EROFS)
+    if (err == -ENOSPC || err == -EDQUOT || err == -EROFS || writer->job->stopped)
         return JOB_STOP(writer->job, err, "%s/%s: %s", writer->descent.top, entry->path,
                         error_text(err));
     job_fault(writer->job, entry->path, NULL, error_text(err));
@@ -91,7 +87,7 @@ static void set_attributes(struct writer *writer, const struct entry *entry, int
 
 struct new_file {
     int fd;
-    struct progress *progress;
+    struct job *job;
 };
 
 static int write_run(void *context, uint64_t offset, const uint8_t *bytes, size_t size)
@@ -103,14 +99,12 @@ static int write_run(void *context, uint64_t offset, const uint8_t *bytes, size_
             return last_error();
         done += (size_t)put;
     }
-    progress_add(file->progress, 0, size);
-    return 0;
+    return job_advance(file->job, 0, size);
 }
 
 static int write_contents(struct writer *writer, const struct entry *entry, int fd)
 {
-    TRY(entry_each_run(entry, writer->chunk, write_run,
-                       &(struct new_file){fd, &writer->job->progress}));
+    TRY(entry_each_run(entry, writer->chunk, write_run, &(struct new_file){fd, writer->job}));
     return !entry->sparse || ftruncate(fd, (off_t)entry->size) == 0 ? 0 : last_error();
 }
 
@@ -186,9 +180,8 @@ static int make_link(struct writer *writer, const struct entry *entry, int dir, 
         err = last_error();
     if (!err)
         return 0;
-    struct error text;
-    error_format(&text, "cannot link it to %s (%s); making a copy", entry->link, error_text(err));
-    job_note(writer->job, entry->path, text.text);
+    job_note(writer->job, entry->path, "cannot link it to %s (%s); making a copy", entry->link,
+             error_text(err));
     return SINK_LEFT_OUT;
 }
 
@@ -197,7 +190,7 @@ static int put(struct sink *sink, const struct entry *entry)
     struct writer *writer = (struct writer *)sink;
     const int dir = descent_fd(&writer->descent);
     const char *name = entry_name(entry->path);
-    progress_add(&writer->job->progress, 1, 0);
+    TRY(job_advance(writer->job, 1, 0));
     if (!name[0])
         return 0;
     if (entry->link)

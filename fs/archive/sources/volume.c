@@ -1,7 +1,6 @@
-/* Reads a tree in a volume, and goes on past damage if the job allows that. */
-#include "archive/source.h"
+#include "archive/sources/volume.h"
 
-#include "archive/links.h"
+#include "archive/sources/links.h"
 #include "volume/file.h"
 #include "volume/walk.h"
 #include "volume/xattr.h"
@@ -64,7 +63,7 @@ static int load_body(struct reader *reader, struct entry *entry)
 
 static int complain(struct reader *reader, const char *path, const char *what, int err)
 {
-    if (!reader->job->subject || !error_is_damage(err))
+    if (!reader->job->skips_damage || !error_is_damage(err))
         return JOB_STOP(reader->job, err, "%s: %s", path, error_text(err));
     job_fault(reader->job, path, what, error_text(err));
     return 0;

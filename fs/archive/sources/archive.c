@@ -1,9 +1,8 @@
-/* Reads an archive through libarchive. */
-#include "archive/source.h"
+#include "archive/sources/archive.h"
 
 #include "archive/convert.h"
-#include "archive/input.h"
-#include "archive/zip.h"
+#include "archive/sources/input.h"
+#include "archive/sources/zip.h"
 #include "base/quote.h"
 
 #include <stdlib.h>
@@ -118,12 +117,11 @@ static bool decode_name(struct reader *reader, const char *path)
 {
     if (quote_is_utf8(path, strlen(path)) || zip_decode(path, &reader->path) != 0)
         return false;
-    if (!reader->guessed_encoding) {
-        progress_clear(&reader->job->progress);
-        report("%s: reading names such as '%s' as " ZIP_DEFAULT_ENCODING
-               "; if they look wrong, give --encoding",
-               reader->name, reader->path.items);
-    }
+    if (!reader->guessed_encoding)
+        job_note(reader->job, reader->name,
+                 "reading names such as '%s' as " ZIP_DEFAULT_ENCODING
+                 "; if they look wrong, give --encoding",
+                 reader->path.items);
     reader->guessed_encoding = true;
     return true;
 }
@@ -243,12 +241,11 @@ static int finish(struct reader *reader)
     if (is_tar && !reader->entry.path && has_more)
         return fail_after(reader, NOT_AN_ARCHIVE);
     if (is_tar && !reader->entry.path)
-        report("%s: holds nothing but zeros; taking it for an empty tar archive", reader->name);
-    if (has_more && (is_tar || family(reader) == ARCHIVE_FORMAT_CPIO)) {
-        progress_clear(&reader->job->progress);
-        report("%s: ignoring what follows the end of the archive, at byte %jd", reader->name,
-               (intmax_t)end);
-    }
+        job_note(reader->job, reader->name,
+                 "holds nothing but zeros; taking it for an empty tar archive");
+    if (has_more && (is_tar || family(reader) == ARCHIVE_FORMAT_CPIO))
+        job_note(reader->job, reader->name,
+                 "ignoring what follows the end of the archive, at byte %jd", (intmax_t)end);
     return 0;
 }
 

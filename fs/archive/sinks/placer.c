@@ -1,4 +1,4 @@
-#include "archive/place.h"
+#include "archive/sinks/placer.h"
 
 #include "volume/namespace.h"
 #include "volume/xattr.h"

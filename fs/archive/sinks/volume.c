@@ -1,12 +1,7 @@
-/*
- * Writes entries to a volume. The source's thread copies them into batches of steps; the pipeline's
- * workers compute checksums and compress, and carry out the steps in order.
- */
-#include "archive/sink.h"
+#include "archive/sinks/volume.h"
 
-#include "archive/import.h"
 #include "archive/pipeline.h"
-#include "archive/place.h"
+#include "archive/sinks/placer.h"
 #include "volume/file.h"
 
 #include <stdlib.h>
@@ -42,11 +37,11 @@ struct batch {
 struct writer {
     struct sink sink;
     struct job *job;
-    struct import_options options;
+    struct sink_volume_options options;
     unsigned zstd_level;
     struct pipeline pipeline;
     struct batch *batches, *filling;
-    struct encoder encoders[MAX_WORKERS];
+    struct encoder encoders[PIPELINE_MAX_WORKERS];
 
     /* For the worker that is applying. */
     struct placer placer;
@@ -111,8 +106,6 @@ static int submit(struct writer *writer)
 static int make_room(struct writer *writer)
 {
     const struct batch *batch = writer->filling;
-    if (job_signal())
-        return JOB_STOP(writer->job, -EINTR, "interrupted");
     bool full = batch->used + CHUNK_BYTES > BATCH_BYTES || batch->owned_bytes > BATCH_BYTES ||
                 batch->step_count + CHUNK_PAGES > BATCH_STEPS;
     return full ? submit(writer) : 0;
@@ -139,7 +132,7 @@ static int add_contents(struct writer *writer, const struct entry *entry)
         TRY(entry->contents->read(entry->contents, chunk, &offset, &size));
         if (size == 0)
             break;
-        for (size_t at = 0, run; (run = chunk_next_run(chunk, size, sparse, &at)) > 0; at += run) {
+        for (size_t at = 0, run; (run = entry_next_run(chunk, size, sparse, &at)) > 0; at += run) {
             struct step *step = add_step(batch, STEP_DATA);
             step->offset = offset + at;
             step->start = batch->used + at;
@@ -147,7 +140,7 @@ static int add_contents(struct writer *writer, const struct entry *entry)
             stored_end = step->offset + run;
         }
         batch->used += round_up(size, 64);
-        progress_add(&writer->job->progress, 0, size);
+        TRY(job_advance(writer->job, 0, size));
     }
     if (stored_end < entry->size)
         add_step(writer->filling, STEP_SIZE)->offset = entry->size;
@@ -178,7 +171,7 @@ static int copy_entry(struct batch *batch, const struct entry *entry)
     return 0;
 }
 
-static void adjust_times(const struct import_options *options, struct timespec times[2])
+static void adjust_times(const struct sink_volume_options *options, struct timespec times[2])
 {
     for (int i = 0; options->has_epoch && i < 2; i++)
         if (times[i].tv_sec >= options->epoch)
@@ -201,7 +194,7 @@ static int put(struct sink *sink, const struct entry *given)
     adjust_times(&writer->options, entry.times);
     TRY(make_room(writer));
     TRY(copy_entry(writer->filling, &entry));
-    progress_add(&writer->job->progress, 1, 0);
+    TRY(job_advance(writer->job, 1, 0));
     return entry.contents ? add_contents(writer, &entry) : 0;
 }
 
@@ -230,7 +223,7 @@ static int close_writer(struct sink *sink, int err)
 }
 
 int sink_to_volume(struct job *job, struct volume *volume, const char *path,
-                   const struct import_options *options, struct sink **sink)
+                   const struct sink_volume_options *options, struct sink **sink)
 {
     struct writer *writer = malloc(sizeof *writer);
     if (!writer)

@@ -1,0 +1,80 @@
+#include "transfer/console.h"
+
+#include "archive/pipeline.h"
+#include "archive/sources/zip.h"
+
+static int take_owner(struct import_options *options, const char *text, struct error *error)
+{
+    char user[16] = "";
+    size_t length = strcspn(text, ":");
+    uint64_t uid, gid;
+    if (length < sizeof user)
+        memcpy(user, text, length);
+    if (!text[length] || number_parse(user, 0, UINT32_MAX - 1, &uid) != 0 ||
+        number_parse(text + length + 1, 0, UINT32_MAX - 1, &gid) != 0)
+        return ERROR_SET(error, -EINVAL, "--owner: '%s' is not UID:GID in numbers, like 1000:1000",
+                         text);
+    options->sink.has_owner = true;
+    options->sink.uid = (uid_t)uid;
+    options->sink.gid = (gid_t)gid;
+    return 0;
+}
+
+static int take_threads(struct import_options *options, const char *text, struct error *error)
+{
+    uint64_t threads;
+    if (number_parse(text, 1, PIPELINE_MAX_WORKERS, &threads) != 0)
+        return ERROR_SET(error, -EINVAL, "--threads: '%s' is not a number from 1 to %u", text,
+                         PIPELINE_MAX_WORKERS);
+    options->sink.threads = (unsigned)threads;
+    return 0;
+}
+
+static int take_encoding(struct import_options *options, const char *text, struct error *error)
+{
+    if (zip_check_encoding(text) != 0)
+        return ERROR_SET(error, -EINVAL,
+                         "--encoding: '%s' is not one that 'iconv -l' lists, like CP850", text);
+    options->encoding = text;
+    return 0;
+}
+
+int console_take_import_option(struct import_options *options, int option, const char *text,
+                               struct error *error)
+{
+    return (option == 'o'   ? take_owner
+            : option == 't' ? take_threads
+                            : take_encoding)(options, text, error);
+}
+
+static bool show_progress(void *context, const struct job_progress *progress)
+{
+    struct console *console = context;
+    struct progress *line = &console->line;
+    if (line->verb != progress->phase) {
+        progress_clear(line);
+        progress_start(line, progress->phase, progress->total_bytes);
+    }
+    progress_add(line, progress->files - line->files, progress->bytes - line->bytes);
+    return !console->cancel || !*console->cancel;
+}
+
+static void show_notice(void *context, const char *text)
+{
+    struct console *console = context;
+    progress_clear(&console->line);
+    if (console->subject)
+        report("%s: %s", console->subject, text);
+    else
+        report("%s", text);
+}
+
+struct job_observer console_observer(struct console *console)
+{
+    return (struct job_observer){show_progress, show_notice, console};
+}
+
+void console_finish(struct console *console)
+{
+    progress_clear(&console->line);
+}

@@ -1,0 +1,34 @@
+/*
+ * What the programs need to run an import or an export from a command line: its flags, and an
+ * observer that prints. Nothing else in this folder or in fs/archive prints.
+ */
+#pragma once
+
+#include "base/progress.h"
+#include "transfer/import.h"
+
+#include <getopt.h>
+#include <signal.h>
+
+/* Entries for a getopt_long table. */
+#define CONSOLE_IMPORT_OPTIONS                                                                     \
+    {"owner", required_argument, NULL, 'o'}, {"threads", required_argument, NULL, 't'},            \
+    {                                                                                              \
+        "encoding", required_argument, NULL, 'e'                                                   \
+    }
+
+/* Takes the value of one of those. */
+int console_take_import_option(struct import_options *options, int option, const char *text,
+                               struct error *error);
+
+struct console {
+    /* Set these two or leave them NULL, and zero the rest. */
+    const char *subject;                 /* starts each message */
+    const volatile sig_atomic_t *cancel; /* the job is cancelled once this is not 0 */
+
+    struct progress line;
+};
+
+/* Shows progress and messages on standard error. Call console_finish after the job. */
+struct job_observer console_observer(struct console *console);
+void console_finish(struct console *console);

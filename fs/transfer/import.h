@@ -1,0 +1,30 @@
+/* Copies a directory or an archive into a volume. */
+#pragma once
+
+#include "archive/sinks/volume.h"
+#include "archive/sources/exclusions.h"
+
+struct import_options {
+    struct sink_volume_options sink;
+    const char *encoding; /* of the names in a zip; or NULL */
+    struct exclusions exclusions;
+    struct job_observer observer;
+};
+
+/* The defaults: the caller as owner, a thread for each core, and SOURCE_DATE_EPOCH if it is set. */
+int import_options_init(struct import_options *options, struct error *error);
+
+struct import_source {
+    const char *name;
+    int fd;
+    struct stat status;
+};
+
+/* Opens a directory or an archive, or standard input for "-". */
+int import_open(struct import_source *source, const char *name, struct error *error);
+void import_close(struct import_source *source);
+
+/* Fills the directory `path` of a STORE_BATCH volume, creating it if need be. After an error the
+ * volume is fit only for volume_abandon. */
+int import_run(const struct import_source *source, struct volume *volume, const char *path,
+               const struct import_options *options, struct error *error);
