@@ -3,7 +3,8 @@
 # BUILD names the output directory, so that variants stand side by side:
 #     make BUILD=build/asan VARIANT='-fsanitize=address,undefined'
 
-BUILD ?= build
+# Not from the environment, where conda's compilers set it to the machine's triplet.
+BUILD := build
 BIN := $(BUILD)/bin
 LIBRARY := $(BUILD)/libbtreefs.a
 PKG_CONFIG ?= pkg-config
@@ -20,8 +21,13 @@ CORE_PACKAGES := libxxhash libsodium libzstd
 package_cflags = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(1) 2>/dev/null))
 package_libs = $(shell $(PKG_CONFIG) --libs $(1))
 
-XXH_DISPATCH := $(shell printf '\043include <xxh_x86dispatch.h>\nint main(void){return !XXH3_64bits("",0);}' | \
-	$(CC) $(CPPFLAGS) -x c - -o /dev/null $(LDFLAGS) -lxxhash 2>/dev/null && echo -DHAVE_XXH_DISPATCH)
+# $(call if_links,HEADER,EXPRESSION,PACKAGE,LIBRARIES,RESULT)
+if_links = $(shell printf '\043include <$(1)>\nint main(void){return !$(2);}' | \
+	$(CC) $(CPPFLAGS) -x c - -o /dev/null $(LDFLAGS) $$($(PKG_CONFIG) --cflags --libs $(3) 2>/dev/null) \
+	$(4) 2>/dev/null && echo $(5))
+XXH_DISPATCH := $(call if_links,xxh_x86dispatch.h,XXH3_64bits("",0),libxxhash,,-DHAVE_XXH_DISPATCH)
+# Where GNU libiconv is installed, as in conda, its header hides glibc's.
+ICONV_LIBS = $(call if_links,iconv.h,iconv_open("",""),libarchive,-liconv,-liconv)
 
 PREPROCESS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64 -DFUSE_USE_VERSION=312 \
 	$(XXH_DISPATCH) -iquote fs -iquote . $(call package_cflags,$(CORE_PACKAGES) uuid libarchive zlib fuse3)
@@ -37,7 +43,17 @@ PROGRAMS := $(addprefix $(BIN)/,mkbtreefs btreefs btreefsck btreefsctl)
 
 all: $(PROGRAMS)
 
-$(BUILD)/obj/%.o: %.c
+# Everything is rebuilt when these change. `make install` takes the programs as they were built,
+# since sudo drops the environment.
+SETTINGS := $(strip $(CC) $(PREPROCESS) $(CPPFLAGS) $(CFLAGS) $(VARIANT) $(LDFLAGS) $(LDLIBS))
+ifneq ($(SETTINGS),$(shell cat '$(BUILD)/settings' 2>/dev/null))
+.PHONY: $(if $(filter-out install,$(or $(MAKECMDGOALS),all)),$(BUILD)/settings)
+endif
+$(BUILD)/settings:
+	@mkdir -p $(@D)
+	@printf '%s\n' '$(subst ','\'',$(SETTINGS))' >$@
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/settings
 	@mkdir -p $(@D)
 	@echo "  CC    $<"
 	@$(COMPILE) -MMD -MP -c $< -o $@
@@ -51,11 +67,13 @@ $(BIN)/btreefs: $(call objects,fs/mount/*.c)
 $(BIN)/btreefsck: $(call objects,fsck/*.c)
 $(BIN)/btreefsctl: $(call objects,ctl/*.c)
 $(BIN)/mkbtreefs $(BIN)/btreefsctl: PACKAGES := uuid libarchive zlib
+$(BIN)/mkbtreefs $(BIN)/btreefsctl: LIBRARIES = $(ICONV_LIBS)
 $(BIN)/btreefs: PACKAGES := fuse3
 
 $(PROGRAMS): $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK  $@"
-	@$(LINK) $(filter %.o,$^) $(LIBRARY) $(call package_libs,$(CORE_PACKAGES) $(PACKAGES)) $(LDLIBS) -o $@
+	@$(LINK) $(filter %.o,$^) $(LIBRARY) $(call package_libs,$(CORE_PACKAGES) $(PACKAGES)) \
+		$(LIBRARIES) $(LDLIBS) -o $@
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

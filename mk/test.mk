@@ -1,11 +1,13 @@
 ## test       run every test; needs root, for mounts and loop devices
 ## test-unit, test-crash, test-tools, test-mount
-##            run one suite; ARGS='--filter suite/name' picks tests
+##            run one suite; ARGS='--filter suite/name' picks tests, and
+##            TESTED=DIR takes the programs from there
 ## test-asan  run the unit tests under AddressSanitizer and UBSan
 ## test-tsan  run the tests of concurrent operations under ThreadSanitizer
 
 SUITES := unit crash tools mount
 TEST_JOBS ?= $(shell nproc)
+TESTED := $(BIN)
 SUPPORT_LIBRARY := $(BUILD)/libsupport.a
 
 # Criterion's macros do not pass the strictest warnings.
@@ -22,7 +24,7 @@ $(BUILD)/tests/$(1): $(call objects,tests/$(1)/*.c) $(SUPPORT_LIBRARY) $(LIBRARY
 	@$$(LINK) $$^ $$(TEST_LDFLAGS) $$(call package_libs,$(CORE_PACKAGES) libarchive criterion) $$(LDLIBS) -o $$@
 
 test-$(1): $(BUILD)/tests/$(1)
-	BTREEFS_BIN='$(abspath $(BIN))' BTREEFS_SOURCE='$(CURDIR)' $$< --jobs $(TEST_JOBS) $$(ARGS)
+	BTREEFS_BIN='$(abspath $(TESTED))' BTREEFS_SOURCE='$(CURDIR)' $$< --jobs $(TEST_JOBS) $$(ARGS)
 endef
 $(foreach suite,$(SUITES),$(eval $(call suite_rules,$(suite))))
 
