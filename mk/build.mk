@@ -73,7 +73,6 @@ $(BIN)/btreefs: PACKAGES := fuse3
 $(PROGRAMS): $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK  $@"
-	@$(LINK) $(filter %.o,$^) $(LIBRARY) $(call package_libs,$(CORE_PACKAGES) $(PACKAGES)) \
-		$(LIBRARIES) $(LDLIBS) -o $@
+	@$(LINK) $(filter %.o,$^) $(LIBRARY) $(call package_libs,$(CORE_PACKAGES) $(PACKAGES)) $(LIBRARIES) $(LDLIBS) -o $@
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,4 +1,4 @@
-## test       run every test; needs root, for mounts and loop devices
+## test       run every test; without root, those that can, and list the rest
 ## test-unit, test-crash, test-tools, test-mount
 ##            run one suite; ARGS='--filter suite/name' picks tests, and
 ##            TESTED=DIR takes the programs from there
@@ -38,8 +38,11 @@ $(BUILD)/tests/unit: TEST_LDFLAGS := \
 test-programs: all $(SUITES:%=$(BUILD)/tests/%)
 
 # One suite at a time, also under make -j: each uses every core.
+test: export BTREEFS_LEFT_OUT := $(abspath $(BUILD))/left-out
 test: test-programs
+	@rm -f "$$BTREEFS_LEFT_OUT"
 	@set -e; for goal in $(SUITES:%=test-%) test-asan test-tsan; do $(MAKE) --no-print-directory $$goal; done
+	@scripts/left-out.sh "$$BTREEFS_LEFT_OUT"
 
 # Criterion overlooks a leak report unless it ends in an abort.
 test-asan:

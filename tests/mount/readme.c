@@ -5,6 +5,7 @@ SCRATCH_SUITE(readme);
 
 Test(readme, its_example_runs)
 {
+    sh("skip_unless_fuse");
     sh("sed -n '/^mkbtreefs /,/^```/{/^```/q;p}' \"$BTREEFS_SOURCE/README.md\" >example");
     sh_prints("5", "wc -l <example");
     sh_prints("hello", "bash -e example | tail -n 1");

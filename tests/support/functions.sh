@@ -4,6 +4,49 @@
 # A script under test must not get these too.
 unset BASH_ENV
 
+# skip_test REASON: as in skip.h.
+skip_test() {
+    echo "$1" >"$BTREEFS_SKIP_FILE"
+    exit 77
+}
+
+is_root() {
+    [[ $BTREEFS_IS_ROOT ]]
+}
+
+skip_unless_root() {
+    is_root || skip_test 'needs root'
+}
+
+has_fuse() {
+    [[ -r /dev/fuse && -w /dev/fuse ]] && { is_root || [[ -u $(type -P fusermount3) ]]; }
+}
+
+skip_unless_fuse() {
+    has_fuse || skip_test 'needs access to /dev/fuse, and a setuid fusermount3'
+}
+
+# if_root COMMAND...: for a part of a sample tree that the test can do without.
+if_root() {
+    if is_root; then "$@"; fi
+}
+
+# Without root, a test is left out when it gets to something that takes root, or to a program that
+# only root could have installed.
+if ! is_root; then
+    for program in chgrp chown chroot losetup mknod mount setcap setpriv; do
+        eval "$program() { command $program \"\$@\" || skip_unless_root; }"
+    done
+    unset program
+    has_fuse || btreefs() {
+        local status=0
+        command btreefs "$@" || status=$?
+        ((status != 1)) || skip_unless_fuse
+        return $status
+    }
+    command_not_found_handle() { skip_test "needs $1"; }
+fi
+
 # fails COMMAND...: it must exit with 1. `! COMMAND` would accept a crash, and escapes `set -e`.
 fails() {
     local status=0
@@ -47,7 +90,7 @@ plain_tree() {
     chmod 755 "$1/tiny"
     chmod 600 "$1/noise"
     chmod 750 "$1/docs"
-    chown -h 1234:5678 "$1/docs/page" "$1/empty" "$1/shortcut"
+    if_root chown -h 1234:5678 "$1/docs/page" "$1/empty" "$1/shortcut"
     find "$1" -exec touch -h -d @1500000000 {} +
 }
 
@@ -58,8 +101,8 @@ unix_tree() {
     ln "$1/docs/page" "$1/third-name"
     ln "$1/nothing" "$1/nothing-again"
     mkfifo "$1/fifo"
-    mknod "$1/character" c 1 3
-    mknod "$1/block" b 7 200
+    if_root mknod "$1/character" c 1 3
+    if_root mknod "$1/block" b 7 200
     chmod 6755 "$1/tiny"
     chmod 1777 "$1/empty"
     find "$1" -exec touch -h -d @1500000000 {} +
@@ -90,14 +133,14 @@ full_tree() {
         ln -s "$(repeat long/ 700)" long-target
         ln -P shortcut same-shortcut
         ln fifo same-fifo
-        mknod wide-device c 511 70000
-        chown 4000000000:3000000000 noise
+        if_root mknod wide-device c 511 70000
+        if_root chown 4000000000:3000000000 noise
         setfattr -n user.text -v hello tiny docs .
         setfattr -n user.empty tiny
         setfattr -n 'user.a=b%41' -v 0x00ff0a00 tiny
         setfattr -n user.large -v "$(repeat x 3000)" docs/page
-        setfattr -h -n trusted.note -v link shortcut fifo
-        setcap cap_net_raw+ep docs/old/chunks
+        if_root setfattr -h -n trusted.note -v link shortcut fifo
+        if_root setcap cap_net_raw+ep docs/old/chunks
         setfacl -m u:4321:rw,g:8765:r noise
         setfacl -m u:4321:rx,d:u:4321:rwx,d:g:8765:r docs
         touch -d @1234567890.123456789 tiny docs .
@@ -147,6 +190,7 @@ field() {
 # One of our programs runs from a copy, since the build directory may be out of reach.
 as_user() {
     local id=${AS_ID:-65534} program=$1
+    skip_unless_root
     if [[ -f $BTREEFS_BIN/$1 ]]; then
         program=bin/$1
         [[ -f $program ]] || install -D "$BTREEFS_BIN/$1" "$program"

@@ -14,7 +14,7 @@
 
 #define TIME_LIMIT_SECONDS "240"
 
-static char scratch[PATH_MAX];
+static char scratch[PATH_MAX], skip_file[PATH_MAX + 8];
 static char command[16384];
 static struct outcome outcome;
 
@@ -24,6 +24,18 @@ static void collect(int fd, char *text, size_t capacity)
     size = size < 0 ? 0 : size;
     text[size > 0 && text[size - 1] == '\n' ? size - 1 : size] = 0;
     close(fd);
+}
+
+/* skip_test in functions.sh leaves its reason in a file, since an exit code could get lost. */
+static void skip_if_asked(void)
+{
+    char reason[256];
+    int fd = open(skip_file, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return;
+    collect(fd, reason, sizeof reason);
+    unlink(skip_file);
+    skip_test(reason);
 }
 
 PRINTF_LIKE(1, 0) static void run(const char *format, va_list args)
@@ -48,6 +60,7 @@ PRINTF_LIKE(1, 0) static void run(const char *format, va_list args)
     outcome.status = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
     collect(out, outcome.out, sizeof outcome.out);
     collect(err, outcome.err, sizeof outcome.err);
+    skip_if_asked();
 }
 
 #define RUN(format)                                                                                \
@@ -105,6 +118,9 @@ void scratch_enter(void)
     snprintf(search, sizeof search, "%s:%s:/usr/sbin:/sbin", bin, path);
     snprintf(scratch, sizeof scratch, "%s/btreefs-test-XXXXXX", base ? base : "/tmp");
     cr_assert(mkdtemp(scratch) && chmod(scratch, 0755) == 0 && chdir(scratch) == 0);
+    snprintf(skip_file, sizeof skip_file, "%s.skip", scratch);
+    setenv("BTREEFS_SKIP_FILE", skip_file, 1);
+    setenv("BTREEFS_IS_ROOT", skip_is_root() ? "yes" : "", 1);
     setenv("PATH", search, 1);
     setenv("BASH_ENV", functions, 1);
     setenv("LC_ALL", "C", 1);
@@ -120,6 +136,7 @@ void scratch_leave(void)
         "findmnt -rno TARGET | { grep -F '%s/' || true; } | tac | while read -r point; do\n"
         "    point=$(printf %%b \"$point\"); umount -lf \"$point\" || fusermount3 -uz \"$point\"\n"
         "done\n"
+        "is_root || chmod -R u+rwx '%s' || true\n"
         "rm -rf --one-file-system '%s'",
-        scratch, scratch);
+        scratch, scratch, scratch);
 }

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "base/util.h"
+#include "tests/support/skip.h"
 
 #include <criterion/criterion.h>
 #include <string.h>
