@@ -49,7 +49,8 @@ ReportHook(POST_ALL)(struct criterion_global_stats *all)
             if (one->test_status != CR_STATUS_SKIPPED || one->test->data->disabled)
                 continue;
             fprintf(list ? list : stderr, "Left out: %s/%s %s\n", one->test->category,
-                    one->test->name, one->message && one->message[0] ? one->message : "gave no reason");
+                    one->test->name,
+                    one->message && one->message[0] ? one->message : "gave no reason");
         }
     }
     if (list)
