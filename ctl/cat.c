@@ -1,6 +1,7 @@
 #include "ctl/ctl.h"
 
-#include "volume/file.h"
+#include "data/file.h"
+#include "volume/volume.h"
 
 #include <stdio.h>
 
@@ -17,12 +18,12 @@ static const struct cli cli = {
 };
 
 /* Output that is lost ends the copy, and cli_finish reports it. */
-static int copy_out(struct volume *volume, node_id node)
+static int copy_out(struct volume *volume, inode_id node)
 {
     uint8_t chunk[CHUNK_BYTES];
     size_t size;
     for (uint64_t offset = 0;; offset += size) {
-        TRY(volume_read(volume, node, offset, chunk, sizeof chunk, &size));
+        TRY(file_read(volume, node, offset, chunk, sizeof chunk, &size));
         if (size == 0 || fwrite(chunk, 1, size, stdout) != size)
             return 0;
     }
@@ -36,7 +37,7 @@ int command_cat(int argc, char **argv)
     ctl_expect_operands(&cli, argc, 2, 2, "IMAGE PATH");
     const char *image = argv[optind], *path = argv[optind + 1];
     struct volume *volume;
-    struct node_attr attr;
+    struct attr attr;
     if (ctl_open_at(image, snapshot, path, true, &volume, &attr) != 0)
         return EXIT_FAILURE;
     int err = copy_out(volume, attr.stat.st_ino);

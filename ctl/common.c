@@ -1,8 +1,10 @@
 #include "ctl/ctl.h"
 
 #include "base/mounts.h"
-#include "volume/path.h"
-#include "volume/snapshot.h"
+#include "base/report.h"
+#include "history/snapshot.h"
+#include "names/path.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -19,7 +21,7 @@ void ctl_expect_operands(const struct cli *cli, int argc, int least, int most, c
 int ctl_status(const char *subject, int err, const struct error *error)
 {
     if (err)
-        report("%s: %s", subject, error ? error->text : error_text(err));
+        report_error("%s: %s", subject, error ? error->text : error_text(err));
     return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
@@ -29,17 +31,17 @@ int ctl_open(const char *image, enum store_mode mode, struct volume **volume)
     int err = volume_open_path(image, mode, DEFAULT_CACHE_BYTES, volume, &error);
     ctl_status(image, err, &error);
     if (!err && super_may_be_stale(volume_store(*volume)->health))
-        report("%s: " SUPER_STALE_WARNING, image);
+        report_error("%s: " SUPER_STALE_WARNING, image);
     return err;
 }
 
 int ctl_open_at(const char *image, const char *snapshot, const char *path, bool follow,
-                struct volume **volume, struct node_attr *attr)
+                struct volume **volume, struct attr *attr)
 {
     struct error error;
     TRY(ctl_open(image, STORE_READ, volume));
     int err = snapshot ? snapshot_select(*volume, snapshot, &error) : 0;
-    if (!err && (err = volume_resolve(*volume, ROOT_NODE, path, follow, attr)) != 0)
+    if (!err && (err = path_resolve(*volume, ROOT_ID, path, follow, attr)) != 0)
         error_format(&error, "%s: %s%s", path, error_text(err),
                      err == -ENOENT ? " in the image" : "");
     if (err)
@@ -60,7 +62,7 @@ int ctl_target_open(struct ctl_target *target, const char *name, enum store_mode
         return err;
     }
     if (stat(name, &status) == 0 && S_ISDIR(status.st_mode)) {
-        report("%s: is a directory, but not a btreefs mount point", name);
+        report_error("%s: is a directory, but not a btreefs mount point", name);
         return -EISDIR;
     }
     return ctl_open(name, mode, &target->volume);

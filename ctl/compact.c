@@ -1,9 +1,10 @@
 #include "ctl/ctl.h"
 
 #include "check/check.h"
-#include "store/draft.h"
 #include "store/host.h"
+#include "store/staging.h"
 #include "volume/compact.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 
@@ -18,7 +19,7 @@ static const struct cli cli = {
     .usage_status = EXIT_USAGE,
 };
 
-static int verify_copy(const struct draft *draft, uint64_t used_bytes, struct error *error)
+static int verify_copy(const struct staging *draft, uint64_t used_bytes, struct error *error)
 {
     struct device *device;
     struct volume *copy;
@@ -33,14 +34,14 @@ static int verify_copy(const struct draft *draft, uint64_t used_bytes, struct er
     return !err && result.problems ? ERR_CHECKSUM : error_from(error, err);
 }
 
-static int replace(struct volume *volume, struct draft *draft, struct device *device,
+static int replace(struct volume *volume, struct staging *draft, struct device *device,
                    struct error *error)
 {
     struct volume_info info;
     struct progress progress;
     volume_info(volume, &info);
     progress_start(&progress, "copying", info.used_bytes);
-    int err = error_from(error, volume_compact(volume, device, &progress));
+    int err = error_from(error, compact_volume(volume, device, &progress));
     progress_clear(&progress);
     if (!err)
         err = verify_copy(draft, info.used_bytes, error);
@@ -51,7 +52,7 @@ static int replace(struct volume *volume, struct draft *draft, struct device *de
         return ERROR_SET(error, err,
                          "is damaged, and was left unchanged; run 'btreefsck --repair', and delete "
                          "the snapshots that it marks as damaged");
-    return err ? err : draft_publish(draft, error);
+    return err ? err : staging_publish(draft, error);
 }
 
 static int compact(struct volume *volume, const char *path, struct error *error)
@@ -66,8 +67,8 @@ static int compact(struct volume *volume, const char *path, struct error *error)
         return ERROR_SET(error, -EMLINK,
                          "has other hard links, which would keep the old file; remove them first");
     TRY(error_from(error, volume_sync(volume)));
-    struct draft draft;
-    TRY(draft_open(&draft, path, host_fd(old), &device, error));
+    struct staging draft;
+    TRY(staging_open(&draft, path, host_fd(old), &device, error));
     struct stat copy;
     int err;
     if (fstat(draft.fd, &copy) == 0 && copy.st_uid != status.st_uid) {
@@ -77,7 +78,7 @@ static int compact(struct volume *volume, const char *path, struct error *error)
     } else {
         err = replace(volume, &draft, device, error);
     }
-    draft_close(&draft);
+    staging_close(&draft);
     return err;
 }
 

@@ -1,8 +1,8 @@
 /* The subcommands of btreefsctl, one in each file, and what they share. */
 #pragma once
 
+#include "attr/attr.h"
 #include "base/cli.h"
-#include "volume/attr.h"
 
 #include <stdlib.h>
 
@@ -31,7 +31,7 @@ int ctl_open(const char *image, enum store_mode mode, struct volume **volume);
 
 /* Opens for reading, at a snapshot unless that is NULL, and finds `path`. */
 int ctl_open_at(const char *image, const char *snapshot, const char *path, bool follow,
-                struct volume **volume, struct node_attr *attr);
+                struct volume **volume, struct attr *attr);
 
 /* An image, or the root directory of a live mount. */
 struct ctl_target {

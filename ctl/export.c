@@ -2,6 +2,7 @@
 
 #include "transfer/console.h"
 #include "transfer/export.h"
+#include "volume/volume.h"
 
 static const struct cli cli = {
     .program = "btreefsctl export",

@@ -2,6 +2,7 @@
 
 #include "store/host.h"
 #include "transfer/console.h"
+#include "volume/volume.h"
 
 #include <signal.h>
 

@@ -2,6 +2,7 @@
 
 #include "base/quote.h"
 #include "mount/control.h"
+#include "volume/volume.h"
 
 #include <inttypes.h>
 #include <uuid.h>

@@ -1,8 +1,9 @@
 #include "ctl/ctl.h"
 
 #include "base/quote.h"
-#include "volume/file.h"
-#include "volume/walk.h"
+#include "data/file.h"
+#include "names/walk.h"
+#include "volume/volume.h"
 
 #include <stdio.h>
 #include <sys/sysmacros.h>
@@ -75,7 +76,7 @@ static int print_entry(const struct listing *listing, const char *name, const st
     quote_text(stdout, name, strlen(name));
     char target[MAX_SYMLINK + 1];
     bool has_target = listing->detailed && S_ISLNK(status->st_mode);
-    int err = has_target ? volume_readlink(listing->volume, status->st_ino, target) : 0;
+    int err = has_target ? file_readlink(listing->volume, status->st_ino, target) : 0;
     if (has_target && !err) {
         fputs(" -> ", stdout);
         quote_text(stdout, target, strlen(target));
@@ -106,11 +107,11 @@ int command_ls(int argc, char **argv)
     ctl_expect_operands(&cli, argc, 1, 2, "IMAGE [PATH]");
     listing.image = argv[optind];
     listing.path = argc - optind == 2 ? argv[optind + 1] : "/";
-    struct node_attr attr;
+    struct attr attr;
     if (ctl_open_at(listing.image, snapshot, listing.path, false, &listing.volume, &attr) != 0)
         return EXIT_FAILURE;
     int err = S_ISDIR(attr.stat.st_mode)
-                  ? volume_walk(listing.volume, attr.stat.st_ino, visit, &listing)
+                  ? walk_tree(listing.volume, attr.stat.st_ino, visit, &listing)
                   : print_entry(&listing, listing.path, &attr.stat);
     if (err)
         complain(&listing, "", err);

@@ -1,5 +1,7 @@
 #include "ctl/ctl.h"
 
+#include "volume/volume.h"
+
 static const struct cli cli = {
     .program = "btreefsctl resize",
     .help = "Usage: btreefsctl resize IMAGE SIZE|none\n"
@@ -37,7 +39,7 @@ int command_resize(int argc, char **argv)
     const char *image = argv[optind], *size = argv[optind + 1];
     struct error error;
     uint64_t cap_bytes = 0;
-    if (strcmp(size, "none") != 0 && cap_parse(size, &cap_bytes, &error) != 0)
+    if (strcmp(size, "none") != 0 && volume_parse_cap(size, &cap_bytes, &error) != 0)
         cli_usage_error(&cli, "%s", error.text);
 
     struct volume *volume;

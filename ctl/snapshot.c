@@ -1,8 +1,9 @@
 #include "ctl/ctl.h"
 
 #include "base/quote.h"
+#include "base/report.h"
+#include "history/diff.h"
 #include "mount/control.h"
-#include "volume/diff.h"
 
 #include <inttypes.h>
 
@@ -138,7 +139,8 @@ static int rollback(struct request *request)
                          "is damaged; run 'btreefsck --repair', then roll back again");
     TRY(error_from(&request->error, err));
     if (info.damaged)
-        report("%s: that snapshot was damaged; run 'btreefsck --repair' now", request->target.name);
+        report_error("%s: that snapshot was damaged; run 'btreefsck --repair' now",
+                     request->target.name);
     return 0;
 }
 
@@ -177,7 +179,7 @@ static int diff(struct request *request)
         TRY(snapshot_explain(snapshot_find(volume, request->other, &to), request->other,
                              &request->error));
     struct changes changes = {.json = request->json};
-    TRY(error_from(&request->error, volume_diff(volume, from.id, to.id, print_change, &changes)));
+    TRY(error_from(&request->error, diff_trees(volume, from.id, to.id, print_change, &changes)));
     if (request->json)
         puts(changes.count ? "\n]" : "[]");
     return 0;

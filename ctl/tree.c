@@ -1,8 +1,10 @@
 #include "ctl/ctl.h"
 
 #include "base/quote.h"
+#include "base/report.h"
 #include "btree/visit.h"
-#include "volume/directory.h"
+#include "names/directory.h"
+#include "volume/volume.h"
 
 #include <inttypes.h>
 
@@ -132,7 +134,7 @@ static int show(const struct btree *tree, int format)
     return btree_visit(tree, &(struct tree_visitor){.node = text_node, .entry = text_entry});
 }
 
-static int show_directory(struct volume *volume, const struct node_attr *attr, int format)
+static int show_directory(struct volume *volume, const struct attr *attr, int format)
 {
     if (!S_ISDIR(attr->stat.st_mode))
         return -ENOTDIR;
@@ -157,12 +159,12 @@ int command_tree(int argc, char **argv)
     const char *image = argv[optind], *path = argv[optind + 1];
 
     struct volume *volume;
-    struct node_attr attr;
+    struct attr attr;
     if (ctl_open_at(image, NULL, path, true, &volume, &attr) != 0)
         return EXIT_FAILURE;
     int err = show_directory(volume, &attr, format);
     volume_abandon(volume);
     if (err)
-        report("%s: %s: %s", image, path, error_text(err));
+        report_error("%s: %s: %s", image, path, error_text(err));
     return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -2,7 +2,9 @@
 #include "base/cli.h"
 #include "check/medium.h"
 #include "fsck/output.h"
+#include "repair/repair.h"
 #include "store/host.h"
+#include "volume/volume.h"
 
 #include <unistd.h>
 

@@ -1,6 +1,7 @@
 #include "fsck/output.h"
 
 #include "base/quote.h"
+#include "base/report.h"
 
 #include <inttypes.h>
 
@@ -121,7 +122,7 @@ void output_end(struct output *output, enum fsck_status status, const struct che
     if (output->json)
         end_json(output, status, result, cause);
     if (status == FSCK_FAILED)
-        report("%s: %s", output->image, cause);
+        report_error("%s: %s", output->image, cause);
     if (output->json || status == FSCK_FAILED)
         return;
     quote_text(stdout, output->image, strlen(output->image));

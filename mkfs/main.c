@@ -1,10 +1,11 @@
 /* mkbtreefs: creates an image. */
 #include "base/cli.h"
 #include "base/mounts.h"
+#include "base/report.h"
+#include "data/encoder.h"
 #include "mkfs/target.h"
 #include "store/host.h"
 #include "transfer/console.h"
-#include "volume/codec.h"
 #include "volume/volume.h"
 
 #include <sodium.h>
@@ -71,11 +72,11 @@ static void take_option(struct request *request, int option)
             cli_usage_error(&cli, "%s", error.text);
         break;
     case 's':
-        if (cap_parse(optarg, &settings->cap_bytes, &error) != 0)
+        if (volume_parse_cap(optarg, &settings->cap_bytes, &error) != 0)
             cli_usage_error(&cli, "--size: %s", error.text);
         break;
     case 'c':
-        if (compression_parse(optarg, &settings->zstd_level, &error) != 0)
+        if (encoder_parse_level(optarg, &settings->zstd_level, &error) != 0)
             cli_usage_error(&cli, "--compress: %s", error.text);
         break;
     case 'L':
@@ -91,7 +92,7 @@ static void take_option(struct request *request, int option)
         request->uuid_given = true;
         break;
     case 'k':
-        if (number_parse(optarg, MIN_KEY_CAP, UINT16_MAX, &number) != 0)
+        if (size_parse_number(optarg, MIN_KEY_CAP, UINT16_MAX, &number) != 0)
             cli_usage_error(&cli, "--max-keys: '%s' is not a number from %u to %u", optarg,
                             MIN_KEY_CAP, UINT16_MAX);
         settings->max_keys = (unsigned)number;
@@ -200,13 +201,13 @@ int main(int argc, char **argv)
                 : "more than one IMAGE given; a size goes after --size, and a source after --from");
     request.image = argv[optind];
     if (sodium_init() < 0) {
-        report("cannot get random numbers");
+        report_error("cannot get random numbers");
         return EXIT_FAILURE;
     }
     choose_identity(&request);
 
     if ((request.from ? make_image_from(&request, &error) : make_image(&request, &error)) == 0)
         return EXIT_SUCCESS;
-    report("%s: %s", request.image, error.text);
+    report_error("%s: %s", request.image, error.text);
     return EXIT_FAILURE;
 }

@@ -1,5 +1,6 @@
 #include "mkfs/target.h"
 
+#include "base/report.h"
 #include "base/size.h"
 #include "format/layout.h"
 #include "store/host.h"
@@ -44,7 +45,8 @@ static int take_over(struct target *target, const char *path, enum overwrite ove
                          size_format(old->length).text);
     if (overwrite == OVERWRITE_NOTHING)
         TRY(check_blank(old, error));
-    int err = old->fixed ? -EPERM : draft_open(&target->draft, path, target->old_fd, device, error);
+    int err =
+        old->fixed ? -EPERM : staging_open(&target->draft, path, target->old_fd, device, error);
     /* A device, or a file in a directory that the caller cannot write, is overwritten in place. */
     if ((err == -EPERM || err == -EACCES || err == -EROFS) &&
         (old->fixed || old->length == 0 || overwrite == OVERWRITE_AT_ONCE)) {
@@ -64,7 +66,7 @@ int target_open(struct target *target, const char *path, enum overwrite overwrit
     struct stat status;
     if (lstat(path, &status) != 0 && errno == ENOENT) {
         target->drafted = true;
-        return draft_open(&target->draft, path, -1, device, error);
+        return staging_open(&target->draft, path, -1, device, error);
     }
     TRY(host_open(path, true, device, error));
     target->old_fd = fcntl(host_fd(*device), F_DUPFD_CLOEXEC, 0);
@@ -80,15 +82,15 @@ int target_open(struct target *target, const char *path, enum overwrite overwrit
 int target_finish(struct target *target, struct error *error)
 {
     target->unfinished = false;
-    return target->drafted ? draft_publish(&target->draft, error) : 0;
+    return target->drafted ? staging_publish(&target->draft, error) : 0;
 }
 
 void target_close(struct target *target)
 {
     if (target->drafted)
-        draft_close(&target->draft);
+        staging_close(&target->draft);
     if (target->unfinished && ftruncate(target->old_fd, 0) != 0)
-        report("cannot empty the unfinished image: %s", error_text(last_error()));
+        report_error("cannot empty the unfinished image: %s", error_text(last_error()));
     if (target->old_fd >= 0)
         close(target->old_fd);
 }

@@ -1,10 +1,10 @@
 /* Where a new image goes: a new file, a file that it replaces, or a block device. */
 #pragma once
 
-#include "store/draft.h"
+#include "store/staging.h"
 
 struct target {
-    struct draft draft;
+    struct staging draft;
     bool drafted;    /* otherwise it is written in place */
     bool unfinished; /* a file that is being written in place */
     int old_fd;      /* holds the lock on what is being replaced; or -1 */

@@ -3,8 +3,8 @@
 set -eu
 cd "$(dirname "$0")/.."
 
-layers="compat base format store btree volume check
-    archive archive/sources archive/sinks transfer mount"
+layers="compat base format store btree space core inode data attr upkeep names history volume
+    check repair archive archive/sources archive/sinks transfer mount"
 
 status=0
 complain() {

@@ -11,7 +11,7 @@ bool accounts_find(const char *name, bool is_group, uint32_t *id)
     uint64_t number;
     const struct passwd *user;
     const struct group *group;
-    if (number_parse(name, 0, UINT32_MAX - 1, &number) == 0)
+    if (size_parse_number(name, 0, UINT32_MAX - 1, &number) == 0)
         *id = (uint32_t)number;
     else if (is_group && (group = getgrnam(name)) != NULL)
         *id = group->gr_gid;

@@ -1,8 +1,8 @@
 #include "archive/convert.h"
 
 #include "archive/accounts.h"
+#include "attr/xattr.h"
 #include "base/clock.h"
-#include "volume/xattr.h"
 
 #include <ctype.h>
 #include <limits.h>

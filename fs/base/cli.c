@@ -1,6 +1,7 @@
 #include "base/cli.h"
 
 #include "base/error.h"
+#include "base/report.h"
 #include "base/size.h"
 
 #include <fcntl.h>
@@ -21,8 +22,8 @@ static void secure_stacks(int failure)
     if (getrlimit(RLIMIT_STACK, &limit) == 0 && limit.rlim_cur < STACK_BYTES) {
         limit.rlim_cur = STACK_BYTES;
         if (setrlimit(RLIMIT_STACK, &limit) != 0) {
-            report("the stack limit is too low; raise it with 'ulimit -s %ju'",
-                   (uintmax_t)(STACK_BYTES / KIB));
+            report_error("the stack limit is too low; raise it with 'ulimit -s %ju'",
+                         (uintmax_t)(STACK_BYTES / KIB));
             exit(failure);
         }
     }
@@ -76,7 +77,7 @@ void cli_usage_error(const struct cli *cli, const char *format, ...)
     va_start(args, format);
     vsnprintf(text, sizeof text, format, args);
     va_end(args);
-    report("%s; see '%s --help'", text, cli->program);
+    report_error("%s; see '%s --help'", text, cli->program);
     exit(cli->usage_status);
 }
 
@@ -84,6 +85,6 @@ int cli_finish(int status, int failure)
 {
     if (fflush(stdout) == 0 && !ferror(stdout))
         return status;
-    report("cannot write the output: %s", error_text(last_error()));
+    report_error("cannot write the output: %s", error_text(last_error()));
     return failure;
 }

@@ -35,12 +35,3 @@ static inline int error_from(struct error *error, int code)
 {
     return code ? ERROR_SET(error, code, "%s", error_text(code)) : 0;
 }
-
-/* Names the program in what report() prints. */
-void report_as(const char *program);
-
-/* Sends later reports to syslog. */
-void report_to_syslog(void);
-
-/* Prints "program: message" as one line of text on stderr, whatever bytes the arguments hold. */
-PRINTF_LIKE(1, 2) void report(const char *format, ...);

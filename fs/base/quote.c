@@ -10,7 +10,7 @@ struct character {
     size_t size;
 };
 
-static struct character decode(const char *text, size_t length)
+static struct character decoder_read(const char *text, size_t length)
 {
     static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
     const struct character invalid = {NOT_UTF8, 1};
@@ -43,7 +43,7 @@ static void write_escaped(FILE *out, const char *name, size_t length, bool dot)
 {
     const char *backslash = dot ? "\\\\" : "\\";
     for (size_t at = 0; at < length;) {
-        struct character next = decode(name + at, length - at);
+        struct character next = decoder_read(name + at, length - at);
         if (!is_printable(next.code)) {
             for (size_t i = 0; i < next.size; i++)
                 fprintf(out, "%sx%02x", backslash, (uint8_t)name[at + i]);
@@ -74,7 +74,7 @@ void quote_json(FILE *out, const char *name, size_t length)
 {
     fputc('"', out);
     for (size_t at = 0; at < length;) {
-        struct character next = decode(name + at, length - at);
+        struct character next = decoder_read(name + at, length - at);
         if (next.code == NOT_UTF8)
             fprintf(out, "\\udc%02x", (uint8_t)name[at]);
         else if (!is_printable(next.code))
@@ -91,7 +91,7 @@ void quote_json(FILE *out, const char *name, size_t length)
 static bool all_characters(const char *name, size_t length, bool printable)
 {
     for (size_t at = 0; at < length;) {
-        struct character next = decode(name + at, length - at);
+        struct character next = decoder_read(name + at, length - at);
         if (printable ? !is_printable(next.code) : next.code == NOT_UTF8)
             return false;
         at += next.size;

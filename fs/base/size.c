@@ -69,7 +69,7 @@ int size_parse(const char *text, uint64_t *bytes)
     return 0;
 }
 
-int number_parse(const char *text, uint64_t low, uint64_t high, uint64_t *value)
+int size_parse_number(const char *text, uint64_t low, uint64_t high, uint64_t *value)
 {
     TRY(take_digits(&text, value));
     if (*text)

@@ -16,7 +16,7 @@
 int size_parse(const char *text, uint64_t *bytes);
 
 /* Parses a plain decimal number in [low, high]. Returns 0, -EINVAL or -ERANGE. */
-int number_parse(const char *text, uint64_t low, uint64_t high, uint64_t *value);
+int size_parse_number(const char *text, uint64_t low, uint64_t high, uint64_t *value);
 
 struct size_text {
     char text[24];

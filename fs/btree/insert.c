@@ -13,8 +13,8 @@ static bool is_full(const struct btree *tree, const struct disk_block *node, siz
     return (tree_cap(tree) && node_count(node) >= tree_cap(tree)) || lacks_room(node, size);
 }
 
-int split_child(const struct btree *tree, struct disk_block *parent, unsigned index,
-                struct disk_block *child)
+int node_split_child(const struct btree *tree, struct disk_block *parent, unsigned index,
+                     struct disk_block *child)
 {
     struct disk_ptr right_ptr;
     struct disk_block *right;
@@ -22,21 +22,21 @@ int split_child(const struct btree *tree, struct disk_block *parent, unsigned in
 
     unsigned middle =
         lacks_room(child, MAX_VALUE) ? node_byte_median(child) : node_count(child) / 2;
-    struct loose_entry median;
+    struct entry_copy median;
     node_move_tail(child, middle + 1, right);
     node_take(child, middle, &median);
     right->first_child = median.right;
-    node_put(parent, index, loose_view(&median), &right_ptr);
+    node_put(parent, index, entry_view(&median), &right_ptr);
     return 0;
 }
 
-int split_root(const struct btree *tree, struct disk_block **root)
+int node_split_root(const struct btree *tree, struct disk_block **root)
 {
     struct disk_block *old = *root;
     struct disk_ptr old_ptr = *tree->root;
     TRY(node_create(tree, old->header.level + 1U, tree->root, root));
     (*root)->first_child = old_ptr;
-    return split_child(tree, *root, 0, old);
+    return node_split_child(tree, *root, 0, old);
 }
 
 int btree_insert(const struct btree *tree, struct node_entry entry)
@@ -45,7 +45,7 @@ int btree_insert(const struct btree *tree, struct node_entry entry)
     TRY(ptr_is_null(tree->root) ? node_create(tree, 0, tree->root, &node)
                                 : node_edit_root(tree, &node));
     if (is_full(tree, node, entry.size))
-        TRY(split_root(tree, &node));
+        TRY(node_split_root(tree, &node));
 
     for (;;) {
         unsigned index;
@@ -58,7 +58,8 @@ int btree_insert(const struct btree *tree, struct node_entry entry)
         struct disk_block *child;
         TRY(node_edit_child(tree, node, index, &child));
         if (is_full(tree, child, entry.size))
-            TRY(split_child(tree, node, index, child)); /* then choose again between its halves */
+            TRY(node_split_child(tree, node, index,
+                                 child)); /* then choose again between its halves */
         else
             node = child;
     }

@@ -23,28 +23,28 @@ int node_read_root(const struct btree *tree, const struct disk_block **root)
 {
     return ptr_is_null(tree->root)
                ? -ENOENT
-               : block_read(tree->store, tree->root, id_at(tree, ANY_LEVEL), root);
+               : store_read_block(tree->store, tree->root, id_at(tree, ANY_LEVEL), root);
 }
 
 int node_read_child(const struct btree *tree, const struct disk_block *parent, unsigned index,
                     const struct disk_block **child)
 {
-    return block_read(tree->store, node_child(parent, index),
-                      id_at(tree, parent->header.level - 1U), child);
+    return store_read_block(tree->store, node_child(parent, index),
+                            id_at(tree, parent->header.level - 1U), child);
 }
 
 int node_edit_root(const struct btree *tree, struct disk_block **root)
 {
     return ptr_is_null(tree->root)
                ? -ENOENT
-               : block_edit(tree->store, tree->root, id_at(tree, ANY_LEVEL), root);
+               : txn_edit_block(tree->store, tree->root, id_at(tree, ANY_LEVEL), root);
 }
 
 int node_edit_child(const struct btree *tree, struct disk_block *parent, unsigned index,
                     struct disk_block **child)
 {
-    return block_edit(tree->store, node_child_slot(parent, index),
-                      id_at(tree, parent->header.level - 1U), child);
+    return txn_edit_block(tree->store, node_child_slot(parent, index),
+                          id_at(tree, parent->header.level - 1U), child);
 }
 
 int node_create(const struct btree *tree, unsigned level, struct disk_ptr *ptr,
@@ -54,14 +54,14 @@ int node_create(const struct btree *tree, unsigned level, struct disk_ptr *ptr,
         return ERR_STRUCTURE;
     if (tree->units)
         add64(tree->units, PAGE_UNITS);
-    return block_create(tree->store, ptr, id_at(tree, level), node);
+    return txn_create_block(tree->store, ptr, id_at(tree, level), node);
 }
 
 int node_free(const struct btree *tree, const struct disk_ptr *ptr)
 {
     if (tree->units)
         add64(tree->units, -(int64_t)PAGE_UNITS);
-    return block_free(tree->store, ptr, tree->type);
+    return txn_free_block(tree->store, ptr, tree->type);
 }
 
 static void set_offset(struct disk_block *node, unsigned index, size_t offset)
@@ -102,7 +102,7 @@ static struct disk_ptr right_of(const struct disk_block *node, unsigned index)
     return node_is_leaf(node) ? (struct disk_ptr){0} : *node_child(node, index + 1);
 }
 
-void node_take(struct disk_block *node, unsigned index, struct loose_entry *taken)
+void node_take(struct disk_block *node, unsigned index, struct entry_copy *taken)
 {
     if (taken) {
         struct node_entry entry = node_entry(node, index);

@@ -4,7 +4,7 @@
 #include "btree/btree.h"
 
 /* An entry outside any node, with the child to its right. */
-struct loose_entry {
+struct entry_copy {
     uint64_t key;
     size_t size;
     struct disk_ptr right;
@@ -46,7 +46,7 @@ void node_put(struct disk_block *node, unsigned index, struct node_entry entry,
               const struct disk_ptr *right);
 
 /* Removes the entry at `index` with the child to its right. `taken` may be NULL. */
-void node_take(struct disk_block *node, unsigned index, struct loose_entry *taken);
+void node_take(struct disk_block *node, unsigned index, struct entry_copy *taken);
 
 /* Gives the entry at `index` another key and value, and keeps the children. */
 void node_replace(struct disk_block *node, unsigned index, struct node_entry entry);
@@ -57,7 +57,7 @@ void node_move_tail(struct disk_block *from, unsigned index, struct disk_block *
 /* The entry that has as many bytes before it as after it, as near as can be. */
 unsigned node_byte_median(const struct disk_block *node);
 
-static inline struct node_entry loose_view(const struct loose_entry *entry)
+static inline struct node_entry entry_view(const struct entry_copy *entry)
 {
     return (struct node_entry){entry->key, entry->value, entry->size};
 }
@@ -65,8 +65,8 @@ static inline struct node_entry loose_view(const struct loose_entry *entry)
 /* From insert.c; a removal can need them too. */
 
 /* Splits the writable `child`, which is child `index` of `parent`, and moves its median up. */
-int split_child(const struct btree *tree, struct disk_block *parent, unsigned index,
-                struct disk_block *child);
+int node_split_child(const struct btree *tree, struct disk_block *parent, unsigned index,
+                     struct disk_block *child);
 
 /* Puts a new root above the writable `*root`, splits the old one, and returns the new one. */
-int split_root(const struct btree *tree, struct disk_block **root);
+int node_split_root(const struct btree *tree, struct disk_block **root);

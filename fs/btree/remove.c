@@ -26,30 +26,30 @@ static bool can_merge(const struct btree *tree, const struct pair *pair)
 
 static int merge(const struct btree *tree, const struct pair *pair)
 {
-    struct loose_entry separator;
+    struct entry_copy separator;
     node_take(pair->parent, pair->separator, &separator);
-    node_put(pair->left, node_count(pair->left), loose_view(&separator), &pair->right->first_child);
+    node_put(pair->left, node_count(pair->left), entry_view(&separator), &pair->right->first_child);
     node_move_tail(pair->right, 0, pair->left);
     return node_free(tree, &separator.right);
 }
 
 static void borrow_from_right(const struct pair *pair)
 {
-    struct loose_entry lifted;
+    struct entry_copy lifted;
     node_put(pair->left, node_count(pair->left), node_entry(pair->parent, pair->separator),
              &pair->right->first_child);
     node_take(pair->right, 0, &lifted);
     pair->right->first_child = lifted.right;
-    node_replace(pair->parent, pair->separator, loose_view(&lifted));
+    node_replace(pair->parent, pair->separator, entry_view(&lifted));
 }
 
 static void borrow_from_left(const struct pair *pair)
 {
-    struct loose_entry lifted;
+    struct entry_copy lifted;
     node_put(pair->right, 0, node_entry(pair->parent, pair->separator), &pair->right->first_child);
     node_take(pair->left, node_count(pair->left) - 1, &lifted);
     pair->right->first_child = lifted.right;
-    node_replace(pair->parent, pair->separator, loose_view(&lifted));
+    node_replace(pair->parent, pair->separator, entry_view(&lifted));
 }
 
 /* Restores B1 and B2 for child `index`. A neighbour too large to merge with has enough to lend. */
@@ -57,7 +57,7 @@ static int rebalance(const struct btree *tree, struct disk_block *parent, unsign
                      struct disk_block *child)
 {
     if (is_overfull(tree, child))
-        return split_child(tree, parent, index, child);
+        return node_split_child(tree, parent, index, child);
     if (!node_is_underfull(child, tree_cap(tree)))
         return 0;
 
@@ -75,7 +75,7 @@ static int rebalance(const struct btree *tree, struct disk_block *parent, unsign
     return 0;
 }
 
-static int take_last(const struct btree *tree, struct disk_block *node, struct loose_entry *taken)
+static int take_last(const struct btree *tree, struct disk_block *node, struct entry_copy *taken)
 {
     unsigned count = node_count(node);
     if (node_is_leaf(node)) {
@@ -101,9 +101,9 @@ static int remove_below(const struct btree *tree, struct disk_block *node, uint6
     struct disk_block *child;
     TRY(node_edit_child(tree, node, index, &child));
     if (found) {
-        struct loose_entry predecessor;
+        struct entry_copy predecessor;
         TRY(take_last(tree, child, &predecessor));
-        node_replace(node, index, loose_view(&predecessor));
+        node_replace(node, index, entry_view(&predecessor));
     } else {
         TRY(remove_below(tree, child, key));
     }
@@ -116,7 +116,7 @@ int btree_remove(const struct btree *tree, uint64_t key)
     TRY(node_edit_root(tree, &root));
     TRY(remove_below(tree, root, key));
     if (is_overfull(tree, root))
-        return split_root(tree, &root);
+        return node_split_root(tree, &root);
     if (node_count(root) > 0)
         return 0;
     struct disk_ptr empty = *tree->root;

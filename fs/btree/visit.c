@@ -12,8 +12,8 @@ static int visit(const struct btree *tree, const struct tree_visitor *visitor, s
     if (verdict)
         return verdict < 0 ? verdict : 0;
     struct disk_block node;
-    at.error =
-        block_copy(tree->store, at.ptr, (struct block_id){tree->type, tree->owner, level}, &node);
+    at.error = store_copy_block(tree->store, at.ptr,
+                                (struct block_id){tree->type, tree->owner, level}, &node);
     if (!at.error &&
         (node_key(&node, 0) < bounds.low || node_key(&node, node_count(&node) - 1) > bounds.high))
         at.error = ERR_STRUCTURE;

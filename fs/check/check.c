@@ -1,9 +1,10 @@
-#include "check/repair.h"
+#include "check/check.h"
 
+#include "check/claim.h"
 #include "format/geometry.h"
 
-int check_with(struct survey *survey, struct volume *volume, const struct check_options *options,
-               struct check_result *result)
+int check_survey(struct survey *survey, struct volume *volume, const struct check_options *options,
+                 struct check_result *result)
 {
     struct store *store = &volume->store;
     *result = (struct check_result){0};
@@ -30,14 +31,14 @@ int check_with(struct survey *survey, struct volume *volume, const struct check_
     result->used_bytes = survey->claimed.count * UNIT_BYTES;
     for (size_t i = 0; i < survey->problems.count; i++)
         result->problems += !survey->problems.items[i].known;
-    return problems_report(survey, &survey->problems, options);
+    return problem_report_all(survey, &survey->problems, options);
 }
 
 int check_volume(struct volume *volume, const struct check_options *options,
                  struct check_result *result)
 {
     struct survey survey;
-    int err = check_with(&survey, volume, options, result);
+    int err = check_survey(&survey, volume, options, result);
     survey_clear(&survey);
     return err;
 }

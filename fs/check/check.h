@@ -1,4 +1,4 @@
-/* Verifying and repairing images. */
+/* Verifies an image. */
 #pragma once
 
 #include "base/progress.h"
@@ -23,9 +23,8 @@ struct check_result {
 int check_volume(struct volume *volume, const struct check_options *options,
                  struct check_result *result);
 
-/*
- * Checks a volume opened with STORE_REPAIR and, if it has problems, repairs them in one commit.
- * `result` describes the image as it was found. Afterwards the volume can only be abandoned.
- */
-int repair_volume(struct volume *volume, const struct check_options *options,
-                  struct check_result *result);
+struct survey;
+
+/* check_volume, but the survey stays for the caller to clear. */
+int check_survey(struct survey *survey, struct volume *volume, const struct check_options *options,
+                 struct check_result *result);

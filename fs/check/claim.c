@@ -1,5 +1,4 @@
-/* Accounts for space: who uses which units, and whether the free map agrees. */
-#include "check/survey.h"
+#include "check/claim.h"
 
 #include "format/geometry.h"
 
@@ -62,7 +61,8 @@ static int claim_in_snapshot(struct survey *survey, uint64_t addr, uint64_t unit
     return 0;
 }
 
-int claim(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units, uint64_t birth)
+int claim_space(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units,
+                uint64_t birth)
 {
     survey->birth = birth;
     if (addr + units > claim_limit(survey->store))

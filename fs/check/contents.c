@@ -1,9 +1,12 @@
 /* Surveys what one inode holds: its directory entries or data, and its xattrs. */
 #include "check/survey.h"
 
+#include "attr/xattr.h"
+#include "check/claim.h"
+#include "check/links.h"
+#include "check/probe.h"
+#include "data/data.h"
 #include "format/checksum.h"
-#include "volume/data.h"
-#include "volume/xattr.h"
 
 struct padded_name {
     char text[MAX_NAME + 1];
@@ -31,33 +34,6 @@ static int note(struct contents *contents, enum finding_kind kind, uint64_t offs
                                                           .length = length});
 }
 
-int extent_probe(struct volume *volume, const struct disk_extent *extent,
-                 const struct extent_prober *prober)
-{
-    uint8_t bytes[CHUNK_BYTES];
-    const size_t length = get32(extent->length);
-    int err = decode(&volume->decoder, &volume->store, extent, 0, bytes, length);
-    if (!error_is_damage(err))
-        return err || !prober->good ? err : prober->good(prober->context, 0, length, bytes);
-    if (extent->codec != CODEC_PAGED)
-        return prober->bad(prober->context, 0, length);
-
-    for (size_t start = 0, at = 0; start < length; at += PAGE_BYTES) {
-        size_t size = at < length ? min_u64(PAGE_BYTES, length - at) : 0;
-        err = size ? decode(&volume->decoder, &volume->store, extent, at, bytes + at, size) : 0;
-        if (err && !error_is_damage(err))
-            return err;
-        if (size && !err)
-            continue;
-        if (start < at && prober->good)
-            TRY(prober->good(prober->context, start, min_u64(at, length) - start, bytes + start));
-        if (size)
-            TRY(prober->bad(prober->context, at, size));
-        start = at + PAGE_BYTES;
-    }
-    return 0;
-}
-
 static int note_bad_data(void *context, size_t offset, size_t length)
 {
     struct contents *contents = context;
@@ -74,7 +50,8 @@ static int probe_shared_tail(struct contents *contents, const struct disk_extent
     uint8_t page[PAGE_BYTES];
     if (extent->codec != CODEC_PAGED || !survey->read_snapshot_data)
         return 0;
-    int err = decode(&survey->volume->decoder, survey->store, extent, start, page, length - start);
+    int err =
+        decoder_read(survey->volume->decoder, survey->store, extent, start, page, length - start);
     return error_is_damage(err) ? note_bad_data(contents, start, length - start) : err;
 }
 
@@ -83,15 +60,15 @@ static int survey_data(struct contents *contents, const struct disk_extent *exte
     struct survey *survey = contents->survey;
     const uint64_t addr = get64(extent->addr), units = extent_units(extent);
     contents->units += units;
-    int err = claim(survey, contents->inode->number, addr, units, get64(extent->birth));
+    int err = claim_space(survey, contents->inode->number, addr, units, get64(extent->birth));
     if (err)
         return err == CLAIM_SHARED ? probe_shared_tail(contents, extent) : err;
     if (addr + units > claim_limit(survey->store))
         return note_bad_data(contents, 0, get32(extent->length));
     if (!(survey->current ? survey->read_snapshot_data : survey->read_live_data))
         return 0;
-    return extent_probe(survey->volume, extent,
-                        &(struct extent_prober){.bad = note_bad_data, .context = contents});
+    return probe_extent(survey->volume, extent,
+                        &(struct prober){.bad = note_bad_data, .context = contents});
 }
 
 /* Notes the part of the file that a lost node may have mapped. */
@@ -141,7 +118,7 @@ static int survey_name(struct contents *contents, struct node_entry entry)
 {
     const struct name name = name_in(contents->type, entry);
     const uint64_t hash = entry.key & ~ORDINAL_MASK;
-    if (hash != name_hash(&contents->survey->store->super, name.text, name.length))
+    if (hash != checksum_name_key(&contents->survey->store->super, name.text, name.length))
         return note(contents, FOUND_NAME_KEY, 0, 0);
     if (hash != contents->run_hash)
         TRY(close_run(contents));
@@ -174,8 +151,8 @@ static int on_pointer(void *context, const struct disk_ptr *ptr)
 {
     struct contents *contents = context;
     contents->units += PAGE_UNITS;
-    return claim(contents->survey, contents->inode->number, get64(ptr->addr), PAGE_UNITS,
-                 get64(ptr->birth));
+    return claim_space(contents->survey, contents->inode->number, get64(ptr->addr), PAGE_UNITS,
+                       get64(ptr->birth));
 }
 
 int survey_fill(struct survey *survey, const struct visited *at, enum finding_kind kind,

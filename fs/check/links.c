@@ -1,7 +1,6 @@
-/* Compares directory entries with inodes. */
-#include "check/survey.h"
+#include "check/links.h"
 
-#include "volume/table.h"
+#include "inode/table.h"
 
 enum mark {
     UNSEEN,

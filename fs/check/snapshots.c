@@ -1,4 +1,5 @@
 /* Surveys the snapshots, and checks the dead list against what each is the newest to hold. */
+#include "check/claim.h"
 #include "check/survey.h"
 
 #include <stdlib.h>
@@ -11,7 +12,7 @@ static int note(struct survey *survey, enum finding_kind kind)
 /* No snapshot can share a node of either list, whatever its birth. */
 static int on_pointer(void *context, const struct disk_ptr *ptr)
 {
-    return claim(context, 0, get64(ptr->addr), PAGE_UNITS, UINT64_MAX);
+    return claim_space(context, 0, get64(ptr->addr), PAGE_UNITS, UINT64_MAX);
 }
 
 static int on_node(struct survey *survey, const struct visited *at, enum finding_kind kind)
@@ -74,9 +75,9 @@ static int on_dead(void *context, const struct visited *at, unsigned index)
     return ARRAY_PUSH(&survey->dead, range);
 }
 
-int snapshots_load(struct survey *survey)
+int survey_load_snapshots(struct survey *survey)
 {
-    struct btree snapshots = snapshot_tree(survey->store), dead = dead_tree(survey->store);
+    struct btree snapshots = snapshot_tree(survey->store), dead = deadlist_tree(survey->store);
     TRY(btree_visit(&snapshots, &(struct tree_visitor){.before = on_pointer,
                                                        .node = on_snapshot_node,
                                                        .entry = on_snapshot,
@@ -141,7 +142,7 @@ static int check_share(struct survey *survey, size_t first, size_t end)
     return unheld || difference ? note(survey, FOUND_DEAD_LIST) : 0;
 }
 
-int snapshots_check(struct survey *survey)
+int survey_snapshots(struct survey *survey)
 {
     size_t end = survey->dead.count;
     for (size_t i = survey->snapshots.count; i-- > 0;) {

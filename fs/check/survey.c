@@ -1,5 +1,8 @@
 #include "check/survey.h"
 
+#include "check/claim.h"
+#include "check/links.h"
+
 #include <stdlib.h>
 
 static bool concerns_bookkeeping(enum finding_kind kind)
@@ -46,7 +49,7 @@ int survey_note(struct survey *survey, struct problem problem)
 
 void survey_clear(struct survey *survey)
 {
-    problems_free(&survey->problems);
+    problem_free_all(&survey->problems);
     for (size_t i = 0; i < survey->snapshots.count; i++) {
         free(survey->snapshots.items[i].record);
         ARRAY_FREE(&survey->snapshots.items[i].born);
@@ -70,7 +73,7 @@ int survey_run(struct survey *survey)
 {
     const struct disk_view *live = &survey->store->roots.live, *counted = &survey->totals;
     survey_clear(survey);
-    TRY(snapshots_load(survey));
+    TRY(survey_load_snapshots(survey));
     const bool lists_lost = survey->lost_blocks;
     survey->lost_blocks = false;
     TRY(survey_view(survey, live));
@@ -82,5 +85,5 @@ int survey_run(struct survey *survey)
     survey->lost_blocks |= lists_lost;
     for (size_t group = 0; group < survey->claimed.groups.count; group++)
         TRY(unit_set_merge(&survey->live, group, unit_set_bitmap(&survey->claimed, group)));
-    return snapshots_check(survey);
+    return survey_snapshots(survey);
 }

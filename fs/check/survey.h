@@ -9,25 +9,8 @@
 #pragma once
 
 #include "btree/visit.h"
-#include "check/check.h"
-#include "volume/directory.h"
-
-/* A finding, with what its repair needs. */
-struct problem {
-    enum finding_kind kind;
-    uint32_t snapshot; /* an id, or 0 */
-    uint32_t inode;
-    uint64_t offset, length;
-    bool known;
-    char *name;                /* of an entry in the directory `inode`; allocated */
-    struct dirent_place entry; /* that entry */
-    struct inode_counts {
-        uint64_t units, size, name_key;
-        uint32_t links, parent;
-    } right;
-};
-
-typedef ARRAY(struct problem) problem_array;
+#include "check/problem.h"
+#include "space/deadlist.h"
 
 /* What the directories say about a live inode. */
 struct tally {
@@ -82,8 +65,6 @@ struct survey {
     uint64_t birth;            /* of the latest claim */
 };
 
-/* ---- survey.c ---- */
-
 /* The first five fields must be set. Forgets any earlier pass. */
 int survey_run(struct survey *survey);
 void survey_clear(struct survey *survey);
@@ -91,75 +72,25 @@ void survey_clear(struct survey *survey);
 /* Records a problem in the tree being surveyed, and takes over its name. */
 int survey_note(struct survey *survey, struct problem problem);
 
-/* ---- claim.c ---- */
-
-/* Returned for space that a newer tree shares, and has been through already. */
-#define CLAIM_SHARED VISIT_SKIP
-
-/* Claims space for `inode` (0 for none), and notes any conflict. */
-int claim(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units, uint64_t birth);
-
-/* The units that the image really has. */
-uint64_t claim_limit(const struct store *store);
-
-/* Compares the claims with the free map. */
-int claim_check_map(struct survey *survey);
-
-/* Adds what the free map marks as used to `used`. The numbers of the groups for which it is
- * unreadable go into `unknown`. */
-int claim_read_map(struct store *store, struct unit_set *used, struct unit_set *unknown);
-
-/* ---- table.c ---- */
+/* The rest are the steps of a survey. */
 
 /* Surveys a view's inode table and every inode in it. */
 int survey_view(struct survey *survey, const struct disk_view *view);
 
 /* The branch that should point to a table block. */
-struct disk_branch table_count(const struct disk_block *block);
+struct disk_branch survey_count_table(const struct disk_block *block);
 
 /* NULL for an inode that is not in the live table. */
 struct tally *survey_tally(struct survey *survey, uint32_t inode);
 
-/* ---- contents.c ---- */
-
 int survey_inode(struct survey *survey, struct inode *inode);
-
-/* Calls `bad` for each run of an extent's bytes that cannot be read, and `good` for the others. */
-struct extent_prober {
-    int (*good)(void *context, size_t offset, size_t length,
-                const uint8_t *bytes); /* may be NULL */
-    int (*bad)(void *context, size_t offset, size_t length);
-    void *context;
-};
-
-int extent_probe(struct volume *volume, const struct disk_extent *extent,
-                 const struct extent_prober *prober);
 
 /* Notes a node that breaks the rules on fill, as a problem of `kind`. */
 int survey_fill(struct survey *survey, const struct visited *at, enum finding_kind kind,
                 uint32_t inode);
 
-/* ---- links.c ---- */
-
-/* Checks an entry of directory `dir` against its inode. In the live tree, also counts it, and
- * returns 1 if it is a subdirectory. */
-int links_count_entry(struct survey *survey, uint32_t dir, struct node_entry entry);
-
-/* After all directories: link counts, back references and reachability. */
-int links_check(struct survey *survey);
-
-/* ---- snapshots.c ---- */
-
 /* Reads the list of snapshots and the dead list; before the live tree. */
-int snapshots_load(struct survey *survey);
+int survey_load_snapshots(struct survey *survey);
 
 /* After the live tree. */
-int snapshots_check(struct survey *survey);
-
-/* ---- naming.c ---- */
-
-/* Finds paths for the problems, and passes them to the caller's `report`. */
-int problems_report(const struct survey *survey, problem_array *problems,
-                    const struct check_options *options);
-
-void problems_free(problem_array *problems);
+int survey_snapshots(struct survey *survey);

@@ -1,4 +1,5 @@
 /* Surveys an inode table. */
+#include "check/claim.h"
 #include "check/survey.h"
 
 struct tally *survey_tally(struct survey *survey, uint32_t inode)
@@ -48,7 +49,7 @@ static int add_leaf(struct survey *survey, const struct disk_block *block,
     return ARRAY_PUSH(&survey->leaves, leaf);
 }
 
-struct disk_branch table_count(const struct disk_block *block)
+struct disk_branch survey_count_table(const struct disk_block *block)
 {
     struct disk_branch branch = {
         .ptr = {block->header.addr, block->header.birth, block->header.sum}};
@@ -68,19 +69,21 @@ static int survey_block(struct survey *survey, const struct disk_branch *branch,
                         unsigned level)
 {
     const struct disk_ptr *ptr = &branch->ptr;
-    int err = ptr_is_null(ptr) ? CLAIM_SHARED
-                               : claim(survey, 0, get64(ptr->addr), PAGE_UNITS, get64(ptr->birth));
+    int err = ptr_is_null(ptr)
+                  ? CLAIM_SHARED
+                  : claim_space(survey, 0, get64(ptr->addr), PAGE_UNITS, get64(ptr->birth));
     if (err)
         return err == CLAIM_SHARED ? 0 : err;
     struct disk_block block;
-    err = block_copy(survey->store, ptr, (struct block_id){BLOCK_TABLE, position, level}, &block);
+    err = store_copy_block(survey->store, ptr, (struct block_id){BLOCK_TABLE, position, level},
+                           &block);
     if (error_is_damage(err))
         return survey_note(survey, (struct problem){.kind = FOUND_TABLE_BLOCK,
                                                     .offset = get64(ptr->addr) * UNIT_BYTES,
                                                     .length = PAGE_BYTES});
     TRY(err);
 
-    struct disk_branch counted = table_count(&block);
+    struct disk_branch counted = survey_count_table(&block);
     if (get32(counted.inodes) != get32(branch->inodes) ||
         get32(counted.orphans) != get32(branch->orphans))
         TRY(survey_note(survey, (struct problem){.kind = FOUND_TABLE_COUNTS}));
@@ -98,8 +101,8 @@ int survey_view(struct survey *survey, const struct disk_view *view)
     for (size_t i = 0; !survey->current && i < survey->leaves.count; i++) {
         const struct table_leaf *leaf = &survey->leaves.items[i];
         struct disk_block block;
-        TRY(block_copy(survey->store, &leaf->branch.ptr,
-                       (struct block_id){BLOCK_TABLE, leaf->position, 0}, &block));
+        TRY(store_copy_block(survey->store, &leaf->branch.ptr,
+                             (struct block_id){BLOCK_TABLE, leaf->position, 0}, &block));
         TRY(survey_inodes(survey, &block));
     }
     return 0;

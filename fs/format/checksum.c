@@ -9,7 +9,7 @@
 #include <xxhash.h>
 #endif
 
-uint64_t checksum(const void *bytes, size_t size)
+uint64_t checksum_bytes(const void *bytes, size_t size)
 {
     return XXH3_64bits(bytes, size);
 }
@@ -18,27 +18,27 @@ uint64_t checksum(const void *bytes, size_t size)
 __attribute__((constructor)) static void choose_implementation(void)
 {
     static const uint8_t page[PAGE_BYTES];
-    volatile uint64_t unused = checksum(page, sizeof page);
+    volatile uint64_t unused = checksum_bytes(page, sizeof page);
     (void)unused;
 }
 
 uint64_t checksum_block(const struct disk_block *block)
 {
-    return checksum((const uint8_t *)block + sizeof(le64), sizeof *block - sizeof(le64));
+    return checksum_bytes((const uint8_t *)block + sizeof(le64), sizeof *block - sizeof(le64));
 }
 
 uint64_t checksum_super(const struct disk_super *super)
 {
     const size_t start = offsetof(struct disk_super, version);
-    return checksum((const uint8_t *)super + start, sizeof *super - start);
+    return checksum_bytes((const uint8_t *)super + start, sizeof *super - start);
 }
 
-uint64_t image_id(const struct disk_super *super)
+uint64_t checksum_image_id(const struct disk_super *super)
 {
-    return checksum(super->hash_key, sizeof super->hash_key);
+    return checksum_bytes(super->hash_key, sizeof super->hash_key);
 }
 
-uint64_t name_hash(const struct disk_super *super, const char *name, size_t length)
+uint64_t checksum_name_key(const struct disk_super *super, const char *name, size_t length)
 {
     le64 digest;
     crypto_shorthash_siphash24(digest.bytes, (const unsigned char *)name, length, super->hash_key);

@@ -54,7 +54,7 @@ enum block_type {
 
 struct disk_header {
     le64 sum;   /* of the rest of the block */
-    le64 image; /* image_id() */
+    le64 image; /* checksum_image_id() */
     le64 addr;
     le64 birth;
     le32 owner; /* a tree's inode; a map or table block's position within its level */

@@ -3,8 +3,9 @@
 
 #include "mount/privileges.h"
 #include "mount/snapdir.h"
+#include "volume/volume.h"
 
-static void reply_attr(fuse_req_t request, fuse_ino_t node, int err, const struct node_attr *attr)
+static void reply_attr(fuse_req_t request, fuse_ino_t node, int err, const struct attr *attr)
 {
     if (err)
         reply_status(request, node, err);
@@ -15,7 +16,7 @@ static void reply_attr(fuse_req_t request, fuse_ino_t node, int err, const struc
 static void on_getattr(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
     (void)file;
-    struct node_attr attr;
+    struct attr attr;
     reply_attr(request, node, snapdir_getattr(volume_of(request), node, &attr), &attr);
 }
 
@@ -43,8 +44,8 @@ static void on_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted,
         change.atime.tv_nsec = UTIME_NOW;
     if (fields & FUSE_SET_ATTR_MTIME_NOW)
         change.mtime.tv_nsec = UTIME_NOW;
-    struct node_attr attr;
-    int err = volume_setattr(volume_of(request), node, &change, &attr);
+    struct attr attr;
+    int err = attr_set(volume_of(request), node, &change, &attr);
     reply_attr(request, node, finish_change(request, err), &attr);
 }
 

@@ -1,6 +1,8 @@
 #include "mount/committer.h"
 
+#include "base/report.h"
 #include "mount/loop.h"
+#include "volume/volume.h"
 
 static void on_changed(void *context, bool urgent)
 {
@@ -25,9 +27,10 @@ static void commit(struct committer *committer, int (*how)(struct volume *), boo
     pthread_mutex_unlock(&committer->lock);
     int err = how(committer->daemon->volume);
     if (err && !*reported)
-        report("%s: cannot write to the image: %s; the mount is now read-only, and the image keeps "
-               "its last commit",
-               committer->daemon->options.image, error_text(err));
+        report_error(
+            "%s: cannot write to the image: %s; the mount is now read-only, and the image keeps "
+            "its last commit",
+            committer->daemon->options.image, error_text(err));
     *reported |= err != 0;
     pthread_mutex_lock(&committer->lock);
 }

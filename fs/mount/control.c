@@ -4,6 +4,7 @@
 #include "mount/daemon.h"
 #include "mount/loop.h"
 #include "mount/snapdir.h"
+#include "volume/volume.h"
 
 #include <unistd.h>
 
@@ -59,7 +60,7 @@ static void on_ioctl(fuse_req_t request, fuse_ino_t node, unsigned command, void
     (void)file;
     (void)flags;
     union payload payload;
-    if (node != ROOT_NODE || in_size > sizeof payload || out_size > sizeof payload) {
+    if (node != ROOT_ID || in_size > sizeof payload || out_size > sizeof payload) {
         fuse_reply_err(request, ENOTTY);
         return;
     }

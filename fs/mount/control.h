@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/clock.h"
-#include "volume/snapshot.h"
+#include "history/snapshot.h"
 
 #include <sys/ioctl.h>
 #include <unistd.h>

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "mount/options.h"
-#include "volume/namespace.h"
+#include "names/namespace.h"
 
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>
@@ -40,10 +40,10 @@ void reply_status(fuse_req_t request, fuse_ino_t node, int err);
 /* Logs a failure that no caller will see the cause of. Repeats are left out. */
 void log_damage(const struct daemon *daemon, fuse_ino_t node, int err);
 
-void entry_from_attr(struct fuse_entry_param *entry, const struct node_attr *attr);
+void entry_from_attr(struct fuse_entry_param *entry, const struct attr *attr);
 
 /* Replies with `err`, or else with an entry, which the kernel then holds. `file` is for create. */
-void reply_entry(fuse_req_t request, fuse_ino_t dir, int err, const struct node_attr *attr,
+void reply_entry(fuse_req_t request, fuse_ino_t dir, int err, const struct attr *attr,
                  const struct fuse_file_info *file);
 
 /* ---- Each of these adds its callbacks. ---- */

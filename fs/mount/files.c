@@ -1,11 +1,13 @@
 /* Callbacks for the contents of files. */
 #include "mount/daemon.h"
 
+#include "attr/xattr.h"
+#include "data/file.h"
 #include "mount/loop.h"
 #include "mount/pagecache.h"
 #include "mount/privileges.h"
-#include "volume/file.h"
-#include "volume/xattr.h"
+#include "names/readahead.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 
@@ -24,22 +26,21 @@ static void on_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offs
     size_t done = 0;
     char *buffer = loop_reply_buffer();
     struct volume *volume = volume_of(request);
-    int err = size > MAX_TRANSFER
-                  ? -EINVAL
-                  : volume_read(volume, node, (uint64_t)offset, buffer, size, &done);
+    int err = size > MAX_TRANSFER ? -EINVAL
+                                  : file_read(volume, node, (uint64_t)offset, buffer, size, &done);
     if (err) {
         reply_status(request, node, err);
         return;
     }
     fuse_reply_buf(request, buffer, done);
     if (done < size)
-        volume_expect_next_file(volume, node);
+        readahead_next_file(volume, node);
 }
 
 static void on_readlink(fuse_req_t request, fuse_ino_t node)
 {
     char target[MAX_SYMLINK + 1];
-    int err = volume_readlink(volume_of(request), node, target);
+    int err = file_readlink(volume_of(request), node, target);
     if (err)
         reply_status(request, node, err);
     else
@@ -51,12 +52,12 @@ static int drop_privileges(fuse_req_t request, fuse_ino_t node, bool direct)
 {
     struct volume *volume = volume_of(request);
     size_t size;
-    if (direct && volume_getxattr(volume, node, "security.capability", NULL, 0, &size) == 0)
-        TRY(volume_removexattr(volume, node, "security.capability"));
+    if (direct && xattr_get(volume, node, "security.capability", NULL, 0, &size) == 0)
+        TRY(xattr_remove(volume, node, "security.capability"));
     mode_t bits = privileges_must_drop() ? privileges_to_drop(request, node) : 0;
     if (!bits)
         return 0;
-    TRY(volume_setattr(volume, node, &(struct attr_change){.clear_mode = bits}, NULL));
+    TRY(attr_set(volume, node, &(struct attr_change){.clear_mode = bits}, NULL));
     /* Attributes only, for which the kernel waits for nothing; so it is safe within a request. */
     fuse_lowlevel_notify_inval_inode(daemon_of(request)->session, node, -1, 0);
     return 0;
@@ -67,8 +68,8 @@ static int write_file(fuse_req_t request, fuse_ino_t node, const char *data, siz
 {
     const bool direct = !file->writepage && (file->flags & O_DIRECT);
     TRY(drop_privileges(request, node, direct));
-    TRY(volume_write(volume_of(request), node, (uint64_t)offset, data, size,
-                     file->writepage ? WRITE_LATE : WRITE_NOW));
+    TRY(file_write(volume_of(request), node, (uint64_t)offset, data, size,
+                   file->writepage ? WRITE_LATE : WRITE_NOW));
     /* The kernel follows a synchronous write with FSYNC, except a direct one. */
     if (!direct || !(file->flags & O_DSYNC))
         return 0;
@@ -85,14 +86,14 @@ static void on_write(fuse_req_t request, fuse_ino_t node, const char *data, size
     int err = write_file(request, node, data, size, offset, file);
     if (file->writepage)
         daemon->writebacks_ended++;
-    if (file->writepage && node_snapshot(node))
+    if (file->writepage && inode_id_snapshot(node))
         pagecache_discard(daemon, node);
     if (err) {
         reply_status(request, node, err);
         return;
     }
     fuse_reply_write(request, size);
-    volume_expect_write(daemon->volume, size);
+    file_expect_write(daemon->volume, size);
 }
 
 static void on_fsync(fuse_req_t request, fuse_ino_t node, int data_only,
@@ -110,7 +111,7 @@ static void on_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t of
                          struct fuse_file_info *file)
 {
     (void)file;
-    int err = volume_allocate(volume_of(request), node, mode, (uint64_t)offset, (uint64_t)length);
+    int err = file_allocate(volume_of(request), node, mode, (uint64_t)offset, (uint64_t)length);
     reply_status(request, node, finish_change(request, err));
 }
 

@@ -3,6 +3,7 @@
 
 #include "mount/loop.h"
 #include "mount/snapdir.h"
+#include "volume/volume.h"
 
 #define BUFFER_FULL 1
 
@@ -17,7 +18,7 @@ static int add_entry(void *context, const struct listed *listed)
 {
     struct listing *listing = context;
     /* Without a node id the kernel takes just the name, number and type. */
-    struct fuse_entry_param entry = {.attr = {.st_ino = listed->node, .st_mode = listed->type}};
+    struct fuse_entry_param entry = {.attr = {.st_ino = listed->id, .st_mode = listed->type}};
     if (listed->attr)
         entry_from_attr(&entry, listed->attr);
     char *at = listing->buffer + listing->used;
@@ -30,21 +31,21 @@ static int add_entry(void *context, const struct listed *listed)
         return BUFFER_FULL;
     listing->used += size;
     if (listed->attr)
-        volume_hold(volume_of(listing->request), listed->node);
+        volume_pin(volume_of(listing->request), listed->id);
     return 0;
 }
 
-static int fill(struct listing *listing, node_id dir, uint64_t after)
+static int fill(struct listing *listing, inode_id dir, uint64_t after)
 {
     struct volume *volume = volume_of(listing->request);
     if (after < 1)
         TRY(add_entry(listing,
-                      &(struct listed){.name = ".", .key = 1, .node = dir, .type = S_IFDIR}));
+                      &(struct listed){.name = ".", .key = 1, .id = dir, .type = S_IFDIR}));
     if (after < 2) {
-        node_id parent;
+        inode_id parent;
         TRY(snapdir_parent(volume, dir, &parent));
         TRY(add_entry(listing,
-                      &(struct listed){.name = "..", .key = 2, .node = parent, .type = S_IFDIR}));
+                      &(struct listed){.name = "..", .key = 2, .id = parent, .type = S_IFDIR}));
     }
     return snapdir_list(volume, dir, after, listing->plus, add_entry, listing);
 }

@@ -1,6 +1,8 @@
 /* btreefs: mounts an image, and serves it until it is unmounted. */
 #include "base/cli.h"
 #include "base/farewell.h"
+#include "base/report.h"
+#include "history/snapshot.h"
 #include "mount/committer.h"
 #include "mount/loop.h"
 #include "mount/pagecache.h"
@@ -8,7 +10,7 @@
 #include "mount/session.h"
 #include "store/host.h"
 #include "store/lock.h"
-#include "volume/snapshot.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 #include <malloc.h>
@@ -25,7 +27,7 @@ static int fork_to_background(void)
     int ends[2];
     pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
     if (child < 0) {
-        report("cannot start the daemon: %s", error_text(last_error()));
+        report_error("cannot start the daemon: %s", error_text(last_error()));
         exit(EXIT_FAILURE);
     }
     if (child > 0) {
@@ -45,7 +47,7 @@ static void leave_terminal(int ready)
         dup2(null, fd);
     close(null);
     if (write(ready, "", 1) != 1)
-        report("the command that started this mount has gone");
+        report_error("the command that started this mount has gone");
     close(ready);
 }
 
@@ -75,12 +77,12 @@ static int open_volume(struct daemon *daemon)
     if (err) {
         bool readable = !options->read_only && (err == -EACCES || err == -EPERM) &&
                         access(options->image, R_OK) == 0;
-        report("%s: %s%s", options->image, error.text,
-               readable ? "; mount it with '-o ro' to read it" : "");
+        report_error("%s: %s%s", options->image, error.text,
+                     readable ? "; mount it with '-o ro' to read it" : "");
         return err;
     }
     if (super_may_be_stale(volume_store(daemon->volume)->health))
-        report("%s: " SUPER_STALE_WARNING, options->image);
+        report_error("%s: " SUPER_STALE_WARNING, options->image);
     if (options->compression_given)
         volume_set_compression(daemon->volume, options->zstd_level);
     return 0;
@@ -124,14 +126,14 @@ static int run(struct daemon *daemon, int ready)
     farewell_open(&farewell, options->image, options->point);
     err = serve(daemon, signals, ready);
     if (err)
-        report("cannot start a thread: %s", error_text(err));
+        report_error("cannot start a thread: %s", error_text(err));
 
     farewell_begin(&farewell);
     session_close(daemon);
     int outcome = volume_close(daemon->volume);
     if (outcome)
-        report("%s: the last commit failed: %s; the image keeps the one before", options->image,
-               error_text(outcome));
+        report_error("%s: the last commit failed: %s; the image keeps the one before",
+                     options->image, error_text(outcome));
     farewell_end(&farewell, outcome);
     return err ? err : outcome;
 }

@@ -2,12 +2,13 @@
 #include "mount/daemon.h"
 
 #include "mount/snapdir.h"
+#include "volume/volume.h"
 
 #include <stdio.h>
 
 static void on_lookup(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
-    struct node_attr attr;
+    struct attr attr;
     int err = snapdir_lookup(volume_of(request), dir, name, &attr);
     if (err == -ENOENT && !snapdir_owns(dir))
         fuse_reply_entry(request, &(struct fuse_entry_param){
@@ -19,7 +20,7 @@ static void on_lookup(fuse_req_t request, fuse_ino_t dir, const char *name)
 static void on_forget_multi(fuse_req_t request, size_t count, struct fuse_forget_data *nodes)
 {
     for (size_t i = 0; i < count; i++) {
-        int err = volume_release(volume_of(request), nodes[i].ino, nodes[i].nlookup);
+        int err = volume_unpin(volume_of(request), nodes[i].ino, nodes[i].nlookup);
         if (error_is_damage(err))
             log_damage(daemon_of(request), nodes[i].ino, err);
     }
@@ -31,15 +32,15 @@ static void on_forget(fuse_req_t request, fuse_ino_t node, uint64_t count)
     on_forget_multi(request, 1, &(struct fuse_forget_data){node, count});
 }
 
-static void create(fuse_req_t request, fuse_ino_t dir, const char *name, struct new_node spec,
+static void create(fuse_req_t request, fuse_ino_t dir, const char *name, struct new_inode spec,
                    const struct fuse_file_info *file)
 {
     const struct fuse_ctx *caller = fuse_req_ctx(request);
     spec.uid = caller->uid;
     spec.gid = caller->gid;
     spec.umask = caller->umask;
-    struct node_attr attr;
-    int err = volume_create(volume_of(request), dir, name, &spec, &attr);
+    struct attr attr;
+    int err = namespace_create(volume_of(request), dir, name, &spec, &attr);
     reply_entry(request, dir, finish_change(request, err), &attr, file);
 }
 
@@ -47,43 +48,43 @@ static void on_create(fuse_req_t request, fuse_ino_t dir, const char *name, mode
                       struct fuse_file_info *file)
 {
     file->keep_cache = 1;
-    create(request, dir, name, (struct new_node){.mode = mode}, file);
+    create(request, dir, name, (struct new_inode){.mode = mode}, file);
 }
 
 static void on_mknod(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,
                      dev_t device)
 {
-    create(request, dir, name, (struct new_node){.mode = mode, .device = device}, NULL);
+    create(request, dir, name, (struct new_inode){.mode = mode, .device = device}, NULL);
 }
 
 static void on_mkdir(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode)
 {
-    create(request, dir, name, (struct new_node){.mode = S_IFDIR | mode}, NULL);
+    create(request, dir, name, (struct new_inode){.mode = S_IFDIR | mode}, NULL);
 }
 
 static void on_symlink(fuse_req_t request, const char *target, fuse_ino_t dir, const char *name)
 {
-    create(request, dir, name, (struct new_node){.mode = S_IFLNK | ACCESSPERMS, .target = target},
+    create(request, dir, name, (struct new_inode){.mode = S_IFLNK | ACCESSPERMS, .target = target},
            NULL);
 }
 
 static void on_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t dir, const char *name)
 {
-    struct node_attr attr;
-    int err = volume_link(volume_of(request), node, dir, name, &attr);
+    struct attr attr;
+    int err = namespace_link(volume_of(request), node, dir, name, &attr);
     reply_entry(request, dir, finish_change(request, err), &attr, NULL);
 }
 
 static void on_unlink(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
     reply_status(request, dir,
-                 finish_change(request, volume_unlink(volume_of(request), dir, name)));
+                 finish_change(request, namespace_unlink(volume_of(request), dir, name)));
 }
 
 static void on_rmdir(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
     struct volume *volume = volume_of(request);
-    int err = snapdir_is_top(volume, dir, name) ? -EBUSY : volume_rmdir(volume, dir, name);
+    int err = snapdir_is_top(volume, dir, name) ? -EBUSY : namespace_rmdir(volume, dir, name);
     reply_status(request, dir, finish_change(request, err));
 }
 
@@ -92,14 +93,14 @@ static int move(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t
 {
     struct volume *volume = volume_of(request);
     /* As from another filesystem, so that mv(1) copies out of a snapshot. */
-    if (node_snapshot(dir) && !node_snapshot(to_dir))
+    if (inode_id_snapshot(dir) && !inode_id_snapshot(to_dir))
         return -EXDEV;
     if (snapdir_is_top(volume, dir, name) || snapdir_is_top(volume, to_dir, to_name))
         return -EBUSY;
     const struct fuse_ctx *caller = fuse_req_ctx(request);
-    const struct new_node whiteout = {.mode = S_IFCHR, .uid = caller->uid, .gid = caller->gid};
-    return volume_rename(volume, dir, name, to_dir, to_name, flags & ~(unsigned)RENAME_WHITEOUT,
-                         flags & RENAME_WHITEOUT ? &whiteout : NULL);
+    const struct new_inode whiteout = {.mode = S_IFCHR, .uid = caller->uid, .gid = caller->gid};
+    return namespace_rename(volume, dir, name, to_dir, to_name, flags & ~(unsigned)RENAME_WHITEOUT,
+                            flags & RENAME_WHITEOUT ? &whiteout : NULL);
 }
 
 static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t to_dir,

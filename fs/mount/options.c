@@ -1,7 +1,7 @@
 #include "mount/options.h"
 
 #include "base/cli.h"
-#include "volume/codec.h"
+#include "data/encoder.h"
 #include "volume/volume.h"
 
 #include <fuse_opt.h>
@@ -101,7 +101,7 @@ static bool take_number(const char *option, const char *name, uint64_t low, uint
                         uint64_t *number)
 {
     const char *value = value_of(option, name);
-    if (value && number_parse(value, low, high, number) != 0)
+    if (value && size_parse_number(value, low, high, number) != 0)
         cli_usage_error(&cli, "%s: '%s' is not a whole number from %ju to %ju", name, value,
                         (uintmax_t)low, (uintmax_t)high);
     return value != NULL;
@@ -114,7 +114,7 @@ static bool take_value(struct options *options, const char *option)
                *snapshot = value_of(option, "snapshot");
     if (cache && (size_parse(cache, &options->cache_bytes) != 0 || options->cache_bytes < MIB))
         cli_usage_error(&cli, "cache: '%s' is not a size of 1M or more, like 64M or 1.5GiB", cache);
-    if (compress && compression_parse(compress, &options->zstd_level, &error) != 0)
+    if (compress && encoder_parse_level(compress, &options->zstd_level, &error) != 0)
         cli_usage_error(&cli, "compress: %s", error.text);
     options->compression_given |= compress != NULL;
     if (snapshot)

@@ -1,7 +1,7 @@
 #include "mount/pagecache.h"
 
+#include "data/file.h"
 #include "mount/session.h"
-#include "volume/file.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -11,7 +11,7 @@
 struct job {
     const struct daemon *daemon;
     fuse_req_t request; /* an lseek; NULL if the pages are only to be dropped */
-    node_id node;
+    inode_id node;
     uint64_t offset, file_size;
     int whence;
     STAILQ_ENTRY(job) next;
@@ -29,7 +29,7 @@ static struct {
 
 static int seek(const struct job *job, uint64_t *found)
 {
-    return volume_seek(job->daemon->volume, job->node, job->offset, job->whence, found);
+    return file_seek(job->daemon->volume, job->node, job->offset, job->whence, found);
 }
 
 static void reply(const struct job *job, int err, uint64_t found)
@@ -111,20 +111,20 @@ static void on_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int when
                       .node = node,
                       .offset = (uint64_t)offset,
                       .whence = whence};
-    struct node_attr attr;
+    struct attr attr;
     uint64_t found = 0;
-    int err = volume_getattr(volume_of(request), node, &attr);
+    int err = attr_get(volume_of(request), node, &attr);
     if (!err) {
         job.file_size = (uint64_t)attr.stat.st_size;
         err = seek(&job, &found);
     }
-    const bool writable = !job.daemon->options.read_only && !node_snapshot(node);
+    const bool writable = !job.daemon->options.read_only && !inode_id_snapshot(node);
     if (writable && claims_hole(&job, err, found) && (err = hand_over(&job)) == 0)
         return;
     reply(&job, err, found);
 }
 
-void pagecache_discard(const struct daemon *daemon, node_id node)
+void pagecache_discard(const struct daemon *daemon, inode_id node)
 {
     hand_over(&(struct job){.daemon = daemon, .node = node});
 }

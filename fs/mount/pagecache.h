@@ -19,4 +19,4 @@ void pagecache_stop(void);
 void pagecache_install(struct fuse_lowlevel_ops *ops);
 
 /* Soon has the kernel drop its pages of `node`, which hold stores that were refused. */
-void pagecache_discard(const struct daemon *daemon, node_id node);
+void pagecache_discard(const struct daemon *daemon, inode_id node);

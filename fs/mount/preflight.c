@@ -1,6 +1,7 @@
 #include "mount/preflight.h"
 
 #include "base/error.h"
+#include "base/report.h"
 
 #include <fcntl.h>
 #include <limits.h>
@@ -11,7 +12,7 @@
 
 static int fail(const char *path, int err, const char *cause)
 {
-    report("%s: %s", path, cause ? cause : error_text(err));
+    report_error("%s: %s", path, cause ? cause : error_text(err));
     return err;
 }
 
@@ -48,10 +49,11 @@ int preflight_check(struct options *options)
     int fd = open("/dev/fuse", O_RDWR | O_CLOEXEC);
     if (fd < 0) {
         int err = last_error();
-        report("no access to FUSE: /dev/fuse: %s; %s, or use btreefsctl, which needs no mount",
-               error_text(err),
-               err == -EACCES ? "ask for the device to be made mode 0666"
-                              : "load the fuse module or give the container the device");
+        report_error(
+            "no access to FUSE: /dev/fuse: %s; %s, or use btreefsctl, which needs no mount",
+            error_text(err),
+            err == -EACCES ? "ask for the device to be made mode 0666"
+                           : "load the fuse module or give the container the device");
         return err;
     }
     close(fd);

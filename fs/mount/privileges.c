@@ -78,10 +78,10 @@ static bool may_keep_setgid(fuse_req_t request, gid_t group)
     return member;
 }
 
-mode_t privileges_to_drop(fuse_req_t request, node_id node)
+mode_t privileges_to_drop(fuse_req_t request, inode_id node)
 {
-    struct node_attr attr;
-    if (volume_getattr(volume_of(request), node, &attr) != 0 || S_ISDIR(attr.stat.st_mode))
+    struct attr attr;
+    if (attr_get(volume_of(request), node, &attr) != 0 || S_ISDIR(attr.stat.st_mode))
         return 0;
     mode_t mode = attr.stat.st_mode;
     bool keeps_setgid =
@@ -89,10 +89,10 @@ mode_t privileges_to_drop(fuse_req_t request, node_id node)
     return (mode & S_ISUID) | (keeps_setgid ? 0 : S_ISGID);
 }
 
-mode_t privileges_to_drop_for_acl(fuse_req_t request, node_id node)
+mode_t privileges_to_drop_for_acl(fuse_req_t request, inode_id node)
 {
-    struct node_attr attr;
-    if (volume_getattr(volume_of(request), node, &attr) != 0 || !(attr.stat.st_mode & S_ISGID))
+    struct attr attr;
+    if (attr_get(volume_of(request), node, &attr) != 0 || !(attr.stat.st_mode & S_ISGID))
         return 0;
     return may_keep_setgid(request, attr.stat.st_gid) ? 0 : S_ISGID;
 }

@@ -19,7 +19,7 @@ void privileges_negotiate(struct fuse_conn_info *connection);
 bool privileges_must_drop(void);
 
 /* The bits that `node` loses when the caller changes it. */
-mode_t privileges_to_drop(fuse_req_t request, node_id node);
+mode_t privileges_to_drop(fuse_req_t request, inode_id node);
 
 /* S_ISGID if the caller's setting an ACL on `node` clears it, or else 0. */
-mode_t privileges_to_drop_for_acl(fuse_req_t request, node_id node);
+mode_t privileges_to_drop_for_acl(fuse_req_t request, inode_id node);

@@ -1,8 +1,10 @@
 #include "mount/daemon.h"
 
 #include "base/clock.h"
+#include "base/report.h"
 #include "mount/loop.h"
 #include "mount/snapdir.h"
+#include "volume/volume.h"
 
 void log_damage(const struct daemon *daemon, fuse_ino_t node, int err)
 {
@@ -11,7 +13,7 @@ void log_damage(const struct daemon *daemon, fuse_ino_t node, int err)
     if (now < quiet_until)
         return;
     quiet_until = now + NS_PER_SECOND;
-    report("%s: inode %ju: %s", daemon->options.image, (uintmax_t)node, error_text(err));
+    report_error("%s: inode %ju: %s", daemon->options.image, (uintmax_t)node, error_text(err));
 }
 
 int finish_change(fuse_req_t request, int err)
@@ -31,7 +33,7 @@ void reply_status(fuse_req_t request, fuse_ino_t node, int err)
     fuse_reply_err(request, -err);
 }
 
-void entry_from_attr(struct fuse_entry_param *entry, const struct node_attr *attr)
+void entry_from_attr(struct fuse_entry_param *entry, const struct attr *attr)
 {
     *entry = (struct fuse_entry_param){
         .ino = attr->stat.st_ino,
@@ -41,7 +43,7 @@ void entry_from_attr(struct fuse_entry_param *entry, const struct node_attr *att
         .entry_timeout = snapdir_is_snapshot_root(attr->stat.st_ino) ? 0 : CACHE_SECONDS};
 }
 
-void reply_entry(fuse_req_t request, fuse_ino_t dir, int err, const struct node_attr *attr,
+void reply_entry(fuse_req_t request, fuse_ino_t dir, int err, const struct attr *attr,
                  const struct fuse_file_info *file)
 {
     if (err) {
@@ -52,7 +54,7 @@ void reply_entry(fuse_req_t request, fuse_ino_t dir, int err, const struct node_
     struct volume *volume = volume_of(request);
     struct fuse_entry_param entry;
     entry_from_attr(&entry, attr);
-    volume_hold(volume, entry.ino);
+    volume_pin(volume, entry.ino);
     if ((file ? fuse_reply_create(request, &entry, file) : fuse_reply_entry(request, &entry)) != 0)
-        volume_release(volume, entry.ino, 1);
+        volume_unpin(volume, entry.ino, 1);
 }

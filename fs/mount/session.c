@@ -1,5 +1,6 @@
 #include "mount/session.h"
 
+#include "base/report.h"
 #include "mount/control.h"
 #include "mount/loop.h"
 #include "mount/pagecache.h"
@@ -96,12 +97,12 @@ int session_mount(struct daemon *daemon)
     char complaint[512] = "";
     daemon->session = create_session(daemon);
     if (!daemon->session) {
-        report("%s: libfuse refused the options", point);
+        report_error("%s: libfuse refused the options", point);
         return -EINVAL;
     }
     if (mount_quietly(daemon, complaint, sizeof complaint) != 0) {
-        report("%s: cannot mount: %s", point,
-               complaint[0] ? complaint : "is fusermount3 installed?");
+        report_error("%s: cannot mount: %s", point,
+                     complaint[0] ? complaint : "is fusermount3 installed?");
         fuse_session_destroy(daemon->session);
         return -EPERM;
     }
@@ -110,7 +111,7 @@ int session_mount(struct daemon *daemon)
     int err = loop_open(daemon->session, daemon->options.poll_microseconds);
     if (err) {
         session_close(daemon);
-        report("%s: %s", point, error_text(err));
+        report_error("%s: %s", point, error_text(err));
     }
     return err;
 }

@@ -1,6 +1,6 @@
 #include "mount/snapdir.h"
 
-#include "volume/snapshot.h"
+#include "history/snapshot.h"
 
 #define TOP_NAME ".btreefs"
 #define LIST_NAME "snapshots"
@@ -8,11 +8,11 @@
 /* Keys start above the offsets of "." and "..", as those of real entries do. */
 #define FIRST_KEY (ORDINAL_MASK + 1)
 
-int snapdir_getattr(struct volume *volume, node_id node, struct node_attr *attr)
+int snapdir_getattr(struct volume *volume, inode_id node, struct attr *attr)
 {
     if (!snapdir_owns(node))
-        return volume_getattr(volume, node, attr);
-    TRY(volume_getattr(volume, ROOT_NODE, attr));
+        return attr_get(volume, node, attr);
+    TRY(attr_get(volume, ROOT_ID, attr));
     attr->stat.st_ino = node;
     attr->stat.st_mode = S_IFDIR | 0555;
     attr->stat.st_nlink = 1; /* tells find(1) that subdirectories are not counted */
@@ -20,7 +20,7 @@ int snapdir_getattr(struct volume *volume, node_id node, struct node_attr *attr)
     return 0;
 }
 
-int snapdir_lookup(struct volume *volume, node_id dir, const char *name, struct node_attr *attr)
+int snapdir_lookup(struct volume *volume, inode_id dir, const char *name, struct attr *attr)
 {
     if (strlen(name) > MAX_NAME)
         return -ENAMETOOLONG;
@@ -29,42 +29,42 @@ int snapdir_lookup(struct volume *volume, node_id dir, const char *name, struct 
     if (dir == SNAPDIR_LIST) {
         struct snapshot_info info;
         TRY(snapshot_find(volume, name, &info));
-        return volume_getattr(volume, node_in(info.id, ROOT_INODE), attr);
+        return attr_get(volume, inode_id_in(info.id, ROOT_INODE), attr);
     }
-    int err = volume_lookup(volume, dir, name, attr);
-    return err == -ENOENT && dir == ROOT_NODE && strcmp(name, TOP_NAME) == 0
+    int err = namespace_lookup(volume, dir, name, attr);
+    return err == -ENOENT && dir == ROOT_ID && strcmp(name, TOP_NAME) == 0
                ? snapdir_getattr(volume, SNAPDIR_TOP, attr)
                : err;
 }
 
-bool snapdir_is_top(struct volume *volume, node_id dir, const char *name)
+bool snapdir_is_top(struct volume *volume, inode_id dir, const char *name)
 {
-    struct node_attr attr;
-    return dir == ROOT_NODE && strcmp(name, TOP_NAME) == 0 &&
-           volume_lookup(volume, dir, name, &attr) == -ENOENT;
+    struct attr attr;
+    return dir == ROOT_ID && strcmp(name, TOP_NAME) == 0 &&
+           namespace_lookup(volume, dir, name, &attr) == -ENOENT;
 }
 
-int snapdir_parent(struct volume *volume, node_id dir, node_id *parent)
+int snapdir_parent(struct volume *volume, inode_id dir, inode_id *parent)
 {
     if (snapdir_owns(dir))
-        *parent = dir == SNAPDIR_TOP ? ROOT_NODE : SNAPDIR_TOP;
+        *parent = dir == SNAPDIR_TOP ? ROOT_ID : SNAPDIR_TOP;
     else if (snapdir_is_snapshot_root(dir))
         *parent = SNAPDIR_LIST;
     else
-        return volume_parent(volume, dir, parent);
+        return namespace_parent(volume, dir, parent);
     return 0;
 }
 
-int snapdir_list(struct volume *volume, node_id dir, uint64_t after, bool with_attrs,
+int snapdir_list(struct volume *volume, inode_id dir, uint64_t after, bool with_attrs,
                  int (*each)(void *context, const struct listed *entry), void *context)
 {
     if (!snapdir_owns(dir))
-        return volume_list(volume, dir, after, with_attrs, each, context);
+        return namespace_list(volume, dir, after, with_attrs, each, context);
     if (dir == SNAPDIR_TOP)
         return after >= FIRST_KEY ? 0
                                   : each(context, &(struct listed){.name = LIST_NAME,
                                                                    .key = FIRST_KEY,
-                                                                   .node = SNAPDIR_LIST,
+                                                                   .id = SNAPDIR_LIST,
                                                                    .type = S_IFDIR});
 
     struct snapshot_info info = {
@@ -73,7 +73,7 @@ int snapdir_list(struct volume *volume, node_id dir, uint64_t after, bool with_a
     while ((err = snapshot_next(volume, info.id, &info)) == 0)
         TRY(each(context, &(struct listed){.name = info.name,
                                            .key = FIRST_KEY + info.id,
-                                           .node = node_in(info.id, ROOT_INODE),
+                                           .id = inode_id_in(info.id, ROOT_INODE),
                                            .type = S_IFDIR}));
     return err == -ENOENT ? 0 : err;
 }

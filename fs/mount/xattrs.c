@@ -1,10 +1,10 @@
 /* Callbacks for extended attributes. */
 #include "mount/daemon.h"
 
+#include "attr/xattr.h"
 #include "mount/loop.h"
 #include "mount/privileges.h"
 #include "mount/snapdir.h"
-#include "volume/xattr.h"
 
 static void reply_xattr(fuse_req_t request, fuse_ino_t node, int err, size_t capacity, size_t size)
 {
@@ -31,10 +31,9 @@ static int check_namespace(const char *name)
 static void on_getxattr(fuse_req_t request, fuse_ino_t node, const char *name, size_t capacity)
 {
     size_t size = 0;
-    int err = snapdir_owns(node)
-                  ? -ENODATA
-                  : volume_getxattr(volume_of(request), node, name, loop_reply_buffer(),
-                                    min_u64(capacity, MAX_TRANSFER), &size);
+    int err = snapdir_owns(node) ? -ENODATA
+                                 : xattr_get(volume_of(request), node, name, loop_reply_buffer(),
+                                             min_u64(capacity, MAX_TRANSFER), &size);
     reply_xattr(request, node,
                 err == -ENODATA && check_namespace(name) ? check_namespace(name) : err, capacity,
                 size);
@@ -46,7 +45,7 @@ static void on_listxattr(fuse_req_t request, fuse_ino_t node, size_t capacity)
     bool trusted = fuse_req_ctx(request)->uid == 0;
     int err = snapdir_owns(node)
                   ? 0
-                  : volume_listxattr(volume_of(request), node, trusted, loop_reply_buffer(),
+                  : xattr_list_names(volume_of(request), node, trusted, loop_reply_buffer(),
                                      min_u64(capacity, MAX_TRANSFER), &size);
     reply_xattr(request, node, err, capacity, size);
 }
@@ -59,7 +58,7 @@ static void on_setxattr(fuse_req_t request, fuse_ino_t node, const char *name, c
         strcmp(name, XATTR_ACCESS_ACL) == 0 ? privileges_to_drop_for_acl(request, node) : 0};
     int err = check_namespace(name);
     if (!err)
-        err = volume_setxattr(volume_of(request), node, &change);
+        err = xattr_set(volume_of(request), node, &change);
     reply_status(request, node, finish_change(request, err));
 }
 
@@ -67,7 +66,7 @@ static void on_removexattr(fuse_req_t request, fuse_ino_t node, const char *name
 {
     int err = check_namespace(name);
     if (!err)
-        err = volume_removexattr(volume_of(request), node, name);
+        err = xattr_remove(volume_of(request), node, name);
     reply_status(request, node, finish_change(request, err));
 }
 

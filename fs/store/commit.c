@@ -30,9 +30,9 @@ static int seal_commit(struct commit *commit)
     TRY(seal_generation(store, &commit->buffers));
     store->committed = store->generation - 1;
     store->changed = false;
-    commit->freed = store->space.held;
-    store->space.held = (range_array){0};
-    store->space.held_units = 0;
+    commit->freed = store->space.deferred;
+    store->space.deferred = (range_array){0};
+    store->space.deferred_units = 0;
 
     struct disk_super *super = &store->super;
     add64(&super->sequence, 1);

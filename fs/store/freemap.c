@@ -59,7 +59,8 @@ static int load_index(struct freemap *map, unsigned level, uint64_t position)
 
 int freemap_open(struct freemap *map, struct device *device, const struct disk_super *super)
 {
-    *map = (struct freemap){.device = device, .image = image_id(super), .used = get64(super->used)};
+    *map = (struct freemap){
+        .device = device, .image = checksum_image_id(super), .used = get64(super->used)};
     while (map->groups.count < div_up(get64(super->length), GROUP_UNITS))
         TRY(freemap_add_group(map));
 

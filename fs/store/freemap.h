@@ -7,7 +7,7 @@
 #pragma once
 
 #include "store/device.h"
-#include "store/unitset.h"
+#include "store/unit_set.h"
 
 /* The host backs and releases the image in segments. */
 #define SEGMENT_UNITS UINT64_C(128)

@@ -13,7 +13,7 @@ int space_open(struct space *space, struct device *device, const struct disk_sup
 void space_close(struct space *space)
 {
     freemap_close(&space->map);
-    ARRAY_FREE(&space->held);
+    ARRAY_FREE(&space->deferred);
 }
 
 static uint64_t limit_of(const struct device *device, uint64_t cap)
@@ -236,16 +236,16 @@ void space_free_now(struct space *space, uint64_t addr, uint64_t units)
 void space_free_later(struct space *space, uint64_t addr, uint64_t units)
 {
     freemap_mark(&space->map, addr, units, false);
-    space->held_units += units;
+    space->deferred_units += units;
     /* Fixed units separate the groups, so ranges that touch are in the same one. */
-    struct range *next = &space->held.items[space->held.count];
-    if (space->held.count > 0 && next[-1].addr + next[-1].units == addr) {
+    struct range *next = &space->deferred.items[space->deferred.count];
+    if (space->deferred.count > 0 && next[-1].addr + next[-1].units == addr) {
         next[-1].units += units;
         return;
     }
     group_of(space, addr)->pins++;
     *next = (struct range){addr, units};
-    space->held.count++;
+    space->deferred.count++;
 }
 
 void space_release(struct space *space, const range_array *ranges)

@@ -35,9 +35,9 @@ struct space {
     uint64_t first_group[SIZE_CLASSES];
     uint64_t pool[POOL_PAGES]; /* a queue */
     size_t pool_start, pool_count;
-    uint64_t data_end; /* of the units last taken for data */
-    range_array held;  /* freed since the last commit began, and still in that commit */
-    uint64_t held_units;
+    uint64_t data_end;    /* of the units last taken for data */
+    range_array deferred; /* freed since the last commit began, and still in that commit */
+    uint64_t deferred_units;
 };
 
 int space_open(struct space *space, struct device *device, const struct disk_super *super);
@@ -66,10 +66,10 @@ int space_prepare_free(struct space *space, uint64_t addr, uint64_t units);
 /* Frees units that no commit refers to. */
 void space_free_now(struct space *space, uint64_t addr, uint64_t units);
 
-/* Frees units once the next commit is durable. `held` must have room for one more. */
+/* Frees units once the next commit is durable. `deferred` must have room for one more. */
 void space_free_later(struct space *space, uint64_t addr, uint64_t units);
 
-/* Makes what `held` listed when a commit began available, now that the commit is durable. */
+/* Makes what `deferred` listed when a commit began available, now that the commit is durable. */
 void space_release(struct space *space, const range_array *ranges);
 
 /* Moves the pool down and cuts off the image's free tail. Returns -ENOSPC if the pool cannot be

@@ -25,7 +25,7 @@ static int prepare(struct store *store, struct device *device, enum store_mode m
 
 static int adopt_super(struct store *store)
 {
-    store->image = image_id(&store->super);
+    store->image = checksum_image_id(&store->super);
     store->roots = store->super.roots;
     store->committed = get64(store->super.generation);
     store->generation = store->committed + 1;
@@ -146,13 +146,13 @@ static int read_from_device(struct store *store, const struct disk_ptr *ptr, str
 {
     if (get64(ptr->birth) >= store->generation)
         return ERR_STRUCTURE; /* the open generation is in memory only */
-    TRY(data_read(store, get64(ptr->addr), 0, block, sizeof *block));
+    TRY(store_read_data(store, get64(ptr->addr), 0, block, sizeof *block));
     TRY(verify_read(block, store->image, get64(ptr->addr)));
     return check_pointer(block, true, ptr, id);
 }
 
-int block_read(struct store *store, const struct disk_ptr *ptr, struct block_id id,
-               const struct disk_block **block)
+int store_read_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
+                     const struct disk_block **block)
 {
     struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), get64(ptr->birth));
     if (!buffer) {
@@ -172,8 +172,8 @@ int block_read(struct store *store, const struct disk_ptr *ptr, struct block_id 
     return check_pointer(*block, buffer->state != BUFFER_DIRTY, ptr, id);
 }
 
-int block_copy(struct store *store, const struct disk_ptr *ptr, struct block_id id,
-               struct disk_block *block)
+int store_copy_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
+                     struct disk_block *block)
 {
     const struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), get64(ptr->birth));
     if (!buffer)
@@ -182,7 +182,7 @@ int block_copy(struct store *store, const struct disk_ptr *ptr, struct block_id 
     return check_pointer(block, buffer->state != BUFFER_DIRTY, ptr, id);
 }
 
-int data_read(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size)
+int store_read_data(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size)
 {
     return device_read(store->device, buffer, size, addr * UNIT_BYTES + offset);
 }

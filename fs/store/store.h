@@ -95,15 +95,15 @@ int store_fail(struct store *store, int err);
 /* The next three need the lock, shared at least. */
 
 /* Finds or reads a block and checks it against `id`. It stays valid until the lock is released. */
-int block_read(struct store *store, const struct disk_ptr *ptr, struct block_id id,
-               const struct disk_block **block);
+int store_read_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
+                     const struct disk_block **block);
 
 /* The same into the caller's memory, without filling the cache; for walks of whole trees. */
-int block_copy(struct store *store, const struct disk_ptr *ptr, struct block_id id,
-               struct disk_block *block);
+int store_copy_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
+                     struct disk_block *block);
 
 /* Reads file data. The caller checks the checksum. */
-int data_read(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size);
+int store_read_data(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size);
 
 /* The rest are called without the lock. */
 

@@ -75,7 +75,7 @@ int super_load(struct device *device, struct disk_super *super, struct super_hea
     for (unsigned i = 0; i < SUPER_COPIES; i++) {
         if (states[i] == COPY_UNREADABLE)
             health->unreadable |= 1U << i;
-        if (states[i] != COPY_VALID || image_id(&copies[i]) != image_id(super))
+        if (states[i] != COPY_VALID || checksum_image_id(&copies[i]) != checksum_image_id(super))
             health->damaged |= 1U << i;
         else if (memcmp(&copies[i], super, sizeof *super) != 0)
             health->behind |= 1U << i & super_copies(get64(super->sequence));

@@ -61,7 +61,7 @@ int txn_end(struct store *store, int err)
 {
     struct txn *txn = &store->txn;
     if (!err)
-        err = ARRAY_RESERVE(&store->space.held, txn->retired.count);
+        err = ARRAY_RESERVE(&store->space.deferred, txn->retired.count);
     if (err)
         undo(store);
     else
@@ -102,8 +102,8 @@ static int create_from(struct store *store, const struct disk_block *model, stru
     return 0;
 }
 
-int block_create(struct store *store, struct disk_ptr *ptr, struct block_id id,
-                 struct disk_block **block)
+int txn_create_block(struct store *store, struct disk_ptr *ptr, struct block_id id,
+                     struct disk_block **block)
 {
     const struct disk_block empty = {.header = {.image = put64(store->image),
                                                 .owner = put32(id.owner),
@@ -112,14 +112,14 @@ int block_create(struct store *store, struct disk_ptr *ptr, struct block_id id,
     return create_from(store, &empty, ptr, block);
 }
 
-int block_edit(struct store *store, struct disk_ptr *ptr, struct block_id id,
-               struct disk_block **block)
+int txn_edit_block(struct store *store, struct disk_ptr *ptr, struct block_id id,
+                   struct disk_block **block)
 {
     struct txn *txn = &store->txn;
     const struct disk_block *current;
-    TRY(block_read(store, ptr, id, &current));
+    TRY(store_read_block(store, ptr, id, &current));
     if (get64(ptr->birth) != store->generation) {
-        TRY(block_free(store, ptr, id.type));
+        TRY(txn_free_block(store, ptr, id.type));
         return create_from(store, current, ptr, block);
     }
     struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), store->generation);
@@ -147,7 +147,7 @@ static int retire(struct store *store, struct retired gone)
     return ARRAY_PUSH(&store->txn.retired, gone);
 }
 
-int block_free(struct store *store, const struct disk_ptr *ptr, enum block_type type)
+int txn_free_block(struct store *store, const struct disk_ptr *ptr, enum block_type type)
 {
     struct txn *txn = &store->txn;
     struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), get64(ptr->birth));
@@ -166,28 +166,29 @@ int block_free(struct store *store, const struct disk_ptr *ptr, enum block_type 
     return 0;
 }
 
-int data_take(struct store *store, uint64_t units, uint64_t *addr)
+int txn_take_data(struct store *store, uint64_t units, uint64_t *addr)
 {
     TRY(ARRAY_RESERVE(&store->txn.taken, 1));
     TRY(space_take(&store->space, units, addr));
     return ARRAY_PUSH(&store->txn.taken, (struct range){*addr, units});
 }
 
-int data_take_at(struct store *store, uint64_t addr, uint64_t units)
+int txn_take_data_at(struct store *store, uint64_t addr, uint64_t units)
 {
     TRY(ARRAY_RESERVE(&store->txn.taken, 1));
     TRY(space_take_at(&store->space, addr, units));
     return ARRAY_PUSH(&store->txn.taken, (struct range){addr, units});
 }
 
-int data_write(struct store *store, uint64_t addr, uint64_t offset, const void *buffer, size_t size)
+int txn_write_data(struct store *store, uint64_t addr, uint64_t offset, const void *buffer,
+                   size_t size)
 {
     int err = device_write(store->device, buffer, size, addr * UNIT_BYTES + offset);
     /* A copy-on-write host can lack room even for what it reserved. That harms nothing else. */
     return err && err != -ENOSPC ? store_fail(store, err) : err;
 }
 
-int data_free(struct store *store, uint64_t addr, uint64_t units, uint64_t birth)
+int txn_free_data(struct store *store, uint64_t addr, uint64_t units, uint64_t birth)
 {
     return retire(store, (struct retired){addr, birth, (uint32_t)units, .shareable = true});
 }

@@ -17,27 +17,27 @@ int txn_begin(struct store *store, enum reserve reserve);
 int txn_end(struct store *store, int err);
 
 /* Makes an empty block and points `ptr` at it. */
-int block_create(struct store *store, struct disk_ptr *ptr, struct block_id id,
-                 struct disk_block **block);
+int txn_create_block(struct store *store, struct disk_ptr *ptr, struct block_id id,
+                     struct disk_block **block);
 
 /* Returns a writable block: the target itself if it is of the open generation, or else a copy,
  * to which `ptr` then points. */
-int block_edit(struct store *store, struct disk_ptr *ptr, struct block_id id,
-               struct disk_block **block);
+int txn_edit_block(struct store *store, struct disk_ptr *ptr, struct block_id id,
+                   struct disk_block **block);
 
 /* Lets go of a block, whose memory must not be used again. */
-int block_free(struct store *store, const struct disk_ptr *ptr, enum block_type type);
+int txn_free_block(struct store *store, const struct disk_ptr *ptr, enum block_type type);
 
 /* Space for data; see space_take and space_take_at. */
-int data_take(struct store *store, uint64_t units, uint64_t *addr);
-int data_take_at(struct store *store, uint64_t addr, uint64_t units);
+int txn_take_data(struct store *store, uint64_t units, uint64_t *addr);
+int txn_take_data_at(struct store *store, uint64_t addr, uint64_t units);
 
 /* Writes at once. The bytes must be ones that nothing refers to yet, since this is not undone. */
-int data_write(struct store *store, uint64_t addr, uint64_t offset, const void *buffer,
-               size_t size);
+int txn_write_data(struct store *store, uint64_t addr, uint64_t offset, const void *buffer,
+                   size_t size);
 
 /* Lets go of data that the live tree held. */
-int data_free(struct store *store, uint64_t addr, uint64_t units, uint64_t birth);
+int txn_free_data(struct store *store, uint64_t addr, uint64_t units, uint64_t birth);
 
 /* Frees space that no tree holds any more, whatever its birth. */
 int txn_discard(struct store *store, uint64_t addr, uint64_t units, uint64_t birth);

@@ -2,6 +2,7 @@
 
 #include "archive/pipeline.h"
 #include "archive/sources/zip.h"
+#include "base/report.h"
 
 static int take_owner(struct import_options *options, const char *text, struct error *error)
 {
@@ -10,8 +11,8 @@ static int take_owner(struct import_options *options, const char *text, struct e
     uint64_t uid, gid;
     if (length < sizeof user)
         memcpy(user, text, length);
-    if (!text[length] || number_parse(user, 0, UINT32_MAX - 1, &uid) != 0 ||
-        number_parse(text + length + 1, 0, UINT32_MAX - 1, &gid) != 0)
+    if (!text[length] || size_parse_number(user, 0, UINT32_MAX - 1, &uid) != 0 ||
+        size_parse_number(text + length + 1, 0, UINT32_MAX - 1, &gid) != 0)
         return ERROR_SET(error, -EINVAL, "--owner: '%s' is not UID:GID in numbers, like 1000:1000",
                          text);
     options->sink.has_owner = true;
@@ -23,7 +24,7 @@ static int take_owner(struct import_options *options, const char *text, struct e
 static int take_threads(struct import_options *options, const char *text, struct error *error)
 {
     uint64_t threads;
-    if (number_parse(text, 1, PIPELINE_MAX_WORKERS, &threads) != 0)
+    if (size_parse_number(text, 1, PIPELINE_MAX_WORKERS, &threads) != 0)
         return ERROR_SET(error, -EINVAL, "--threads: '%s' is not a number from 1 to %u", text,
                          PIPELINE_MAX_WORKERS);
     options->sink.threads = (unsigned)threads;
@@ -64,9 +65,9 @@ static void show_notice(void *context, const char *text)
     struct console *console = context;
     progress_clear(&console->line);
     if (console->subject)
-        report("%s: %s", console->subject, text);
+        report_error("%s: %s", console->subject, text);
     else
-        report("%s", text);
+        report_error("%s", text);
 }
 
 struct job_observer console_observer(struct console *console)

@@ -6,7 +6,7 @@
 
 static int copy_tree(struct job *job, struct volume *volume, const struct export_request *request)
 {
-    const struct node_attr *top = &request->top;
+    const struct attr *top = &request->top;
     struct sink *sink;
     TRY(sink_is_archive(request->dest)
             ? sink_to_archive(job, request->dest, &sink)

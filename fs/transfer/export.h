@@ -2,10 +2,10 @@
 #pragma once
 
 #include "archive/job.h"
-#include "volume/attr.h"
+#include "attr/attr.h"
 
 struct export_request {
-    struct node_attr top;
+    struct attr top;
     const char *path; /* of `top`; a file is exported under its last name */
     const char *dest; /* its suffix chooses the format; "-" is tar on standard output */
     struct job_observer observer;

@@ -5,6 +5,7 @@
 #include "archive/sources/directory.h"
 #include "archive/sources/volume.h"
 #include "store/host.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 #include <sched.h>
@@ -31,7 +32,7 @@ int import_options_init(struct import_options *options, struct error *error)
     uint64_t epoch;
     if (!text || !text[0])
         return 0;
-    if (number_parse(text, 0, INT64_MAX, &epoch) != 0)
+    if (size_parse_number(text, 0, INT64_MAX, &epoch) != 0)
         return ERROR_SET(error, -EINVAL,
                          "SOURCE_DATE_EPOCH: '%s' is not a number of seconds since 1970", text);
     options->sink.has_epoch = true;
@@ -90,9 +91,9 @@ static int open_scratch(struct job *job, const struct volume *model,
 static int copy_scratch(struct job *job, struct volume *scratch, struct volume *volume,
                         const char *path, const struct import_options *options)
 {
-    struct node_attr root;
+    struct attr root;
     struct sink *sink;
-    TRY(volume_getattr(scratch, ROOT_NODE, &root));
+    TRY(attr_get(scratch, ROOT_ID, &root));
     TRY(sink_to_volume(job, volume, path, &options->sink, &sink));
     job->progress = (struct job_progress){.phase = "sorting", .total_bytes = job->progress.bytes};
     return sink->close(sink, source_volume(job, scratch, &root, "", sink));

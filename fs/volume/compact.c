@@ -7,7 +7,7 @@
 
 #include "format/checksum.h"
 #include "format/refs.h"
-#include "volume/internal.h"
+#include "inode/inode.h"
 
 #include <stdlib.h>
 
@@ -74,9 +74,9 @@ static int copy_data(void *context, struct data_ref ref)
     uint8_t bytes[CHUNK_BYTES];
     if (ref.units > BUCKET_UNITS)
         return ERR_STRUCTURE;
-    TRY(data_read(copy->from, move.from, 0, bytes, ref.units * UNIT_BYTES));
+    TRY(store_read_data(copy->from, move.from, 0, bytes, ref.units * UNIT_BYTES));
     TRY(space_take(&copy->to.space, ref.units, &move.to));
-    TRY(data_write(&copy->to, move.to, 0, bytes, ref.units * UNIT_BYTES));
+    TRY(txn_write_data(&copy->to, move.to, 0, bytes, ref.units * UNIT_BYTES));
     *ref.addr = put64(move.to);
     return record_move(copy, move, ref.birth);
 }
@@ -89,12 +89,12 @@ static int copy_block(void *context, struct disk_ptr *ptr, struct block_id id)
         earlier ? *earlier : (struct move){.from = get64(ptr->addr), .units = PAGE_UNITS};
     if (!earlier) {
         struct disk_block block;
-        TRY(block_copy(copy->from, ptr, id, &block));
+        TRY(store_copy_block(copy->from, ptr, id, &block));
         TRY(refs_of_block(&block, &(struct ref_visitor){copy_block, copy_data, copy}));
         TRY(space_take_page(&copy->to.space, RESERVE_NONE, &move.to));
         block.header.addr = put64(move.to);
         move.sum = block.header.sum = put64(checksum_block(&block));
-        TRY(data_write(&copy->to, move.to, 0, &block, sizeof block));
+        TRY(txn_write_data(&copy->to, move.to, 0, &block, sizeof block));
         TRY(record_move(copy, move, get64(ptr->birth)));
     }
     ptr->addr = put64(move.to);
@@ -114,7 +114,7 @@ static int copy_all(struct copy *copy)
     return store_trim(&copy->to);
 }
 
-int volume_compact(struct volume *volume, struct device *device, struct progress *progress)
+int compact_volume(struct volume *volume, struct device *device, struct progress *progress)
 {
     struct copy copy = {.from = &volume->store, .progress = progress};
     struct disk_super super = volume->store.super;

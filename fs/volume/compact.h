@@ -5,4 +5,4 @@
 #include "volume/volume.h"
 
 /* `volume` must be committed, and have no other user. Takes over `device`, which must be empty. */
-int volume_compact(struct volume *volume, struct device *device, struct progress *progress);
+int compact_volume(struct volume *volume, struct device *device, struct progress *progress);

@@ -1,10 +1,16 @@
-#include "volume/internal.h"
+#include "volume/volume.h"
 
+#include "data/decoder.h"
+#include "data/pack.h"
+#include "inode/inode.h"
+#include "inode/pins.h"
+#include "names/readahead.h"
 #include "store/host.h"
+#include "upkeep/reclaim.h"
 
 #include <stdlib.h>
 
-int cap_parse(const char *text, uint64_t *cap_bytes, struct error *error)
+int volume_parse_cap(const char *text, uint64_t *cap_bytes, struct error *error)
 {
     int err = size_parse(text, cap_bytes);
     if (err == -EINVAL)
@@ -15,15 +21,31 @@ int cap_parse(const char *text, uint64_t *cap_bytes, struct error *error)
     return 0;
 }
 
+/* A volume, and all that it links to. */
+struct parts {
+    struct volume volume;
+    struct pins pins;
+    struct encoder encoder;
+    struct decoder decoder;
+    struct pack pack;
+    struct readahead readahead;
+};
+
 static struct volume *allocate(struct device *device)
 {
-    struct volume *volume = calloc(1, sizeof *volume);
-    if (!volume) {
+    struct parts *parts = calloc(1, sizeof *parts);
+    if (!parts) {
         device_close(device);
         return NULL;
     }
-    holds_init(&volume->holds);
-    decoder_init(&volume->decoder);
+    struct volume *volume = &parts->volume;
+    volume->pins = &parts->pins;
+    volume->encoder = &parts->encoder;
+    volume->decoder = &parts->decoder;
+    volume->pack = &parts->pack;
+    volume->readahead = &parts->readahead;
+    pins_init(volume->pins);
+    decoder_init(volume->decoder);
     pthread_mutex_init(&volume->snapshotting, NULL);
     return volume;
 }
@@ -31,9 +53,9 @@ static struct volume *allocate(struct device *device)
 static void destroy(struct volume *volume)
 {
     store_close(&volume->store);
-    holds_clear(&volume->holds);
-    decoder_free(&volume->decoder);
-    encoder_free(&volume->encoder);
+    pins_clear(volume->pins);
+    decoder_free(volume->decoder);
+    encoder_free(volume->encoder);
     free(volume);
 }
 
@@ -93,8 +115,8 @@ int volume_open(struct device *device, enum store_mode mode, uint64_t cache_byte
     int err = store_open(&volume->store, device, mode, cache_bytes, error);
     if (!err && mode == STORE_WRITE) {
         /* What cannot be finished now only keeps space in use, so it need not stop anyone. */
-        dead_sweep(volume);
-        orphan_reap_all(volume);
+        reclaim_sweep(volume);
+        reclaim_orphans(volume);
     }
     return deliver(volume, err, result);
 }
@@ -125,9 +147,9 @@ int volume_settle(struct volume *volume)
 int volume_close(struct volume *volume)
 {
     volume->hooks = (struct volume_hooks){0};
-    holds_clear(&volume->holds);
+    pins_clear(volume->pins);
     if (volume->store.mode == STORE_WRITE)
-        orphan_reap_all(volume);
+        reclaim_orphans(volume);
     int err = volume_settle(volume);
     destroy(volume);
     return err;
@@ -197,4 +219,18 @@ void volume_info(struct volume *volume, struct volume_info *info)
     memcpy(info->label, super->label, sizeof info->label);
     memcpy(info->uuid, super->uuid, sizeof info->uuid);
     store_unlock_shared(store);
+}
+
+void volume_pin(struct volume *volume, inode_id id)
+{
+    if (inode_id_snapshot(id) == 0 && volume->store.mode != STORE_READ)
+        pins_add(volume->pins, (uint32_t)id);
+}
+
+int volume_unpin(struct volume *volume, inode_id id, uint64_t count)
+{
+    if (inode_id_snapshot(id) != 0 || !pins_remove(volume->pins, (uint32_t)id, count))
+        return 0;
+    int err = reclaim_orphan(volume, (uint32_t)id);
+    return err == -EROFS ? 0 : err;
 }

@@ -8,28 +8,13 @@
 #pragma once
 
 #include "base/size.h"
-#include "store/store.h"
+#include "core/state.h"
+#include "data/encoder.h"
+#include "inode/id.h"
 
 #include <sys/stat.h>
 
 #define DEFAULT_CACHE_BYTES (256 * MIB)
-#define DEFAULT_ZSTD_LEVEL 3U
-
-struct volume;
-
-/* An inode number in the low half, and in the high half a snapshot's id or 0 for the live tree. */
-typedef uint64_t node_id;
-
-#define ROOT_NODE ((node_id)ROOT_INODE)
-
-static inline node_id node_in(uint32_t snapshot, uint32_t inode)
-{
-    return (node_id)snapshot << 32 | inode;
-}
-static inline uint32_t node_snapshot(node_id node)
-{
-    return (uint32_t)(node >> 32);
-}
 
 struct volume_settings {
     uint8_t uuid[16];
@@ -45,7 +30,7 @@ struct volume_settings {
 };
 
 /* Parses a size cap, and checks that an image can have it. */
-int cap_parse(const char *text, uint64_t *cap_bytes, struct error *error);
+int volume_parse_cap(const char *text, uint64_t *cap_bytes, struct error *error);
 
 /* These take over `device`, also when they fail. */
 
@@ -89,14 +74,6 @@ void volume_freeze_clock(struct volume *volume, struct timespec now);
 /* From now on, adding and removing names leaves the times of directories alone. */
 void volume_keep_directory_times(struct volume *volume);
 
-struct volume_hooks {
-    /* Called after each change. If `urgent`, so much is waiting that a commit should start now. */
-    void (*changed)(void *context, bool urgent);
-    /* Called before a change has to wait for a commit, in the thread that waits. */
-    void (*waiting)(void *context);
-    void *context;
-};
-
 void volume_set_hooks(struct volume *volume, const struct volume_hooks *hooks);
 
 /* Plain data, so that it can cross a process boundary. */
@@ -115,8 +92,8 @@ struct volume_info {
 /* Leaves `snapshots` 0; see snapshot_count. */
 void volume_info(struct volume *volume, struct volume_info *info);
 
-/* An inode that loses its last name lives on while it is held. */
-void volume_hold(struct volume *volume, node_id node);
+/* An inode that loses its last name lives on while it is pinned. */
+void volume_pin(struct volume *volume, inode_id id);
 
-/* Drops `count` holds, and frees the inode if nothing else keeps it. */
-int volume_release(struct volume *volume, node_id node, uint64_t count);
+/* Drops `count` pins, and frees the inode if nothing else keeps it. */
+int volume_unpin(struct volume *volume, inode_id id, uint64_t count);

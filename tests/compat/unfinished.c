@@ -4,18 +4,20 @@
  * in the root, becomes an orphan, and SNAPSHOT is deleted but its dead-list entries are not swept.
  * SNAPSHOT must not be the newest.
  */
+#include "history/snapshot.h"
+#include "inode/inode.h"
+#include "names/namespace.h"
+#include "space/deadlist.h"
 #include "tests/support/must.h"
-#include "volume/internal.h"
-#include "volume/namespace.h"
-#include "volume/snapshot.h"
+#include "volume/volume.h"
 
 static void make_orphan(struct volume *volume, const char *name)
 {
-    struct node_attr attr;
-    MUST(volume_lookup(volume, ROOT_NODE, name, &attr));
-    volume_hold(volume, attr.stat.st_ino);
+    struct attr attr;
+    MUST(namespace_lookup(volume, ROOT_ID, name, &attr));
+    volume_pin(volume, attr.stat.st_ino);
     volume_keep_directory_times(volume);
-    MUST(volume_unlink(volume, ROOT_NODE, name));
+    MUST(namespace_unlink(volume, ROOT_ID, name));
 }
 
 static void begin_deletion(struct volume *volume, const char *name)

@@ -7,6 +7,7 @@
 #include "format/geometry.h"
 #include "tests/support/must.h"
 #include "tests/support/random.h"
+#include "volume/volume.h"
 
 #include <semaphore.h>
 

@@ -3,6 +3,7 @@
 #include "tests/support/judge.h"
 #include "tests/support/must.h"
 #include "tests/support/random.h"
+#include "volume/volume.h"
 
 #define SECTOR 512U
 #define DRAWS_PER_CUT 14U

@@ -1,6 +1,8 @@
 /* Checks an image. The checker always finishes, and never writes. */
 #include "tests/fuzz/hostile.h"
 
+#include "volume/volume.h"
+
 static void look_at(void *context, const struct finding *finding)
 {
     *(uint64_t *)context += !finding->known;

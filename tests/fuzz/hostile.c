@@ -1,6 +1,7 @@
 #include "tests/fuzz/hostile.h"
 
 #include "format/geometry.h"
+#include "volume/volume.h"
 
 #define CACHE_BYTES (256 * KIB) /* small, so that blocks are evicted and read again */
 #define HOST_BYTES (64 * MIB)

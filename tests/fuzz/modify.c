@@ -1,11 +1,12 @@
 /* Changes an image as a mount would. If it checked clean before, its live tree does afterwards. */
 #include "tests/fuzz/hostile.h"
 
-#include "volume/file.h"
-#include "volume/namespace.h"
-#include "volume/snapshot.h"
-#include "volume/walk.h"
-#include "volume/xattr.h"
+#include "attr/xattr.h"
+#include "data/file.h"
+#include "history/snapshot.h"
+#include "names/namespace.h"
+#include "names/walk.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 
@@ -14,7 +15,7 @@
 #define STEP_BYTES 5U
 
 struct place {
-    node_id dir, node;
+    inode_id dir, node;
     char name[MAX_NAME + 1];
 };
 
@@ -22,8 +23,8 @@ struct trial {
     struct volume *volume;
     struct place places[MAX_PLACES];
     size_t count;
-    bool rolled_back;              /* so that the live tree is what a snapshot was */
-    node_id above[MAX_PLACES + 1]; /* the directories on the path of the walk */
+    bool rolled_back;               /* so that the live tree is what a snapshot was */
+    inode_id above[MAX_PLACES + 1]; /* the directories on the path of the walk */
 };
 
 static int remember(void *context, const struct walk_entry *entry)
@@ -46,37 +47,37 @@ static void change_names(struct volume *volume, unsigned kind, const struct plac
     char name[MAX_NAME + 1] = "";
     memset(name, 'n', 1 + amount % MAX_NAME);
     if (kind == 0)
-        volume_create(volume, a->dir, name,
-                      &(struct new_node){.mode = amount % 2 ? S_IFREG | 0644 : S_IFDIR | 0755},
-                      NULL);
-    if (kind == 1 && volume_unlink(volume, a->dir, a->name) != 0)
-        volume_rmdir(volume, a->dir, a->name);
+        namespace_create(volume, a->dir, name,
+                         &(struct new_inode){.mode = amount % 2 ? S_IFREG | 0644 : S_IFDIR | 0755},
+                         NULL);
+    if (kind == 1 && namespace_unlink(volume, a->dir, a->name) != 0)
+        namespace_rmdir(volume, a->dir, a->name);
     if (kind == 2)
-        volume_rename(volume, a->dir, a->name, b->dir, amount & 4 ? name : b->name, amount % 3,
-                      NULL);
+        namespace_rename(volume, a->dir, a->name, b->dir, amount & 4 ? name : b->name, amount % 3,
+                         NULL);
     if (kind == 3)
-        volume_link(volume, a->node, b->dir, name, NULL);
+        namespace_link(volume, a->node, b->dir, name, NULL);
 }
 
-static void change_node(struct volume *volume, unsigned kind, node_id node, uint64_t offset,
+static void change_node(struct volume *volume, unsigned kind, inode_id node, uint64_t offset,
                         size_t size)
 {
     static const uint8_t bytes[UINT8_MAX * 600] = {1, 2, 3};
     char name[32];
     snprintf(name, sizeof name, "user.attribute-%u", (unsigned)(offset % 24));
-    if (kind == 0 && volume_write(volume, node, offset, bytes, size, WRITE_NOW) == 0)
-        volume_expect_write(volume, 8 * size);
+    if (kind == 0 && file_write(volume, node, offset, bytes, size, WRITE_NOW) == 0)
+        file_expect_write(volume, 8 * size);
     if (kind == 1)
-        volume_setattr(volume, node, &(struct attr_change){.set = SET_SIZE, .size = offset}, NULL);
+        attr_set(volume, node, &(struct attr_change){.set = SET_SIZE, .size = offset}, NULL);
     if (kind == 2)
-        volume_allocate(volume, node, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
+        file_allocate(volume, node, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
     if (kind == 3)
-        volume_setxattr(volume, node,
-                        &(struct xattr_change){.name = name, .value = bytes, .size = size / 4});
+        xattr_set(volume, node,
+                  &(struct xattr_change){.name = name, .value = bytes, .size = size / 4});
     if (kind == 4)
-        volume_removexattr(volume, node, name);
+        xattr_remove(volume, node, name);
     if (kind == 5)
-        volume_setattr(volume, node, &(struct attr_change){.set = SET_MODE, .mode = 0750}, NULL);
+        attr_set(volume, node, &(struct attr_change){.set = SET_MODE, .mode = 0750}, NULL);
 }
 
 static void change_volume(struct trial *trial, unsigned kind, unsigned amount)
@@ -129,11 +130,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const bool was_sound = hostile_is_sound(disk);
     static struct trial trial;
     trial = (struct trial){.volume = hostile_open(disk, STORE_WRITE),
-                           .places = {{ROOT_NODE, ROOT_NODE, "absent"}},
+                           .places = {{ROOT_ID, ROOT_ID, "absent"}},
                            .count = 1,
-                           .above = {ROOT_NODE}};
+                           .above = {ROOT_ID}};
     if (trial.volume) {
-        volume_walk(trial.volume, ROOT_NODE, remember, &trial);
+        walk_tree(trial.volume, ROOT_ID, remember, &trial);
         for (size_t i = 0; i < steps; i++)
             run_step(&trial, data + 1 + i * STEP_BYTES);
         volume_close(trial.volume);

@@ -1,7 +1,8 @@
 /* Opens an image in each mode. Opening to read writes nothing, and none spoils a sound image. */
 #include "tests/fuzz/hostile.h"
 
-#include "volume/snapshot.h"
+#include "history/snapshot.h"
+#include "volume/volume.h"
 
 static void open_and_close(struct memdev *disk, enum store_mode mode)
 {

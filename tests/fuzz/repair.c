@@ -1,6 +1,9 @@
 /* Repairs an image. Whatever opens can be repaired, and then checks clean. */
 #include "tests/fuzz/hostile.h"
 
+#include "repair/repair.h"
+#include "volume/volume.h"
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct memdev *disk = hostile_image(data, size);

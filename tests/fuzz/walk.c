@@ -1,38 +1,40 @@
 /* Reads everything in every way that the programs do. What checks clean reads without an error. */
 #include "tests/fuzz/hostile.h"
 
-#include "archive/source.h"
+#include "archive/sources/volume.h"
+#include "attr/xattr.h"
+#include "data/file.h"
+#include "history/diff.h"
+#include "history/snapshot.h"
+#include "names/namespace.h"
+#include "names/path.h"
+#include "names/readahead.h"
+#include "names/walk.h"
 #include "volume/compact.h"
-#include "volume/diff.h"
-#include "volume/file.h"
-#include "volume/namespace.h"
-#include "volume/path.h"
-#include "volume/snapshot.h"
-#include "volume/walk.h"
-#include "volume/xattr.h"
+#include "volume/volume.h"
 
 #include <unistd.h>
 
 struct reader {
     struct sink sink;
     struct volume *volume;
-    node_id root;
+    inode_id root;
     size_t errors;
 };
 
 static uint8_t chunk[CHUNK_BYTES];
 
-static int read_data(struct volume *volume, node_id file)
+static int read_data(struct volume *volume, inode_id file)
 {
     for (uint64_t at = 0;; at += sizeof chunk - 100) {
         uint64_t hole;
         size_t done;
-        int err = volume_seek(volume, file, at, SEEK_DATA, &at);
+        int err = file_seek(volume, file, at, SEEK_DATA, &at);
         if (err)
             return err == -ENXIO ? 0 : err;
-        TRY(volume_seek(volume, file, at, SEEK_HOLE, &hole));
-        TRY(volume_read(volume, file, at, chunk, sizeof chunk, &done));
-        volume_expect_next_file(volume, file);
+        TRY(file_seek(volume, file, at, SEEK_HOLE, &hole));
+        TRY(file_read(volume, file, at, chunk, sizeof chunk, &done));
+        readahead_next_file(volume, file);
     }
 }
 
@@ -40,18 +42,18 @@ static int read_node(struct reader *reader, const struct walk_entry *entry)
 {
     struct volume *volume = reader->volume;
     const struct stat *stat = &entry->attr.stat;
-    struct node_attr found;
-    node_id parent;
+    struct attr found;
+    inode_id parent;
     REQUIRE(verify_name(entry->name, strlen(entry->name)));
-    TRY(volume_resolve(volume, reader->root, entry->path, false, &found));
-    volume_resolve(volume, reader->root, entry->path, true, &found);
+    TRY(path_resolve(volume, reader->root, entry->path, false, &found));
+    path_resolve(volume, reader->root, entry->path, true, &found);
 
     path_buffer path = {0};
-    int err = volume_path_of(volume, stat->st_ino, &path);
+    int err = path_of(volume, stat->st_ino, &path);
     ARRAY_FREE(&path);
     TRY(err == -EMLINK ? 0 : err);
     if (S_ISDIR(stat->st_mode))
-        return volume_parent(volume, stat->st_ino, &parent);
+        return namespace_parent(volume, stat->st_ino, &parent);
     return S_ISREG(stat->st_mode) ? read_data(volume, stat->st_ino) : 0;
 }
 
@@ -87,11 +89,11 @@ static int take_entry(struct sink *sink, const struct entry *entry)
 static void read_tree(struct reader *reader, uint32_t snapshot)
 {
     struct job job = {.error = &(struct error){""}};
-    struct node_attr top;
-    reader->root = node_in(snapshot, ROOT_INODE);
-    reader->errors += volume_walk(reader->volume, reader->root, on_entry, reader) != 0;
-    reader->errors += volume_diff(reader->volume, snapshot, 0, on_change, NULL) != 0;
-    reader->errors += volume_getattr(reader->volume, reader->root, &top) != 0 ||
+    struct attr top;
+    reader->root = inode_id_in(snapshot, ROOT_INODE);
+    reader->errors += walk_tree(reader->volume, reader->root, on_entry, reader) != 0;
+    reader->errors += diff_trees(reader->volume, snapshot, 0, on_change, NULL) != 0;
+    reader->errors += attr_get(reader->volume, reader->root, &top) != 0 ||
                       source_volume(&job, reader->volume, &top, "top", &reader->sink) != 0;
 }
 
@@ -106,7 +108,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             snapshot_measure(reader.volume, &info);
             read_tree(&reader, info.id);
         }
-        int err = volume_compact(reader.volume, &compacted->device, &(struct progress){0});
+        int err = compact_volume(reader.volume, &compacted->device, &(struct progress){0});
         volume_abandon(reader.volume);
         /* The checker reads a shared block once, so a snapshot's forged pointer to it can pass. */
         if (hostile_is_sound(disk))

@@ -1,22 +1,23 @@
 #include "tests/support/census.h"
 
+#include "attr/xattr.h"
+#include "data/file.h"
+#include "names/walk.h"
 #include "tests/support/sample.h"
-#include "volume/file.h"
-#include "volume/walk.h"
-#include "volume/xattr.h"
+#include "volume/volume.h"
 
 struct taker {
     struct volume *volume;
     struct census census;
 };
 
-static int read_xattrs(struct volume *volume, node_id node, size_t *total)
+static int read_xattrs(struct volume *volume, inode_id node, size_t *total)
 {
     static char names[65536], value[MAX_XATTR_VALUE];
     size_t length, size;
-    TRY(volume_listxattr(volume, node, true, names, sizeof names, &length));
+    TRY(xattr_list_names(volume, node, true, names, sizeof names, &length));
     for (const char *name = names; name < names + length; name += strlen(name) + 1) {
-        TRY(volume_getxattr(volume, node, name, value, sizeof value, &size));
+        TRY(xattr_get(volume, node, name, value, sizeof value, &size));
         *total += size;
     }
     return 0;
@@ -28,9 +29,9 @@ static int read_contents(struct volume *volume, struct census_item *item)
     uint8_t *bytes = calloc(1, size + MAX_SYMLINK + 1);
     int err = bytes ? 0 : -ENOMEM;
     if (!err && S_ISREG(item->stat.st_mode))
-        err = volume_read(volume, item->stat.st_ino, 0, bytes, size, &done);
+        err = file_read(volume, item->stat.st_ino, 0, bytes, size, &done);
     if (!err && S_ISLNK(item->stat.st_mode))
-        err = volume_readlink(volume, item->stat.st_ino, (char *)bytes);
+        err = file_readlink(volume, item->stat.st_ino, (char *)bytes);
     if (err)
         free(bytes);
     else
@@ -64,7 +65,7 @@ struct census census_take(struct memdev *disk, uint32_t snapshot)
 {
     struct volume *volume = sample_open(disk, STORE_READ);
     struct taker taker = {.volume = volume};
-    int err = volume_walk(volume, node_in(snapshot, ROOT_INODE), on_walk, &taker);
+    int err = walk_tree(volume, inode_id_in(snapshot, ROOT_INODE), on_walk, &taker);
     MUST(error_is_damage(err) ? 0 : err);
     taker.census.errors += err != 0;
     volume_abandon(volume);

@@ -1,9 +1,9 @@
 /* What a tree holds, by inode, so that a test can count what survives. */
 #pragma once
 
+#include "attr/attr.h"
 #include "base/array.h"
 #include "tests/support/memdev.h"
-#include "volume/attr.h"
 
 struct census_item {
     char *path; /* its first name; NULL if no path reaches this inode */

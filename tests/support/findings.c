@@ -1,6 +1,8 @@
 #include "tests/support/findings.h"
 
+#include "repair/repair.h"
 #include "tests/support/sample.h"
+#include "volume/volume.h"
 
 static void keep(void *context, const struct finding *finding)
 {

@@ -2,6 +2,7 @@
 
 #include "check/check.h"
 #include "tests/support/must.h"
+#include "volume/volume.h"
 
 static void keep_first(void *context, const struct finding *finding)
 {

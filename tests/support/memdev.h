@@ -13,6 +13,7 @@
 #pragma once
 
 #include "store/device.h"
+#include "volume/volume.h"
 
 #include <pthread.h>
 

@@ -79,7 +79,7 @@ static int create(struct state *state, const struct step *step)
         node->is.device = step->tag;
     if (S_ISLNK(step->mode)) {
         node->is.size = step->size;
-        node->is.target = checksum(step->bytes, step->size);
+        node->is.target = checksum_bytes(step->bytes, step->size);
     }
     attach(state, step, step->dir, step->name, step->node);
     return 0;
@@ -191,7 +191,7 @@ static int change_xattr(struct state_node *node, const struct step *step)
     if (present)
         names_remove(&node->xattrs, step->name);
     if (step->kind == STEP_SETXATTR)
-        names_add(&node->xattrs, step->name, checksum(step->bytes, step->size));
+        names_add(&node->xattrs, step->name, checksum_bytes(step->bytes, step->size));
     node->is.ctime = step->now;
     return 0;
 }

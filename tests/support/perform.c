@@ -1,20 +1,21 @@
 #include "tests/support/perform.h"
 
-#include "volume/file.h"
-#include "volume/namespace.h"
-#include "volume/snapshot.h"
-#include "volume/xattr.h"
+#include "attr/xattr.h"
+#include "data/file.h"
+#include "history/snapshot.h"
+#include "names/namespace.h"
+#include "volume/volume.h"
 
 static int run_create(struct volume *volume, struct step *step)
 {
-    struct node_attr attr;
-    TRY(volume_create(volume, step->dir, step->name,
-                      &(struct new_node){.mode = step->mode,
-                                         .uid = step->tag,
-                                         .gid = step->tag / 3,
-                                         .device = step->tag,
-                                         .target = (const char *)step->bytes},
-                      &attr));
+    struct attr attr;
+    TRY(namespace_create(volume, step->dir, step->name,
+                         &(struct new_inode){.mode = step->mode,
+                                             .uid = step->tag,
+                                             .gid = step->tag / 3,
+                                             .device = step->tag,
+                                             .target = (const char *)step->bytes},
+                         &attr));
     step->node = attr.stat.st_ino;
     return 0;
 }
@@ -22,17 +23,17 @@ static int run_create(struct volume *volume, struct step *step)
 static int run_write(struct volume *volume, const struct step *step)
 {
     if (!step->flags) {
-        TRY(volume_write(volume, step->node, step->offset, step->bytes, step->size, WRITE_NOW));
-        volume_expect_write(volume, step->size);
+        TRY(file_write(volume, step->node, step->offset, step->bytes, step->size, WRITE_NOW));
+        file_expect_write(volume, step->size);
         return 0;
     }
     uint8_t scratch[CHUNK_BYTES];
     struct encoder encoder = {0};
     struct encoded encoded;
-    int err =
-        encode(&encoder, volume_compression(volume), step->bytes, step->size, scratch, &encoded);
+    int err = encoder_encode(&encoder, volume_compression(volume), step->bytes, step->size, scratch,
+                             &encoded);
     encoder_free(&encoder);
-    return err ? err : volume_write_encoded(volume, step->node, step->offset, &encoded);
+    return err ? err : file_write_encoded(volume, step->node, step->offset, &encoded);
 }
 
 static int run_setattr(struct volume *volume, const struct step *step)
@@ -46,7 +47,7 @@ static int run_setattr(struct volume *volume, const struct step *step)
         .size = step->offset,
         .atime = step_time(step),
         .mtime = step_time(step)};
-    return volume_setattr(volume, step->node, &change, NULL);
+    return attr_set(volume, step->node, &change, NULL);
 }
 
 int step_perform(struct volume *volume, struct step *step)
@@ -55,29 +56,29 @@ int step_perform(struct volume *volume, struct step *step)
     case STEP_CREATE:
         return run_create(volume, step);
     case STEP_LINK:
-        return volume_link(volume, step->node, step->dir, step->name, NULL);
+        return namespace_link(volume, step->node, step->dir, step->name, NULL);
     case STEP_UNLINK:
-        return volume_unlink(volume, step->dir, step->name);
+        return namespace_unlink(volume, step->dir, step->name);
     case STEP_RMDIR:
-        return volume_rmdir(volume, step->dir, step->name);
+        return namespace_rmdir(volume, step->dir, step->name);
     case STEP_RENAME:
-        return volume_rename(volume, step->dir, step->name, step->to_dir, step->to_name,
-                             (unsigned)step->flags, NULL);
+        return namespace_rename(volume, step->dir, step->name, step->to_dir, step->to_name,
+                                (unsigned)step->flags, NULL);
     case STEP_WRITE:
         return run_write(volume, step);
     case STEP_TRUNCATE:
     case STEP_SETATTR:
         return run_setattr(volume, step);
     case STEP_ALLOCATE:
-        return volume_allocate(volume, step->node, step->flags, step->offset, step->size);
+        return file_allocate(volume, step->node, step->flags, step->offset, step->size);
     case STEP_SETXATTR:
-        return volume_setxattr(
+        return xattr_set(
             volume, step->node,
             &(struct xattr_change){step->name, step->bytes, step->size, step->flags, 0});
     case STEP_REMOVEXATTR:
-        return volume_removexattr(volume, step->node, step->name);
+        return xattr_remove(volume, step->node, step->name);
     case STEP_HOLD:
-        volume_hold(volume, step->node);
+        volume_pin(volume, step->node);
         return 0;
     case STEP_SYNC:
         return volume_sync(volume);

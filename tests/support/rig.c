@@ -1,5 +1,7 @@
 #include "tests/support/rig.h"
 
+#include "volume/volume.h"
+
 struct rig rig_start(struct volume_settings settings)
 {
     struct rig rig = {.disk = memdev_new()};
@@ -27,18 +29,18 @@ void rig_end(struct rig *rig)
     memdev_free(rig->disk);
 }
 
-int rig_try_create(struct rig *rig, const char *name, node_id *file)
+int rig_try_create(struct rig *rig, const char *name, inode_id *file)
 {
-    struct node_attr attr;
-    TRY(volume_create(rig->volume, ROOT_NODE, name, &(struct new_node){.mode = S_IFREG | 0644},
-                      &attr));
+    struct attr attr;
+    TRY(namespace_create(rig->volume, ROOT_ID, name, &(struct new_inode){.mode = S_IFREG | 0644},
+                         &attr));
     *file = attr.stat.st_ino;
     return 0;
 }
 
-node_id rig_create(struct rig *rig, const char *name)
+inode_id rig_create(struct rig *rig, const char *name)
 {
-    node_id file;
+    inode_id file;
     MUST(rig_try_create(rig, name, &file));
     return file;
 }
@@ -57,9 +59,9 @@ uint64_t used_bytes(struct volume *volume)
     return info.used_bytes;
 }
 
-uint64_t held_bytes(struct volume *volume, node_id node)
+uint64_t held_bytes(struct volume *volume, inode_id node)
 {
-    struct node_attr attr;
-    MUST(volume_getattr(volume, node, &attr));
+    struct attr attr;
+    MUST(attr_get(volume, node, &attr));
     return (uint64_t)attr.stat.st_blocks * UNIT_BYTES;
 }

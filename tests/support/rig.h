@@ -2,10 +2,10 @@
  */
 #pragma once
 
+#include "data/file.h"
+#include "names/namespace.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
-#include "volume/file.h"
-#include "volume/namespace.h"
 
 struct rig {
     struct memdev *disk;
@@ -21,8 +21,8 @@ void rig_reopen(struct rig *rig);
 void rig_end(struct rig *rig);
 
 /* These work in the root directory. */
-int rig_try_create(struct rig *rig, const char *name, node_id *file);
-node_id rig_create(struct rig *rig, const char *name);
+int rig_try_create(struct rig *rig, const char *name, inode_id *file);
+inode_id rig_create(struct rig *rig, const char *name);
 
 struct numbered {
     char text[16];
@@ -34,4 +34,4 @@ struct numbered numbered(unsigned number);
 uint64_t used_bytes(struct volume *volume);
 
 /* The space that one inode holds. */
-uint64_t held_bytes(struct volume *volume, node_id node);
+uint64_t held_bytes(struct volume *volume, inode_id node);

@@ -1,58 +1,58 @@
 #include "tests/support/sample.h"
 
+#include "attr/xattr.h"
+#include "data/file.h"
 #include "format/geometry.h"
 #include "format/refs.h"
-#include "volume/file.h"
-#include "volume/namespace.h"
-#include "volume/snapshot.h"
-#include "volume/xattr.h"
+#include "history/snapshot.h"
+#include "names/namespace.h"
+#include "volume/volume.h"
 
 #include <sys/sysmacros.h>
 
 #define CACHE_BYTES (4 * MIB)
 
-static node_id add(struct volume *volume, node_id dir, const char *name, struct new_node spec)
+static inode_id add(struct volume *volume, inode_id dir, const char *name, struct new_inode spec)
 {
-    struct node_attr attr;
-    MUST(volume_create(volume, dir, name, &spec, &attr));
+    struct attr attr;
+    MUST(namespace_create(volume, dir, name, &spec, &attr));
     return attr.stat.st_ino;
 }
 
 /* Bytes that compress, are never zero, and differ from file to file and page to page. */
-static void put(struct volume *volume, node_id file, uint64_t offset, size_t size, unsigned salt)
+static void put(struct volume *volume, inode_id file, uint64_t offset, size_t size, unsigned salt)
 {
     static uint8_t bytes[3 * CHUNK_BYTES];
     for (size_t i = 0; i < size; i++)
         bytes[i] = (uint8_t)(1 + ((offset + i) / 61 * (2 * salt + 1) + file * 7 + i % 3) % 255);
-    MUST(volume_write(volume, file, offset, bytes, size, WRITE_NOW));
+    MUST(file_write(volume, file, offset, bytes, size, WRITE_NOW));
 }
 
-static node_id add_file(struct volume *volume, node_id dir, const char *name, size_t size)
+static inode_id add_file(struct volume *volume, inode_id dir, const char *name, size_t size)
 {
-    node_id file = add(volume, dir, name, (struct new_node){.mode = S_IFREG | 0644});
+    inode_id file = add(volume, dir, name, (struct new_inode){.mode = S_IFREG | 0644});
     put(volume, file, 0, size, 0);
     return file;
 }
 
-static void add_xattrs(struct volume *volume, node_id node)
+static void add_xattrs(struct volume *volume, inode_id node)
 {
     static const char value[2000] = "a value";
     for (unsigned i = 0; i < 20; i++) {
         char name[32];
         snprintf(name, sizeof name, "user.attribute-%u", i);
-        MUST(volume_setxattr(volume, node,
-                             &(struct xattr_change){.name = name,
-                                                    .value = value,
-                                                    .size = i == 3 ? sizeof value : 250}));
+        MUST(xattr_set(volume, node,
+                       &(struct xattr_change){
+                           .name = name, .value = value, .size = i == 3 ? sizeof value : 250}));
     }
 }
 
 static void populate(struct volume *volume, unsigned files)
 {
-    const struct new_node directory = {.mode = S_IFDIR | 0755};
-    node_id many = add(volume, ROOT_NODE, "many", directory);
-    node_id outer = add(volume, ROOT_NODE, "outer", directory);
-    node_id inner = add(volume, outer, "inner", directory);
+    const struct new_inode directory = {.mode = S_IFDIR | 0755};
+    inode_id many = add(volume, ROOT_ID, "many", directory);
+    inode_id outer = add(volume, ROOT_ID, "outer", directory);
+    inode_id inner = add(volume, outer, "inner", directory);
     add(volume, inner, "empty", directory);
     for (unsigned i = 0; i < files; i++) {
         char name[MAX_NAME];
@@ -60,35 +60,34 @@ static void populate(struct volume *volume, unsigned files)
         add_file(volume, many, name, i % 16 ? 40 : 5000);
     }
     add_file(volume, inner, "large", 2 * CHUNK_BYTES + 777);
-    node_id scattered = add_file(volume, outer, "scattered", 0);
+    inode_id scattered = add_file(volume, outer, "scattered", 0);
     for (uint64_t page = 0; page < files; page += 2)
         put(volume, scattered, page * PAGE_BYTES, 600, 0);
-    node_id linked = add_file(volume, outer, "linked", 9000);
-    MUST(volume_link(volume, linked, many, "other-name", NULL));
+    inode_id linked = add_file(volume, outer, "linked", 9000);
+    MUST(namespace_link(volume, linked, many, "other-name", NULL));
     add_xattrs(volume, linked);
 
     char target[600] = "";
     memset(target, 'x', sizeof target - 1);
-    add(volume, ROOT_NODE, "long-link",
-        (struct new_node){.mode = S_IFLNK | 0777, .target = target});
-    add(volume, ROOT_NODE, "link",
-        (struct new_node){.mode = S_IFLNK | 0777, .target = "outer/inner"});
-    add(volume, ROOT_NODE, "null",
-        (struct new_node){.mode = S_IFCHR | 0666, .device = makedev(1, 3)});
+    add(volume, ROOT_ID, "long-link", (struct new_inode){.mode = S_IFLNK | 0777, .target = target});
+    add(volume, ROOT_ID, "link",
+        (struct new_inode){.mode = S_IFLNK | 0777, .target = "outer/inner"});
+    add(volume, ROOT_ID, "null",
+        (struct new_inode){.mode = S_IFCHR | 0666, .device = makedev(1, 3)});
 }
 
 static void change(struct volume *volume, const char *snapshot, unsigned round)
 {
-    struct node_attr many, outer, inner, large;
+    struct attr many, outer, inner, large;
     char name[32];
     MUST(snapshot_create(volume, snapshot));
-    MUST(volume_lookup(volume, ROOT_NODE, "many", &many));
-    MUST(volume_lookup(volume, ROOT_NODE, "outer", &outer));
-    MUST(volume_lookup(volume, outer.stat.st_ino, "inner", &inner));
-    MUST(volume_lookup(volume, inner.stat.st_ino, "large", &large));
+    MUST(namespace_lookup(volume, ROOT_ID, "many", &many));
+    MUST(namespace_lookup(volume, ROOT_ID, "outer", &outer));
+    MUST(namespace_lookup(volume, outer.stat.st_ino, "inner", &inner));
+    MUST(namespace_lookup(volume, inner.stat.st_ino, "large", &large));
     put(volume, large.stat.st_ino, PAGE_BYTES * 5 * round, 6000, round);
     snprintf(name, sizeof name, "file-%04u", 2 * round + 1);
-    MUST(volume_unlink(volume, many.stat.st_ino, name));
+    MUST(namespace_unlink(volume, many.stat.st_ino, name));
     add_file(volume, outer.stat.st_ino, snapshot, 3000);
 }
 
@@ -144,7 +143,7 @@ static int list_block(void *context, struct disk_ptr *ptr, struct block_id id)
 {
     struct lister *lister = context;
     struct disk_block block;
-    TRY(block_copy(lister->store, ptr, id, &block));
+    TRY(store_copy_block(lister->store, ptr, id, &block));
     id.level = block.header.level;
     if (!list_new(lister, (struct sample_part){id, get64(ptr->addr), PAGE_UNITS}))
         return 0;

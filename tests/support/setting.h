@@ -10,6 +10,7 @@ static inline uint64_t setting(const char *name, uint64_t fallback)
 {
     const char *text = getenv(name);
     uint64_t value = fallback;
-    cr_assert(!text || number_parse(text, 1, UINT32_MAX, &value) == 0, "%s is no number", name);
+    cr_assert(!text || size_parse_number(text, 1, UINT32_MAX, &value) == 0, "%s is no number",
+              name);
     return value;
 }

@@ -14,7 +14,7 @@ static const uint8_t zeros[PAGE_BYTES];
 
 struct state_name *names_find(const state_names *names, const char *text)
 {
-    const uint64_t digest = checksum(text, strlen(text));
+    const uint64_t digest = checksum_bytes(text, strlen(text));
     for (size_t i = 0; i < names->count; i++)
         if (names->items[i].text_digest == digest)
             return &names->items[i];
@@ -26,7 +26,8 @@ void names_add(state_names *names, const char *text, uint64_t value)
     MUST(ARRAY_RESERVE(names, 1));
     char *copy = strdup(text);
     REQUIRE(copy);
-    names->items[names->count++] = (struct state_name){copy, checksum(text, strlen(text)), value};
+    names->items[names->count++] =
+        (struct state_name){copy, checksum_bytes(text, strlen(text)), value};
 }
 
 void names_remove(state_names *names, const char *text)
@@ -91,7 +92,7 @@ static void page_set(struct state_node *node, uint64_t index, const uint8_t *byt
     struct shared_page *page = malloc(sizeof *page);
     REQUIRE(page);
     page->users = 1;
-    page->digest = checksum(bytes, PAGE_BYTES);
+    page->digest = checksum_bytes(bytes, PAGE_BYTES);
     memcpy(page->bytes, bytes, PAGE_BYTES);
     memmove(slot + 1, slot, (node->pages.count++ - at) * sizeof *slot);
     *slot = (struct state_page){index, page};
@@ -134,7 +135,7 @@ void contents_zero(struct state_node *node, uint64_t start, uint64_t end)
 
 uint64_t state_node_digest(const struct state_node *node)
 {
-    uint64_t digest = checksum(&node->is, sizeof node->is);
+    uint64_t digest = checksum_bytes(&node->is, sizeof node->is);
     digest = random_mix(digest + names_digest(&node->entries));
     digest = random_mix(digest + names_digest(&node->xattrs));
     for (size_t i = 0; i < node->pages.count; i++)
@@ -200,7 +201,7 @@ uint64_t state_digest(const struct state *state)
     uint64_t digest = tree_digest(&state->live);
     for (size_t i = 0; i < state->snapshots.count; i++) {
         const struct state_snapshot *snapshot = &state->snapshots.items[i];
-        digest = random_mix(digest + checksum(snapshot->name, strlen(snapshot->name))) +
+        digest = random_mix(digest + checksum_bytes(snapshot->name, strlen(snapshot->name))) +
                  snapshot->digest;
     }
     return digest;

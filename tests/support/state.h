@@ -67,7 +67,7 @@ uint64_t tree_digest(const state_tree *tree);
 void tree_free(state_tree *tree);
 
 /* `node` must be zeroed, and be cleared also after an error. */
-int state_node_read(struct volume *volume, node_id id, struct state_node *node);
+int state_node_read(struct volume *volume, inode_id id, struct state_node *node);
 uint64_t state_node_digest(const struct state_node *node);
 void state_node_clear(struct state_node *node);
 

@@ -1,63 +1,63 @@
 /* Gets a state from a real volume. */
 #include "tests/support/state.h"
 
+#include "attr/xattr.h"
+#include "data/file.h"
 #include "format/checksum.h"
+#include "history/snapshot.h"
+#include "names/namespace.h"
 #include "tests/support/must.h"
-#include "volume/file.h"
-#include "volume/namespace.h"
-#include "volume/snapshot.h"
-#include "volume/xattr.h"
 
 #include <unistd.h>
 
 /* Trusts what the volume calls a hole, so data that a search passes over shows as a difference. */
-static int read_contents(struct volume *volume, node_id id, struct state_node *node)
+static int read_contents(struct volume *volume, inode_id id, struct state_node *node)
 {
     uint8_t bytes[CHUNK_BYTES];
     for (uint64_t at = 0, end; at < node->is.size;) {
-        int err = volume_seek(volume, id, at, SEEK_DATA, &at);
+        int err = file_seek(volume, id, at, SEEK_DATA, &at);
         if (err)
             return err == -ENXIO ? 0 : err;
-        TRY(volume_seek(volume, id, at, SEEK_HOLE, &end));
+        TRY(file_seek(volume, id, at, SEEK_HOLE, &end));
         for (size_t done; at < end; at += done) {
-            TRY(volume_read(volume, id, at, bytes, min_u64(sizeof bytes, end - at), &done));
+            TRY(file_read(volume, id, at, bytes, min_u64(sizeof bytes, end - at), &done));
             contents_put(node, at, bytes, done);
         }
     }
     return 0;
 }
 
-static int read_xattrs(struct volume *volume, node_id id, struct state_node *node)
+static int read_xattrs(struct volume *volume, inode_id id, struct state_node *node)
 {
     char names[MAX_XATTR_VALUE], value[MAX_XATTR_VALUE];
     size_t length, size;
-    TRY(volume_listxattr(volume, id, true, names, sizeof names, &length));
+    TRY(xattr_list_names(volume, id, true, names, sizeof names, &length));
     for (const char *name = names; name < names + length; name += strlen(name) + 1) {
-        TRY(volume_getxattr(volume, id, name, value, sizeof value, &size));
-        names_add(&node->xattrs, name, checksum(value, size));
+        TRY(xattr_get(volume, id, name, value, sizeof value, &size));
+        names_add(&node->xattrs, name, checksum_bytes(value, size));
     }
     return 0;
 }
 
 static int add_entry(void *context, const struct listed *entry)
 {
-    names_add(context, entry->name, (uint32_t)entry->node);
+    names_add(context, entry->name, (uint32_t)entry->id);
     return entry->attr_error;
 }
 
-static int read_directory(struct volume *volume, node_id id, struct state_node *node)
+static int read_directory(struct volume *volume, inode_id id, struct state_node *node)
 {
-    node_id parent;
-    TRY(volume_parent(volume, id, &parent));
+    inode_id parent;
+    TRY(namespace_parent(volume, id, &parent));
     node->is.parent = parent == id ? 0 : (uint32_t)parent;
     node->is.size = 0;
-    return volume_list(volume, id, 0, true, add_entry, &node->entries);
+    return namespace_list(volume, id, 0, true, add_entry, &node->entries);
 }
 
-int state_node_read(struct volume *volume, node_id id, struct state_node *node)
+int state_node_read(struct volume *volume, inode_id id, struct state_node *node)
 {
-    struct node_attr attr;
-    TRY(volume_getattr(volume, id, &attr));
+    struct attr attr;
+    TRY(attr_get(volume, id, &attr));
     node->is.mode = attr.stat.st_mode;
     node->is.links = attr.stat.st_nlink;
     node->is.uid = attr.stat.st_uid;
@@ -74,8 +74,8 @@ int state_node_read(struct volume *volume, node_id id, struct state_node *node)
     if (!S_ISLNK(node->is.mode))
         return S_ISREG(node->is.mode) ? read_contents(volume, id, node) : 0;
     char target[MAX_SYMLINK + 1];
-    TRY(volume_readlink(volume, id, target));
-    node->is.target = checksum(target, strlen(target));
+    TRY(file_readlink(volume, id, target));
+    node->is.target = checksum_bytes(target, strlen(target));
     return 0;
 }
 
@@ -84,7 +84,7 @@ static int read_below(struct volume *volume, uint32_t snapshot, uint64_t inode, 
     struct state_node *node = tree_node(tree, inode);
     if (node->is.mode)
         return 0;
-    TRY(state_node_read(volume, node_in(snapshot, (uint32_t)inode), node));
+    TRY(state_node_read(volume, inode_id_in(snapshot, (uint32_t)inode), node));
     const state_names entries = node->entries;
     for (size_t i = 0; i < entries.count; i++)
         TRY(read_below(volume, snapshot, entries.items[i].value, tree));

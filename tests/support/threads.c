@@ -1,9 +1,11 @@
 #include "tests/support/threads.h"
 
+#include "attr/xattr.h"
+#include "history/snapshot.h"
+#include "names/readahead.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
-#include "volume/snapshot.h"
-#include "volume/xattr.h"
+#include "volume/volume.h"
 
 #define WRITERS 3U
 #define VERSIONS 250U
@@ -12,7 +14,7 @@
 /* Each writer has a file that it overwrites whole, and a name that it renames new files over. */
 struct shared {
     struct rig rig;
-    node_id files[WRITERS];
+    inode_id files[WRITERS];
     atomic_uint returned[WRITERS]; /* the last version whose write has */
     atomic_uint next_writer, finished;
 };
@@ -24,13 +26,13 @@ static void make_version(uint32_t version, uint8_t bytes[FILE_BYTES])
 }
 
 /* The file must hold one whole version, and none older than `least`. */
-static void expect_version(struct volume *volume, node_id file, uint32_t least)
+static void expect_version(struct volume *volume, inode_id file, uint32_t least)
 {
     uint8_t found[FILE_BYTES], expected[FILE_BYTES];
     uint32_t version;
     size_t done;
-    MUST(volume_read(volume, file, 0, found, sizeof found, &done));
-    volume_expect_next_file(volume, file);
+    MUST(file_read(volume, file, 0, found, sizeof found, &done));
+    readahead_next_file(volume, file);
     memcpy(&version, found, sizeof version);
     make_version(version, expected);
     REQUIRE(version >= least && done == FILE_BYTES && memcmp(found, expected, done) == 0);
@@ -39,11 +41,11 @@ static void expect_version(struct volume *volume, node_id file, uint32_t least)
 static void replace_by_rename(struct rig *rig, unsigned writer, uint32_t version)
 {
     const struct numbered draft = numbered(100 + writer), name = numbered(200 + writer);
-    const node_id file = rig_create(rig, draft.text);
-    MUST(volume_write(rig->volume, file, 500, &version, sizeof version, WRITE_NOW));
-    MUST(volume_setxattr(rig->volume, file,
-                         &(struct xattr_change){"user.v", &version, sizeof version, 0, 0}));
-    MUST(volume_rename(rig->volume, ROOT_NODE, draft.text, ROOT_NODE, name.text, 0, NULL));
+    const inode_id file = rig_create(rig, draft.text);
+    MUST(file_write(rig->volume, file, 500, &version, sizeof version, WRITE_NOW));
+    MUST(xattr_set(rig->volume, file,
+                   &(struct xattr_change){"user.v", &version, sizeof version, 0, 0}));
+    MUST(namespace_rename(rig->volume, ROOT_ID, draft.text, ROOT_ID, name.text, 0, NULL));
 }
 
 static void *write_versions(void *context)
@@ -54,9 +56,9 @@ static void *write_versions(void *context)
     uint8_t bytes[FILE_BYTES];
     for (uint32_t version = 1; version <= VERSIONS; version++) {
         make_version(version, bytes);
-        MUST(volume_write(volume, shared->files[writer], 0, bytes, sizeof bytes, WRITE_NOW));
+        MUST(file_write(volume, shared->files[writer], 0, bytes, sizeof bytes, WRITE_NOW));
         shared->returned[writer] = version;
-        volume_expect_write(volume, sizeof bytes);
+        file_expect_write(volume, sizeof bytes);
         replace_by_rename(&shared->rig, writer, version);
         if (version % 16 == writer)
             MUST(volume_sync(volume));
@@ -68,7 +70,7 @@ static void *write_versions(void *context)
 struct holder {
     struct volume *volume;
     unsigned count;
-    node_id held[WRITERS];
+    inode_id held[WRITERS];
 };
 
 static int hold_replaced(void *context, const struct listed *entry)
@@ -76,24 +78,24 @@ static int hold_replaced(void *context, const struct listed *entry)
     struct holder *holder = context;
     if (strtoul(entry->name, NULL, 10) >= 200) {
         REQUIRE(holder->count < WRITERS);
-        volume_hold(holder->volume, holder->held[holder->count++] = entry->node);
+        volume_pin(holder->volume, holder->held[holder->count++] = entry->id);
     }
     return entry->attr_error;
 }
 
 /* A name that is renamed over never goes missing, and a held file outlives its name. */
-static void expect_replaced_files(struct volume *volume, node_id root)
+static void expect_replaced_files(struct volume *volume, inode_id root)
 {
     struct holder holder = {.volume = volume};
-    MUST(volume_list(volume, root, 0, true, hold_replaced, &holder));
+    MUST(namespace_list(volume, root, 0, true, hold_replaced, &holder));
     REQUIRE(holder.count == WRITERS);
     for (unsigned i = 0; i < WRITERS; i++) {
         uint32_t in_data, in_xattr;
         size_t size;
-        MUST(volume_read(volume, holder.held[i], 500, &in_data, sizeof in_data, &size));
-        MUST(volume_getxattr(volume, holder.held[i], "user.v", &in_xattr, sizeof in_xattr, &size));
+        MUST(file_read(volume, holder.held[i], 500, &in_data, sizeof in_data, &size));
+        MUST(xattr_get(volume, holder.held[i], "user.v", &in_xattr, sizeof in_xattr, &size));
         REQUIRE(in_data == in_xattr);
-        MUST(volume_release(volume, holder.held[i], 1));
+        MUST(volume_unpin(volume, holder.held[i], 1));
     }
 }
 
@@ -103,7 +105,7 @@ static void *read_versions(void *context)
     do {
         for (unsigned i = 0; i < WRITERS; i++)
             expect_version(shared->rig.volume, shared->files[i], shared->returned[i]);
-        expect_replaced_files(shared->rig.volume, ROOT_NODE);
+        expect_replaced_files(shared->rig.volume, ROOT_ID);
         REQUIRE(used_bytes(shared->rig.volume) > 0);
     } while (shared->finished < WRITERS);
     return NULL;
@@ -139,8 +141,8 @@ static void *take_snapshots(void *context)
         if (turn > 0)
             MUST(snapshot_delete(volume, numbered(turn - 1).text));
         MUST(snapshot_measure(volume, &info));
-        expect_version(volume, node_in(info.id, (uint32_t)shared->files[1]), least);
-        expect_replaced_files(volume, node_in(info.id, ROOT_INODE));
+        expect_version(volume, inode_id_in(info.id, (uint32_t)shared->files[1]), least);
+        expect_replaced_files(volume, inode_id_in(info.id, ROOT_INODE));
         turn++;
     } while (shared->finished < WRITERS);
     MUST(snapshot_delete(volume, numbered(turn - 1).text));
@@ -166,7 +168,7 @@ void threads_do_all_at_once(struct volume_settings settings, uint64_t cache_byte
     make_version(0, bytes);
     for (unsigned i = 0; i < WRITERS; i++) {
         shared.files[i] = rig_create(rig, numbered(i).text);
-        MUST(volume_write(rig->volume, shared.files[i], 0, bytes, sizeof bytes, WRITE_NOW));
+        MUST(file_write(rig->volume, shared.files[i], 0, bytes, sizeof bytes, WRITE_NOW));
         replace_by_rename(rig, i, 0);
     }
     struct error error;
@@ -179,8 +181,8 @@ void threads_do_all_at_once(struct volume_settings settings, uint64_t cache_byte
     run_threads(roles, COUNT_OF(roles), &shared);
     for (unsigned i = 0; i < WRITERS; i++) {
         expect_version(rig->volume, shared.files[i], VERSIONS);
-        MUST(volume_unlink(rig->volume, ROOT_NODE, numbered(i).text));
-        MUST(volume_unlink(rig->volume, ROOT_NODE, numbered(200 + i).text));
+        MUST(namespace_unlink(rig->volume, ROOT_ID, numbered(i).text));
+        MUST(namespace_unlink(rig->volume, ROOT_ID, numbered(200 + i).text));
     }
     REQUIRE(used_bytes(rig->volume) == empty);
     rig_end(rig);
@@ -198,7 +200,7 @@ static void *remove_files(void *context)
     for (unsigned turn; (turn = removal->next++) < removal->files;) {
         const unsigned number = (unsigned)(turn * UINT64_C(1000003) % removal->files);
         removal->refused +=
-            volume_unlink(removal->rig.volume, ROOT_NODE, numbered(number).text) != 0;
+            namespace_unlink(removal->rig.volume, ROOT_ID, numbered(number).text) != 0;
     }
     return NULL;
 }
@@ -208,7 +210,7 @@ unsigned threads_empty_a_full_image(void)
 {
     struct removal removal = {
         .rig = rig_start((struct volume_settings){.cap_bytes = 8 * MIB, .max_keys = 3})};
-    node_id file;
+    inode_id file;
     while (rig_try_create(&removal.rig, numbered(removal.files).text, &file) == 0)
         removal.files++;
     void *(*const roles[])(void *) = {remove_files, remove_files, remove_files, remove_files,

@@ -1,11 +1,12 @@
 #include "tests/support/workload.h"
 
+#include "data/file.h"
+#include "history/snapshot.h"
+#include "names/namespace.h"
 #include "tests/support/must.h"
 #include "tests/support/perform.h"
 #include "tests/support/random.h"
-#include "volume/file.h"
-#include "volume/namespace.h"
-#include "volume/snapshot.h"
+#include "volume/volume.h"
 
 #include <stdarg.h>
 
@@ -82,7 +83,7 @@ static int run_read(struct workload *work, const struct step *step)
 {
     uint8_t found[MAX_STEP_BYTES], *expected = work->chooser.bytes;
     size_t done;
-    TRY(volume_read(work->volume, step->node, step->offset, found, step->size, &done));
+    TRY(file_read(work->volume, step->node, step->offset, found, step->size, &done));
     const struct state_node *node = &work->model.live.items[step->node];
     const uint64_t left = node->is.size - min_u64(node->is.size, step->offset);
     contents_get(node, step->offset, expected, step->size);
@@ -95,7 +96,7 @@ static int run_rollback(struct workload *work, const char *name)
 {
     for (size_t inode = 0; inode < work->model.live.count; inode++)
         if (work->model.live.items[inode].holds)
-            volume_release(work->volume, inode, work->model.live.items[inode].holds);
+            volume_unpin(work->volume, inode, work->model.live.items[inode].holds);
     return snapshot_rollback(work->volume, name);
 }
 
@@ -112,7 +113,7 @@ static int run(struct workload *work, struct step *step)
     case STEP_READ:
         return run_read(work, step);
     case STEP_RELEASE:
-        return volume_release(work->volume, step->node, work->model.live.items[step->node].holds);
+        return volume_unpin(work->volume, step->node, work->model.live.items[step->node].holds);
     case STEP_ROLLBACK:
         return run_rollback(work, step->name);
     case STEP_REOPEN:
@@ -150,8 +151,8 @@ static void compare_name(struct workload *work, uint64_t dir, const char *name)
     if (!dir || !S_ISDIR(work->model.live.items[dir].is.mode))
         return;
     const struct state_name *entry = names_find(&work->model.live.items[dir].entries, name);
-    struct node_attr attr;
-    int err = volume_lookup(work->volume, dir, name, &attr);
+    struct attr attr;
+    int err = namespace_lookup(work->volume, dir, name, &attr);
     workload_require(work, entry ? !err && attr.stat.st_ino == entry->value : err == -ENOENT,
                      "a lookup differs from the model");
 }

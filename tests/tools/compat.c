@@ -1,9 +1,10 @@
 /* Every release must pass these on tests/compat/v1, which release 1.0.0 wrote. */
+#include "attr/xattr.h"
 #include "format/geometry.h"
 #include "format/node.h"
 #include "format/refs.h"
 #include "tests/support/shell.h"
-#include "volume/xattr.h"
+#include "volume/volume.h"
 
 #include <zstd.h>
 
@@ -114,7 +115,8 @@ static void cover_extent(struct coverage *seen, const struct disk_extent *extent
     if (extent->codec != CODEC_ZSTD)
         return;
     static char frame[CHUNK_BYTES];
-    cr_assert_eq(data_read(seen->store, get64(extent->addr), 0, frame, get32(extent->stored)), 0);
+    cr_assert_eq(store_read_data(seen->store, get64(extent->addr), 0, frame, get32(extent->stored)),
+                 0);
     seen->cut_frames +=
         ZSTD_getFrameContentSize(frame, get32(extent->stored)) > get32(extent->length);
 }
@@ -136,7 +138,7 @@ static int cover_block(void *context, struct disk_ptr *ptr, struct block_id id)
 {
     struct coverage *seen = context;
     struct disk_block block;
-    TRY(block_copy(seen->store, ptr, id, &block));
+    TRY(store_copy_block(seen->store, ptr, id, &block));
     seen->top_level[id.type] = max_u64(seen->top_level[id.type], block.header.level);
     for (unsigned i = 0; id.type != BLOCK_TABLE && i < node_count(&block); i++)
         cover_entry(seen, id.type, node_entry(&block, i));

@@ -62,11 +62,11 @@ Test(size, is_printed_in_the_unit_that_fits)
 Test(number, must_be_plain_and_within_its_range)
 {
     uint64_t value;
-    cr_assert(number_parse("19", 1, 19, &value) == 0 && value == 19);
-    cr_assert_eq(number_parse("20", 1, 19, &value), -ERANGE);
-    cr_assert_eq(number_parse("0", 1, 19, &value), -ERANGE);
-    cr_assert_eq(number_parse("3k", 1, 19, &value), -EINVAL);
-    cr_assert_eq(number_parse("-3", 1, 19, &value), -EINVAL);
+    cr_assert(size_parse_number("19", 1, 19, &value) == 0 && value == 19);
+    cr_assert_eq(size_parse_number("20", 1, 19, &value), -ERANGE);
+    cr_assert_eq(size_parse_number("0", 1, 19, &value), -ERANGE);
+    cr_assert_eq(size_parse_number("3k", 1, 19, &value), -EINVAL);
+    cr_assert_eq(size_parse_number("-3", 1, 19, &value), -EINVAL);
 }
 
 static void expect(void (*quote)(FILE *, const char *, size_t), const char *name,

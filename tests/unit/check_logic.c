@@ -1,10 +1,12 @@
 /* Images whose checksums are right and whose contents are not: each is found, and repaired. */
+#include "data/data.h"
+#include "history/snapshot.h"
+#include "names/directory.h"
+#include "names/path.h"
+#include "space/deadlist.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
-#include "volume/data.h"
-#include "volume/directory.h"
-#include "volume/path.h"
-#include "volume/snapshot.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 
@@ -14,9 +16,9 @@ static struct store *store;
 
 static struct inode at(const char *path)
 {
-    struct node_attr attr;
+    struct attr attr;
     struct inode inode;
-    cr_assert_eq(volume_resolve(volume, ROOT_NODE, path, false, &attr), 0);
+    cr_assert_eq(path_resolve(volume, ROOT_ID, path, false, &attr), 0);
     cr_assert_eq(inode_read(volume, attr.stat.st_ino, &inode), 0);
     return inode;
 }
@@ -34,7 +36,7 @@ TestSuite(check, .init = begin);
 
 static void expect(enum finding_kind kind, const char *path)
 {
-    cr_assert_eq(txn_end(store, dead_record(store)), 0);
+    cr_assert_eq(txn_end(store, deadlist_record(store)), 0);
     store->changed = true;
     cr_assert_eq(store_commit(store), 0);
     volume_abandon(volume);
@@ -128,7 +130,7 @@ Test(check, finds_a_name_in_a_snapshot_that_leads_to_the_wrong_file)
     struct inode dir = at("outer"), file = at("outer/scattered");
     const uint64_t key = key_for(&dir, "wrong");
     put_entry(&dir, key, "wrong", &file);
-    MUST(txn_end(store, dead_record(store)));
+    MUST(txn_end(store, deadlist_record(store)));
     MUST(snapshot_create(volume, "third"));
     MUST(txn_begin(store, RESERVE_ALL));
     dir = at("outer");
@@ -182,7 +184,7 @@ Test(check, finds_damage_in_the_few_bytes_that_only_a_snapshot_has)
 Test(check, gives_a_revived_file_space_of_its_own)
 {
     share_an_extent();
-    MUST(txn_end(store, dead_record(store)));
+    MUST(txn_end(store, deadlist_record(store)));
     MUST(store_commit(store));
     MUST(txn_begin(store, RESERVE_ALL));
     MUST(inode_write(volume, &(struct inode){.number = at("outer/scattered").number}));
@@ -194,7 +196,7 @@ Test(check, gives_a_revived_file_space_of_its_own)
 
 Test(check, finds_leaked_space)
 {
-    MUST(data_take(store, 3, &(uint64_t){0}));
+    MUST(txn_take_data(store, 3, &(uint64_t){0}));
     expect(FOUND_MAP_LEAKED, NULL);
 }
 
@@ -207,7 +209,7 @@ Test(check, finds_space_in_use_that_is_marked_free)
 
 Test(check, finds_a_missing_dead_list_entry)
 {
-    struct btree tree = dead_tree(store);
+    struct btree tree = deadlist_tree(store);
     MUST(btree_remove(&tree, 0));
     expect(FOUND_DEAD_LIST, NULL);
 }
@@ -215,13 +217,13 @@ Test(check, finds_a_missing_dead_list_entry)
 Test(check, finds_a_dead_list_entry_for_live_data)
 {
     const struct extent extent = first_extent("outer/first");
-    MUST(data_free(store, get64(extent.disk.addr), 1, get64(extent.disk.birth)));
+    MUST(txn_free_data(store, get64(extent.disk.addr), 1, get64(extent.disk.birth)));
     expect(FOUND_DEAD_LIST, NULL);
 }
 
 Test(check, finds_a_dead_list_entry_with_the_wrong_birth)
 {
-    struct btree tree = dead_tree(store);
+    struct btree tree = deadlist_tree(store);
     struct node_entry entry;
     MUST(btree_find(&tree, 0, &entry));
     struct disk_dead dead = *(const struct disk_dead *)entry.value;

@@ -1,10 +1,12 @@
 /* Destroys each block of an image in turn, repairs it, and counts what survives. */
 #include "format/node.h"
+#include "history/snapshot.h"
+#include "repair/repair.h"
 #include "tests/support/census.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
 #include "tests/support/tap.h"
-#include "volume/snapshot.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 #include <limits.h>

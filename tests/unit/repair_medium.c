@@ -1,10 +1,12 @@
 /* Repairing on a medium that gives read errors, or has no room. */
 #include "check/medium.h"
 #include "format/geometry.h"
+#include "names/namespace.h"
+#include "repair/repair.h"
 #include "tests/support/census.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
-#include "volume/namespace.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 #include <limits.h>
@@ -93,7 +95,7 @@ Test(medium, a_full_image_is_repaired_by_raising_its_cap)
     for (int err = 0; !err; files += !err) {
         char name[MAX_NAME];
         snprintf(name, sizeof name, "%0200u", files);
-        err = volume_create(volume, ROOT_NODE, name, &(struct new_node){.mode = S_IFREG}, NULL);
+        err = namespace_create(volume, ROOT_ID, name, &(struct new_inode){.mode = S_IFREG}, NULL);
     }
     MUST(volume_close(volume));
     memdev_flip(disk, sample_find(disk, BLOCK_DIRECTORY, 0).addr * UNIT_BYTES + 100);

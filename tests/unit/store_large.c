@@ -53,12 +53,12 @@ static void resize_to(uint64_t groups)
     MUST(txn_begin(&store, RESERVE_ALL));
     while (taken.count < chunks) {
         uint64_t addr;
-        MUST(data_take(&store, CHUNK_UNITS, &addr));
+        MUST(txn_take_data(&store, CHUNK_UNITS, &addr));
         REQUIRE(range_is_valid(addr, CHUNK_UNITS));
         MUST(ARRAY_PUSH(&taken, addr));
     }
     while (taken.count > chunks)
-        MUST(data_free(&store, taken.items[--taken.count], CHUNK_UNITS, 1));
+        MUST(txn_free_data(&store, taken.items[--taken.count], CHUNK_UNITS, 1));
     MUST(txn_end(&store, 0));
     commit();
     cr_assert_leq(disk->device.length, (groups + 1) * GROUP_UNITS * UNIT_BYTES);

@@ -1,6 +1,8 @@
 /* Decompressing the next file of a directory before it is asked for. */
+#include "names/readahead.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 
@@ -9,33 +11,33 @@
 
 struct listing {
     unsigned count;
-    node_id files[FILES];
+    inode_id files[FILES];
 };
 
 static int note(void *context, const struct listed *entry)
 {
     struct listing *listing = context;
-    listing->files[listing->count++] = entry->node;
+    listing->files[listing->count++] = entry->id;
     return 0;
 }
 
-static void put(struct rig *rig, node_id file, uint64_t seed)
+static void put(struct rig *rig, inode_id file, uint64_t seed)
 {
     uint8_t bytes[FILE_BYTES];
     random_fill(seed, 8, bytes, sizeof bytes);
-    MUST(volume_write(rig->volume, file, 0, bytes, sizeof bytes, WRITE_NOW));
+    MUST(file_write(rig->volume, file, 0, bytes, sizeof bytes, WRITE_NOW));
     MUST(volume_settle(rig->volume));
 }
 
 /* Reads as a mount does. */
-static int get(struct rig *rig, node_id file, uint64_t seed)
+static int get(struct rig *rig, inode_id file, uint64_t seed)
 {
     uint8_t found[FILE_BYTES], expected[FILE_BYTES];
     size_t done;
-    TRY(volume_read(rig->volume, file, 0, found, sizeof found, &done));
+    TRY(file_read(rig->volume, file, 0, found, sizeof found, &done));
     random_fill(seed, 8, expected, sizeof expected);
     cr_assert(done == sizeof found && memcmp(found, expected, done) == 0);
-    volume_expect_next_file(rig->volume, file);
+    readahead_next_file(rig->volume, file);
     return 0;
 }
 
@@ -45,7 +47,7 @@ static struct rig start(struct listing *listing)
     struct rig rig = rig_start((struct volume_settings){.zstd_level = DEFAULT_ZSTD_LEVEL});
     for (unsigned i = 0; i < FILES; i++)
         rig_create(&rig, numbered(i).text);
-    MUST(volume_list(rig.volume, ROOT_NODE, 0, false, note, listing));
+    MUST(namespace_list(rig.volume, ROOT_ID, 0, false, note, listing));
     for (unsigned i = 0; i < FILES; i++)
         put(&rig, listing->files[i], i);
     return rig;

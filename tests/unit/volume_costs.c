@@ -1,10 +1,12 @@
 /* What compression, holes, overwrites and snapshots cost in space and in writes. */
 #include "btree/visit.h"
+#include "history/snapshot.h"
+#include "inode/inode.h"
+#include "space/deadlist.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
 #include "tests/support/workload.h"
-#include "volume/internal.h"
-#include "volume/snapshot.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 #include <fcntl.h>
@@ -14,11 +16,11 @@
 
 static uint8_t bytes[FILE_BYTES];
 
-static node_id write_at_once(struct rig *rig, unsigned repeats)
+static inode_id write_at_once(struct rig *rig, unsigned repeats)
 {
     random_fill(1, repeats, bytes, sizeof bytes);
-    node_id file = rig_create(rig, "whole");
-    MUST(volume_write(rig->volume, file, 0, bytes, sizeof bytes, WRITE_NOW));
+    inode_id file = rig_create(rig, "whole");
+    MUST(file_write(rig->volume, file, 0, bytes, sizeof bytes, WRITE_NOW));
     rig_reopen(rig);
     return file;
 }
@@ -26,12 +28,12 @@ static node_id write_at_once(struct rig *rig, unsigned repeats)
 static void appends_end_as_small(size_t piece, int (*between)(struct volume *), unsigned every)
 {
     struct rig rig = rig_start((struct volume_settings){.zstd_level = DEFAULT_ZSTD_LEVEL});
-    const node_id whole = write_at_once(&rig, 8);
-    const node_id logs[] = {rig_create(&rig, "one"), rig_create(&rig, "two")};
+    const inode_id whole = write_at_once(&rig, 8);
+    const inode_id logs[] = {rig_create(&rig, "one"), rig_create(&rig, "two")};
     for (size_t at = 0; at < sizeof bytes; at += piece) {
         for (size_t i = 0; i < COUNT_OF(logs); i++)
-            MUST(volume_write(rig.volume, logs[i], at, bytes + at,
-                              min_u64(piece, sizeof bytes - at), WRITE_NOW));
+            MUST(file_write(rig.volume, logs[i], at, bytes + at, min_u64(piece, sizeof bytes - at),
+                            WRITE_NOW));
         if (between && at / piece % every == 0)
             MUST(between(rig.volume));
     }
@@ -65,12 +67,12 @@ Test(compression, data_that_does_not_shrink_is_stored_raw)
 Test(file, space_reserved_for_an_expected_write_serves_it_or_goes_back)
 {
     struct rig rig = rig_start((struct volume_settings){0});
-    const node_id file = write_at_once(&rig, 1);
-    MUST(volume_write(rig.volume, file, MIB, bytes, 4 * CHUNK_BYTES, WRITE_NOW));
-    volume_expect_write(rig.volume, 4 * MIB);
+    const inode_id file = write_at_once(&rig, 1);
+    MUST(file_write(rig.volume, file, MIB, bytes, 4 * CHUNK_BYTES, WRITE_NOW));
+    file_expect_write(rig.volume, 4 * MIB);
     const uint64_t reserved = rig.disk->backed_bytes;
     for (uint64_t at = 2 * MIB; at < 4 * MIB; at += CHUNK_BYTES)
-        MUST(volume_write(rig.volume, file, at, bytes, CHUNK_BYTES, WRITE_NOW));
+        MUST(file_write(rig.volume, file, at, bytes, CHUNK_BYTES, WRITE_NOW));
     cr_assert_eq(rig.disk->backed_bytes, reserved);
     MUST(volume_settle(rig.volume));
     cr_assert_lt(rig.disk->backed_bytes, reserved - MIB);
@@ -80,18 +82,18 @@ Test(file, space_reserved_for_an_expected_write_serves_it_or_goes_back)
 Test(file, expecting_a_write_reserves_nothing_under_data_that_is_there)
 {
     struct rig rig = rig_start((struct volume_settings){0});
-    const node_id file = rig_create(&rig, "file");
+    const inode_id file = rig_create(&rig, "file");
     for (uint64_t at = 0; at < 4 * MIB; at += CHUNK_BYTES)
-        MUST(volume_write(rig.volume, file, at, bytes, CHUNK_BYTES, WRITE_NOW));
-    MUST(volume_allocate(rig.volume, file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, MIB,
-                         2 * CHUNK_BYTES));
+        MUST(file_write(rig.volume, file, at, bytes, CHUNK_BYTES, WRITE_NOW));
+    MUST(file_allocate(rig.volume, file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, MIB,
+                       2 * CHUNK_BYTES));
     rig_reopen(&rig);
-    MUST(volume_write(rig.volume, file, MIB, bytes, CHUNK_BYTES, WRITE_NOW));
+    MUST(file_write(rig.volume, file, MIB, bytes, CHUNK_BYTES, WRITE_NOW));
     /* As in a sparse copy, the host backs none of the file's last MiB. */
     struct device *device = &rig.disk->device;
     MUST(device->ops->discard(device, 3 * MIB, MIB));
     const uint64_t reserved = rig.disk->backed_bytes;
-    volume_expect_write(rig.volume, 4 * MIB);
+    file_expect_write(rig.volume, 4 * MIB);
     cr_assert_leq(rig.disk->backed_bytes, reserved + 2 * CHUNK_BYTES);
     volume_abandon(rig.volume);
     memdev_free(rig.disk);
@@ -100,9 +102,9 @@ Test(file, expecting_a_write_reserves_nothing_under_data_that_is_there)
 Test(file, overwriting_a_page_writes_only_that_page)
 {
     struct rig rig = rig_start((struct volume_settings){0});
-    const node_id file = write_at_once(&rig, 1);
+    const inode_id file = write_at_once(&rig, 1);
     const uint64_t written = rig.disk->written_bytes;
-    MUST(volume_write(rig.volume, file, 40 * PAGE_BYTES, bytes, PAGE_BYTES, WRITE_NOW));
+    MUST(file_write(rig.volume, file, 40 * PAGE_BYTES, bytes, PAGE_BYTES, WRITE_NOW));
     cr_assert_eq(rig.disk->written_bytes - written, PAGE_BYTES);
     rig_end(&rig);
 }
@@ -110,16 +112,16 @@ Test(file, overwriting_a_page_writes_only_that_page)
 Test(file, holes_take_no_space_up_to_the_largest_size)
 {
     struct rig rig = rig_start((struct volume_settings){0});
-    const node_id file = write_at_once(&rig, 1);
-    cr_assert_eq(volume_write(rig.volume, file, MAX_FILE_BYTES - 1, "xy", 2, WRITE_NOW), -EFBIG);
-    MUST(volume_write(rig.volume, file, MAX_FILE_BYTES - 1, "x", 1, WRITE_NOW));
-    MUST(volume_allocate(rig.volume, file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, PAGE_BYTES,
-                         GIB));
+    const inode_id file = write_at_once(&rig, 1);
+    cr_assert_eq(file_write(rig.volume, file, MAX_FILE_BYTES - 1, "xy", 2, WRITE_NOW), -EFBIG);
+    MUST(file_write(rig.volume, file, MAX_FILE_BYTES - 1, "x", 1, WRITE_NOW));
+    MUST(file_allocate(rig.volume, file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, PAGE_BYTES,
+                       GIB));
     rig_reopen(&rig);
     cr_assert_eq(held_bytes(rig.volume, file), 3 * PAGE_BYTES); /* two of data, and a node */
     uint64_t at;
-    cr_assert(volume_seek(rig.volume, file, 0, SEEK_HOLE, &at) == 0 && at == PAGE_BYTES);
-    cr_assert(volume_seek(rig.volume, file, at, SEEK_DATA, &at) == 0 &&
+    cr_assert(file_seek(rig.volume, file, 0, SEEK_HOLE, &at) == 0 && at == PAGE_BYTES);
+    cr_assert(file_seek(rig.volume, file, at, SEEK_DATA, &at) == 0 &&
               at == MAX_FILE_BYTES - PAGE_BYTES);
     rig_end(&rig);
 }
@@ -128,8 +130,8 @@ Test(file, an_unlinked_file_that_was_open_at_a_kill_is_freed_by_the_next_mount)
 {
     struct rig rig = rig_start((struct volume_settings){0});
     const uint64_t empty = used_bytes(rig.volume);
-    volume_hold(rig.volume, write_at_once(&rig, 1));
-    MUST(volume_unlink(rig.volume, ROOT_NODE, "whole"));
+    volume_pin(rig.volume, write_at_once(&rig, 1));
+    MUST(namespace_unlink(rig.volume, ROOT_ID, "whole"));
     MUST(volume_sync(rig.volume));
     cr_assert_gt(used_bytes(rig.volume), sizeof bytes);
     volume_abandon(rig.volume);
@@ -167,7 +169,7 @@ static int count_node(void *context, const struct visited *at)
 static uint64_t tree_bytes(struct volume *volume)
 {
     struct store *store = volume_store(volume);
-    const struct btree lists[] = {snapshot_tree(store), dead_tree(store)};
+    const struct btree lists[] = {snapshot_tree(store), deadlist_tree(store)};
     uint64_t bookkeeping = 0;
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         MUST(btree_visit(&lists[i],
@@ -214,15 +216,15 @@ Test(snapshot, deleting_one_frees_exactly_the_space_listed_for_it)
 Test(snapshot, its_files_cannot_be_changed_and_go_stale_with_it)
 {
     struct rig rig = rig_start((struct volume_settings){0});
-    const node_id live = write_at_once(&rig, 1);
+    const inode_id live = write_at_once(&rig, 1);
     MUST(snapshot_create(rig.volume, "old"));
-    const node_id file = node_in(1, (uint32_t)live);
-    cr_assert_eq(volume_write(rig.volume, file, 0, "x", 1, WRITE_NOW), -EROFS);
-    cr_assert_eq(volume_unlink(rig.volume, node_in(1, ROOT_INODE), "whole"), -EROFS);
-    volume_hold(rig.volume, file);
+    const inode_id file = inode_id_in(1, (uint32_t)live);
+    cr_assert_eq(file_write(rig.volume, file, 0, "x", 1, WRITE_NOW), -EROFS);
+    cr_assert_eq(namespace_unlink(rig.volume, inode_id_in(1, ROOT_INODE), "whole"), -EROFS);
+    volume_pin(rig.volume, file);
     MUST(snapshot_delete(rig.volume, "old"));
     MUST(snapshot_create(rig.volume, "old"));
     size_t done;
-    cr_assert_eq(volume_read(rig.volume, file, 0, bytes, 1, &done), -ESTALE);
+    cr_assert_eq(file_read(rig.volume, file, 0, bytes, 1, &done), -ESTALE);
     rig_end(&rig);
 }

@@ -1,10 +1,11 @@
 /* A bad block gives an error for what depends on it, never wrong data; the rest stays readable. */
 #include "format/geometry.h"
+#include "inode/inode.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
 #include "tests/support/state.h"
 #include "tests/support/tap.h"
-#include "volume/internal.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 
@@ -97,38 +98,38 @@ Test(damage, a_bad_page_leaves_the_rest_of_its_extent_and_can_be_overwritten)
     static uint8_t bytes[CHUNK_BYTES];
     uint8_t page[PAGE_BYTES];
     random_fill(1, 1, bytes, sizeof bytes);
-    const node_id file = rig_create(&rig, "file");
-    MUST(volume_write(rig.volume, file, 0, bytes, sizeof bytes, WRITE_NOW));
+    const inode_id file = rig_create(&rig, "file");
+    MUST(file_write(rig.volume, file, 0, bytes, sizeof bytes, WRITE_NOW));
     MUST(volume_sync(rig.volume));
     memdev_flip(rig.disk, sample_find(rig.disk, 0, 0).addr * UNIT_BYTES + 5 * PAGE_BYTES + 9);
 
     for (size_t at = 0, done; at < sizeof bytes; at += PAGE_BYTES) {
-        int err = volume_read(rig.volume, file, at, page, sizeof page, &done);
+        int err = file_read(rig.volume, file, at, page, sizeof page, &done);
         cr_assert_eq(err, at == 5 * PAGE_BYTES ? ERR_CHECKSUM : 0);
         cr_assert(err || memcmp(page, bytes + at, sizeof page) == 0);
     }
     /* A write to part of the page would give the bad bytes a good checksum. */
-    cr_assert_eq(volume_write(rig.volume, file, 5 * PAGE_BYTES + 100, "x", 1, WRITE_NOW),
+    cr_assert_eq(file_write(rig.volume, file, 5 * PAGE_BYTES + 100, "x", 1, WRITE_NOW),
                  ERR_CHECKSUM);
-    cr_assert_eq(volume_write(rig.volume, file, 5 * PAGE_BYTES, page, sizeof page, WRITE_NOW), 0);
+    cr_assert_eq(file_write(rig.volume, file, 5 * PAGE_BYTES, page, sizeof page, WRITE_NOW), 0);
     rig_end(&rig);
 }
 
 Test(damage, bytes_past_the_end_of_an_inline_file_never_show)
 {
     struct rig rig = rig_start((struct volume_settings){0});
-    const node_id file = rig_create(&rig, "file");
-    MUST(volume_write(rig.volume, file, 0, "abcd", 4, WRITE_NOW));
+    const inode_id file = rig_create(&rig, "file");
+    MUST(file_write(rig.volume, file, 0, "abcd", 4, WRITE_NOW));
     for (struct op op = {.volume = rig.volume}; op_attempt(&op);) {
         struct inode inode;
         MUST(inode_read_live(rig.volume, file, &inode));
         inode.disk.size = put64(2);
         MUST(inode_write(rig.volume, &inode));
     }
-    MUST(volume_write(rig.volume, file, 4, "e", 1, WRITE_NOW));
+    MUST(file_write(rig.volume, file, 4, "e", 1, WRITE_NOW));
     char found[5];
     size_t done;
-    MUST(volume_read(rig.volume, file, 0, found, sizeof found, &done));
+    MUST(file_read(rig.volume, file, 0, found, sizeof found, &done));
     cr_assert(done == sizeof found && memcmp(found, "ab\0\0e", done) == 0);
     rig_end(&rig);
 }
@@ -149,8 +150,8 @@ Test(damage, a_write_that_the_disk_lost_is_noticed)
         memdev_poke(before, super_offset(copy), page, sizeof page);
     }
     struct volume *volume = sample_open(before, STORE_READ);
-    struct node_attr attr;
-    cr_assert_eq(volume_lookup(volume, ROOT_NODE, "stale", &attr), ERR_CHECKSUM);
+    struct attr attr;
+    cr_assert_eq(namespace_lookup(volume, ROOT_ID, "stale", &attr), ERR_CHECKSUM);
     volume_abandon(volume);
     memdev_free(before);
     memdev_free(rig.disk);

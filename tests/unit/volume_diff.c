@@ -1,11 +1,12 @@
-/* volume_diff against a plain comparison of two complete listings, after seeded changes. */
+/* diff_trees against a plain comparison of two complete listings, after seeded changes. */
+#include "data/file.h"
+#include "history/diff.h"
+#include "history/snapshot.h"
+#include "names/namespace.h"
+#include "names/walk.h"
 #include "tests/support/random.h"
 #include "tests/support/sample.h"
-#include "volume/diff.h"
-#include "volume/file.h"
-#include "volume/namespace.h"
-#include "volume/snapshot.h"
-#include "volume/walk.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 
@@ -31,7 +32,7 @@ static int by_path(const void *a, const void *b)
 static listing list(struct volume *volume, uint32_t snapshot)
 {
     listing lines = {0};
-    MUST(volume_walk(volume, node_in(snapshot, ROOT_INODE), collect, &lines));
+    MUST(walk_tree(volume, inode_id_in(snapshot, ROOT_INODE), collect, &lines));
     ARRAY_SORT(&lines, by_path);
     return lines;
 }
@@ -73,25 +74,26 @@ static void change_something(struct volume *volume, uint64_t *seed)
     volume_freeze_clock(volume, (struct timespec){.tv_sec = ++now});
     struct volume_info info;
     volume_info(volume, &info);
-    node_id one = 1 + random_below(seed, info.inodes + 1),
-            other = 1 + random_below(seed, info.inodes + 1);
+    inode_id one = 1 + random_below(seed, info.inodes + 1),
+             other = 1 + random_below(seed, info.inodes + 1);
     const char *name = names[random_below(seed, 4)], *other_name = names[random_below(seed, 4)];
     const uint64_t kind = random_below(seed, 12);
     if (kind < 5)
-        volume_create(volume, one, name,
-                      &(struct new_node){.mode = kind < 3 ? S_IFDIR | 0755 : S_IFREG | 0644}, NULL);
+        namespace_create(volume, one, name,
+                         &(struct new_inode){.mode = kind < 3 ? S_IFDIR | 0755 : S_IFREG | 0644},
+                         NULL);
     else if (kind < 8)
-        volume_rename(volume, one, name, other, other_name, kind == 5 ? RENAME_EXCHANGE : 0, NULL);
+        namespace_rename(volume, one, name, other, other_name, kind == 5 ? RENAME_EXCHANGE : 0,
+                         NULL);
     else if (kind == 8)
-        volume_link(volume, one, other, name, NULL);
-    else if (kind == 9 && volume_unlink(volume, one, name) != 0)
-        volume_rmdir(volume, one, name);
+        namespace_link(volume, one, other, name, NULL);
+    else if (kind == 9 && namespace_unlink(volume, one, name) != 0)
+        namespace_rmdir(volume, one, name);
     else if (kind == 10)
-        volume_write(volume, one, 0, "x", 1, WRITE_NOW);
-    else if (one != ROOT_NODE)
-        volume_setattr(volume, one,
-                       &(struct attr_change){.set = SET_MODE, .mode = random_below(seed, 0777)},
-                       NULL);
+        file_write(volume, one, 0, "x", 1, WRITE_NOW);
+    else if (one != ROOT_ID)
+        attr_set(volume, one,
+                 &(struct attr_change){.set = SET_MODE, .mode = random_below(seed, 0777)}, NULL);
 }
 
 static size_t compare(struct volume *volume, uint32_t from, uint32_t to)
@@ -101,7 +103,7 @@ static size_t compare(struct volume *volume, uint32_t from, uint32_t to)
     FILE *expected = open_memstream(&texts[0], &sizes[0]),
          *actual = open_memstream(&texts[1], &sizes[1]);
     print_expected(volume, from, to, expected);
-    cr_assert_eq(volume_diff(volume, from, to, print, actual), 0);
+    cr_assert_eq(diff_trees(volume, from, to, print, actual), 0);
     fclose(expected);
     fclose(actual);
     cr_assert_str_eq(texts[1], texts[0]);
@@ -148,7 +150,7 @@ Test(diff, does_not_read_what_is_unchanged)
     struct volume *volume = sample_open(disk, STORE_READ);
     char text[256] = "";
     FILE *out = fmemopen(text, sizeof text, "w");
-    cr_assert_eq(volume_diff(volume, 2, 0, print, out), 0);
+    cr_assert_eq(diff_trees(volume, 2, 0, print, out), 0);
     fclose(out);
     cr_assert_str_eq(text, "1 /many/file-0005\n2 /outer/inner/large\n0 /outer/second\n");
     volume_abandon(volume);

@@ -25,8 +25,8 @@ static int note(void *context, const struct listed *entry)
 
 static bool exists(struct rig *rig, unsigned number)
 {
-    struct node_attr attr;
-    int err = volume_lookup(rig->volume, ROOT_NODE, numbered(number).text, &attr);
+    struct attr attr;
+    int err = namespace_lookup(rig->volume, ROOT_ID, numbered(number).text, &attr);
     REQUIRE(err == 0 || err == -ENOENT);
     return err == 0;
 }
@@ -37,13 +37,13 @@ static void holds_equal_hashes(unsigned max_keys)
     for (unsigned i = 0; i < NAMES; i++)
         rig_create(&rig, numbered(i).text);
     for (unsigned i = 0; i < NAMES; i += 3)
-        MUST(volume_unlink(rig.volume, ROOT_NODE, numbered(i).text));
+        MUST(namespace_unlink(rig.volume, ROOT_ID, numbered(i).text));
     for (unsigned i = 0; i < NAMES; i += 6)
         rig_create(&rig, numbered(i).text);
     rig_reopen(&rig);
 
     struct lister lister = {.budget = NAMES};
-    cr_assert_eq(volume_list(rig.volume, ROOT_NODE, 0, false, note, &lister), 0);
+    cr_assert_eq(namespace_list(rig.volume, ROOT_ID, 0, false, note, &lister), 0);
     const size_t smallest_entry = sizeof(le64) + sizeof(struct disk_dirent) + 1 + sizeof(le16);
     cr_assert_gt(lister.most_equal, BODY_BYTES / smallest_entry);
     for (unsigned i = 0; i < NAMES; i++) {
@@ -71,14 +71,14 @@ static void lists_stably(struct volume_settings settings)
         for (unsigned i = 0; i < 10; i++) {
             unsigned number = (unsigned)random_below(&random, NAMES);
             if (number % 4 && exists(&rig, number))
-                MUST(volume_unlink(rig.volume, ROOT_NODE, numbered(number).text));
+                MUST(namespace_unlink(rig.volume, ROOT_ID, numbered(number).text));
             else if (number % 4)
                 rig_create(&rig, numbered(number).text);
         }
         if (random_percent(&random, 2))
             rig_reopen(&rig);
         lister.budget = 1 + (unsigned)random_below(&random, 5);
-    } while (volume_list(rig.volume, ROOT_NODE, lister.after, true, note, &lister) == 1);
+    } while (namespace_list(rig.volume, ROOT_ID, lister.after, true, note, &lister) == 1);
     for (unsigned i = 0; i < NAMES; i += 4)
         cr_assert_eq(lister.seen[i], 1, "name %u was listed %u times", i, lister.seen[i]);
     rig_end(&rig);
@@ -94,11 +94,11 @@ Test(directory, a_listing_returns_each_untouched_entry_once)
 Test(directory, owns_no_node_when_empty)
 {
     struct rig rig = rig_start((struct volume_settings){0});
-    cr_assert_eq(held_bytes(rig.volume, ROOT_NODE), 0);
+    cr_assert_eq(held_bytes(rig.volume, ROOT_ID), 0);
     rig_create(&rig, "name");
-    cr_assert_eq(held_bytes(rig.volume, ROOT_NODE), PAGE_BYTES);
-    MUST(volume_unlink(rig.volume, ROOT_NODE, "name"));
-    cr_assert_eq(held_bytes(rig.volume, ROOT_NODE), 0);
+    cr_assert_eq(held_bytes(rig.volume, ROOT_ID), PAGE_BYTES);
+    MUST(namespace_unlink(rig.volume, ROOT_ID, "name"));
+    cr_assert_eq(held_bytes(rig.volume, ROOT_ID), 0);
     rig_end(&rig);
 }
 
@@ -107,7 +107,7 @@ Test(directory, refuses_names_that_a_path_cannot_hold)
     struct rig rig = rig_start((struct volume_settings){0});
     char name[MAX_NAME + 2] = "";
     memset(name, 'n', MAX_NAME + 1);
-    node_id file;
+    inode_id file;
     cr_assert_eq(rig_try_create(&rig, name, &file), -ENAMETOOLONG);
     static const char *const invalid[] = {"", ".", "..", "a/b"};
     for (size_t i = 0; i < COUNT_OF(invalid); i++)
@@ -118,14 +118,14 @@ Test(directory, refuses_names_that_a_path_cannot_hold)
 Test(directory, a_rename_and_the_node_that_it_leaves_are_one_operation)
 {
     struct rig rig = rig_start((struct volume_settings){0});
-    const node_id file = rig_create(&rig, "0");
-    struct new_node left = {.mode = 0}; /* of no type */
-    cr_assert_eq(volume_rename(rig.volume, ROOT_NODE, "0", ROOT_NODE, "1", 0, &left), -EINVAL);
+    const inode_id file = rig_create(&rig, "0");
+    struct new_inode left = {.mode = 0}; /* of no type */
+    cr_assert_eq(namespace_rename(rig.volume, ROOT_ID, "0", ROOT_ID, "1", 0, &left), -EINVAL);
     cr_assert(exists(&rig, 0) && !exists(&rig, 1));
     left.mode = S_IFCHR;
-    cr_assert_eq(volume_rename(rig.volume, ROOT_NODE, "0", ROOT_NODE, "1", 0, &left), 0);
-    struct node_attr attr;
-    cr_assert(volume_lookup(rig.volume, ROOT_NODE, "0", &attr) == 0 && S_ISCHR(attr.stat.st_mode));
-    cr_assert(volume_lookup(rig.volume, ROOT_NODE, "1", &attr) == 0 && attr.stat.st_ino == file);
+    cr_assert_eq(namespace_rename(rig.volume, ROOT_ID, "0", ROOT_ID, "1", 0, &left), 0);
+    struct attr attr;
+    cr_assert(namespace_lookup(rig.volume, ROOT_ID, "0", &attr) == 0 && S_ISCHR(attr.stat.st_mode));
+    cr_assert(namespace_lookup(rig.volume, ROOT_ID, "1", &attr) == 0 && attr.stat.st_ino == file);
     rig_end(&rig);
 }

@@ -6,6 +6,7 @@
 #include "tests/support/rig.h"
 #include "tests/support/setting.h"
 #include "tests/support/tap.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 #include <zstd.h>

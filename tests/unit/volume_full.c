@@ -1,9 +1,10 @@
 /* Running out of space, at the image's cap and on a host that fills up beneath a growing image. */
 #include "format/geometry.h"
+#include "history/snapshot.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
 #include "tests/support/tap.h"
-#include "volume/snapshot.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 #include <fcntl.h>
@@ -63,11 +64,11 @@ static void fill(struct trial *trial, size_t file_bytes)
     int err = 0;
     for (trial->files = 0; !err; trial->files += !err) {
         uint8_t bytes[CHUNK_BYTES];
-        node_id file;
+        inode_id file;
         random_fill(trial->salt + trial->files, 1, bytes, file_bytes);
         err = rig_try_create(rig, numbered(trial->files).text, &file);
-        if (!err && (err = volume_write(rig->volume, file, 0, bytes, file_bytes, WRITE_NOW)) != 0)
-            MUST(volume_unlink(rig->volume, ROOT_NODE, numbered(trial->files).text));
+        if (!err && (err = file_write(rig->volume, file, 0, bytes, file_bytes, WRITE_NOW)) != 0)
+            MUST(namespace_unlink(rig->volume, ROOT_ID, numbered(trial->files).text));
     }
     cr_assert_eq(err, -ENOSPC);
     cr_assert_eq(volume_store(rig->volume)->failure, 0);
@@ -75,15 +76,15 @@ static void fill(struct trial *trial, size_t file_bytes)
     cr_assert_leq(rig->disk->backed_bytes, ROOM);
 }
 
-static void expect_files(struct trial *trial, node_id dir)
+static void expect_files(struct trial *trial, inode_id dir)
 {
     for (unsigned i = 0; i < trial->files; i++) {
         uint8_t expected[CHUNK_BYTES], found[CHUNK_BYTES];
-        struct node_attr attr;
+        struct attr attr;
         size_t done;
         random_fill(trial->salt + i, 1, expected, trial->file_bytes);
-        MUST(volume_lookup(trial->rig.volume, dir, numbered(i).text, &attr));
-        MUST(volume_read(trial->rig.volume, attr.stat.st_ino, 0, found, sizeof found, &done));
+        MUST(namespace_lookup(trial->rig.volume, dir, numbered(i).text, &attr));
+        MUST(file_read(trial->rig.volume, attr.stat.st_ino, 0, found, sizeof found, &done));
         REQUIRE(done == trial->file_bytes && memcmp(expected, found, done) == 0);
     }
 }
@@ -97,7 +98,7 @@ static unsigned victim(const struct trial *trial, unsigned turn)
 static void remove_files(struct trial *trial, unsigned from_turn)
 {
     for (unsigned turn = from_turn; turn < trial->files; turn++) {
-        MUST(volume_unlink(trial->rig.volume, ROOT_NODE, numbered(victim(trial, turn)).text));
+        MUST(namespace_unlink(trial->rig.volume, ROOT_ID, numbered(victim(trial, turn)).text));
         if (turn % 500 == 10)
             settle(trial);
     }
@@ -122,7 +123,7 @@ static void fills_and_empties(enum limit limit, unsigned max_keys)
             rig_reopen(&trial.rig);
             let_others_take_the_rest(&trial);
         }
-        expect_files(&trial, ROOT_NODE);
+        expect_files(&trial, ROOT_ID);
         remove_files(&trial, 0);
         expect_empty(&trial);
     }
@@ -157,17 +158,17 @@ static void deletes_a_snapshot(enum limit limit, unsigned max_keys, size_t file_
     struct rig *rig = &trial.rig;
     fill(&trial, file_bytes);
     while (snapshot_create(rig->volume, "all") == -ENOSPC)
-        MUST(volume_unlink(rig->volume, ROOT_NODE, numbered(--trial.files).text));
+        MUST(namespace_unlink(rig->volume, ROOT_ID, numbered(--trial.files).text));
     unsigned turn = 0;
     int err;
-    while ((err = volume_unlink(rig->volume, ROOT_NODE, numbered(victim(&trial, turn)).text)) == 0)
+    while ((err = namespace_unlink(rig->volume, ROOT_ID, numbered(victim(&trial, turn)).text)) == 0)
         turn++;
     cr_assert_eq(err, -ENOSPC);
     rig_reopen(rig);
     let_others_take_the_rest(&trial);
     struct snapshot_info info;
     MUST(snapshot_find(rig->volume, "all", &info));
-    expect_files(&trial, node_in(info.id, ROOT_INODE));
+    expect_files(&trial, inode_id_in(info.id, ROOT_INODE));
 
     cr_assert_eq(snapshot_delete(rig->volume, "all"), 0);
     remove_files(&trial, turn);
@@ -183,13 +184,13 @@ Test(no_space, a_snapshot_can_be_deleted_when_nothing_else_can)
 }
 
 /* One file of as many extents as fit, so that freeing it is the largest operation there can be. */
-static node_id fill_with_one_file(struct trial *trial, uint64_t *size)
+static inode_id fill_with_one_file(struct trial *trial, uint64_t *size)
 {
     static const uint8_t bytes[UNIT_BYTES] = {1};
-    node_id file = rig_create(&trial->rig, "file");
+    inode_id file = rig_create(&trial->rig, "file");
     int err = 0;
     for (*size = 0; !err; *size += 2 * PAGE_BYTES) {
-        err = volume_write(trial->rig.volume, file, *size, bytes, sizeof bytes, WRITE_NOW);
+        err = file_write(trial->rig.volume, file, *size, bytes, sizeof bytes, WRITE_NOW);
         if (*size == 2000 * PAGE_BYTES)
             MUST(snapshot_create(trial->rig.volume, "early"));
     }
@@ -202,15 +203,15 @@ Test(no_space, a_fragmented_file_can_be_punched_truncated_and_removed)
 {
     struct trial trial = start(AT_CAP, 0);
     uint64_t size;
-    node_id file = fill_with_one_file(&trial, &size);
+    inode_id file = fill_with_one_file(&trial, &size);
     struct volume *volume = trial.rig.volume;
     cr_assert_eq(snapshot_delete(volume, "early"), 0);
-    cr_assert_eq(volume_allocate(volume, file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-                                 size / 8 + 100, size / 4),
+    cr_assert_eq(file_allocate(volume, file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                               size / 8 + 100, size / 4),
                  0);
-    cr_assert_eq(
-        volume_setattr(volume, file, &(struct attr_change){SET_SIZE, .size = size / 2}, NULL), 0);
-    cr_assert_eq(volume_unlink(volume, ROOT_NODE, "file"), 0);
+    cr_assert_eq(attr_set(volume, file, &(struct attr_change){SET_SIZE, .size = size / 2}, NULL),
+                 0);
+    cr_assert_eq(namespace_unlink(volume, ROOT_ID, "file"), 0);
     expect_empty(&trial);
     rig_end(&trial.rig);
 }
@@ -230,11 +231,10 @@ Test(no_space, a_write_that_does_not_fit_leaves_the_old_bytes)
     struct trial trial = start(AT_CAP, 0);
     fill(&trial, CHUNK_BYTES);
     static const uint8_t zeros[MIB];
-    struct node_attr attr;
-    MUST(volume_lookup(trial.rig.volume, ROOT_NODE, "0", &attr));
-    cr_assert_eq(volume_write(trial.rig.volume, attr.stat.st_ino, 7, zeros, MIB, WRITE_NOW),
-                 -ENOSPC);
-    expect_files(&trial, ROOT_NODE);
+    struct attr attr;
+    MUST(namespace_lookup(trial.rig.volume, ROOT_ID, "0", &attr));
+    cr_assert_eq(file_write(trial.rig.volume, attr.stat.st_ino, 7, zeros, MIB, WRITE_NOW), -ENOSPC);
+    expect_files(&trial, ROOT_ID);
     rig_end(&trial.rig);
 }
 
@@ -245,11 +245,11 @@ Test(no_space, punching_holes_leaves_enough_to_delete_with)
     fill(&trial, 2 * PAGE_BYTES + 100);
     unsigned refused = 0;
     for (unsigned i = 0; i < trial.files; i++) {
-        struct node_attr attr;
-        MUST(volume_lookup(trial.rig.volume, ROOT_NODE, numbered(i).text, &attr));
-        refused += volume_allocate(trial.rig.volume, attr.stat.st_ino,
-                                   FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, PAGE_BYTES,
-                                   PAGE_BYTES) == -ENOSPC;
+        struct attr attr;
+        MUST(namespace_lookup(trial.rig.volume, ROOT_ID, numbered(i).text, &attr));
+        refused += file_allocate(trial.rig.volume, attr.stat.st_ino,
+                                 FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, PAGE_BYTES,
+                                 PAGE_BYTES) == -ENOSPC;
     }
     cr_assert_gt(refused, 0);
     remove_files(&trial, 0);
@@ -262,16 +262,16 @@ Test(no_space, a_sparse_copy_on_a_full_host_refuses_what_it_could_not_commit)
 {
     static const uint8_t zeros[GROUP_UNITS * UNIT_BYTES];
     struct rig rig = rig_start((struct volume_settings){0});
-    MUST(volume_write(rig.volume, rig_create(&rig, "file"), 0, zeros, sizeof zeros, WRITE_NOW));
-    const node_id last = rig_create(&rig, "last");
-    MUST(volume_write(rig.volume, last, 0, zeros, 2 * CHUNK_BYTES, WRITE_NOW));
+    MUST(file_write(rig.volume, rig_create(&rig, "file"), 0, zeros, sizeof zeros, WRITE_NOW));
+    const inode_id last = rig_create(&rig, "last");
+    MUST(file_write(rig.volume, last, 0, zeros, 2 * CHUNK_BYTES, WRITE_NOW));
     rig_reopen(&rig);
     struct device *device = &rig.disk->device;
     MUST(device->ops->discard(device, map_home(0, 1, 0) * UNIT_BYTES, PAGE_BYTES));
     rig.disk->host_bytes = rig.disk->backed_bytes;
     rig_create(&rig, "new");
     const struct attr_change shorter = {SET_SIZE, .size = CHUNK_BYTES};
-    cr_assert_eq(volume_setattr(rig.volume, last, &shorter, NULL), -ENOSPC);
+    cr_assert_eq(attr_set(rig.volume, last, &shorter, NULL), -ENOSPC);
     cr_assert_eq(volume_sync(rig.volume), 0);
     rig_end(&rig);
 }
@@ -288,10 +288,10 @@ Test(no_space, a_full_host_is_not_asked_for_every_hole_at_every_write)
 {
     static const uint8_t zeros[4 * ROOM];
     struct rig rig = rig_start((struct volume_settings){0});
-    MUST(volume_write(rig.volume, rig_create(&rig, "gap"), 0, zeros, sizeof zeros, WRITE_NOW));
-    const node_id file = rig_create(&rig, "file");
-    MUST(volume_write(rig.volume, file, 0, zeros, CHUNK_BYTES, WRITE_NOW));
-    MUST(volume_unlink(rig.volume, ROOT_NODE, "gap"));
+    MUST(file_write(rig.volume, rig_create(&rig, "gap"), 0, zeros, sizeof zeros, WRITE_NOW));
+    const inode_id file = rig_create(&rig, "file");
+    MUST(file_write(rig.volume, file, 0, zeros, CHUNK_BYTES, WRITE_NOW));
+    MUST(namespace_unlink(rig.volume, ROOT_ID, "gap"));
     MUST(volume_close(rig.volume));
     rig.disk->host_bytes = rig.disk->backed_bytes;
     struct tap tap;
@@ -300,10 +300,10 @@ Test(no_space, a_full_host_is_not_asked_for_every_hole_at_every_write)
     MUST(volume_open(&tap.device, STORE_WRITE, MIB, &rig.volume, &error));
     for (unsigned turn = 0; turn < 2; turn++) {
         reservations = 0;
-        cr_assert_eq(volume_write(rig.volume, file, 0, zeros, MIB, WRITE_NOW), -ENOSPC);
+        cr_assert_eq(file_write(rig.volume, file, 0, zeros, MIB, WRITE_NOW), -ENOSPC);
     }
     cr_assert_lt(reservations, sizeof zeros / (SEGMENT_UNITS * UNIT_BYTES));
     rig.disk->host_bytes = UINT64_MAX;
-    cr_assert_eq(volume_write(rig.volume, file, 0, zeros, MIB, WRITE_NOW), 0);
+    cr_assert_eq(file_write(rig.volume, file, 0, zeros, MIB, WRITE_NOW), 0);
     rig_end(&rig);
 }

@@ -1,6 +1,7 @@
 /* Many threads on one volume. tests/tsan runs the same under ThreadSanitizer. */
 #include "tests/support/rig.h"
 #include "tests/support/threads.h"
+#include "volume/volume.h"
 
 #include <criterion/criterion.h>
 #include <sched.h>
@@ -32,20 +33,20 @@ Test(threads, while_a_commit_sums_its_blocks_readers_go_on_and_writers_wait)
 {
     struct rig rig = rig_start((struct volume_settings){0});
     struct store *store = volume_store(rig.volume);
-    struct node_attr attr;
+    struct attr attr;
     pthread_t writer;
     rig_create(&rig, "early");
 
     store_lock(store);
     store_admit_readers(store);
     MUST(pthread_create(&writer, NULL, create_late, &rig));
-    cr_assert_eq(volume_lookup(rig.volume, ROOT_NODE, "early", &attr), 0);
-    cr_assert_eq(volume_lookup(rig.volume, ROOT_NODE, "late", &attr), -ENOENT);
+    cr_assert_eq(namespace_lookup(rig.volume, ROOT_ID, "early", &attr), 0);
+    cr_assert_eq(namespace_lookup(rig.volume, ROOT_ID, "late", &attr), -ENOENT);
     store_exclude_readers(store);
     store_unlock(store);
 
     MUST(pthread_join(writer, NULL));
-    cr_assert_eq(volume_lookup(rig.volume, ROOT_NODE, "late", &attr), 0);
+    cr_assert_eq(namespace_lookup(rig.volume, ROOT_ID, "late", &attr), 0);
     rig_end(&rig);
 }
 
@@ -65,7 +66,7 @@ Test(threads, a_writer_says_that_it_waits_even_behind_a_commit_that_lacks_the_lo
 {
     struct rig rig = rig_start((struct volume_settings){0});
     struct store *store = volume_store(rig.volume);
-    struct node_attr attr;
+    struct attr attr;
     pthread_t committer, writer;
     sem_t announced;
     rig_create(&rig, "early");
@@ -86,6 +87,6 @@ Test(threads, a_writer_says_that_it_waits_even_behind_a_commit_that_lacks_the_lo
     MUST(pthread_join(committer, NULL));
     MUST(pthread_join(writer, NULL));
     cr_assert_not(store->sealing);
-    cr_assert_eq(volume_lookup(rig.volume, ROOT_NODE, "late", &attr), 0);
+    cr_assert_eq(namespace_lookup(rig.volume, ROOT_ID, "late", &attr), 0);
     rig_end(&rig);
 }

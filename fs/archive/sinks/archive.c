@@ -2,8 +2,8 @@
 
 #include "archive/convert.h"
 #include "base/quote.h"
-#include "store/draft.h"
-#include "volume/path.h"
+#include "names/path.h"
+#include "store/staging.h"
 
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -44,7 +44,7 @@ struct writer {
     struct archive *archive;
     struct archive_entry *header;
     locale_t locale;
-    struct draft draft;
+    struct staging draft;
     bool drafted; /* otherwise it goes to standard output */
     bool abandoned;
     path_buffer path;
@@ -261,7 +261,7 @@ static int close_writer(struct sink *sink, int err)
     if (!err && writer->drafted && fsync(writer->draft.fd) != 0)
         err = error_from(&error, last_error());
     else if (!err && writer->drafted)
-        err = draft_publish(&writer->draft, &error);
+        err = staging_publish(&writer->draft, &error);
     else
         error_from(&error, err);
     if (err)
@@ -270,7 +270,7 @@ static int close_writer(struct sink *sink, int err)
     archive_write_free(writer->archive);
     archive_entry_free(writer->header);
     if (writer->drafted)
-        draft_close(&writer->draft);
+        staging_close(&writer->draft);
     if (writer->locale)
         freelocale(writer->locale);
     if (writer->zeros != MAP_FAILED)
@@ -293,7 +293,7 @@ static int open_output(struct writer *writer, const char *path)
     }
     if (lstat(path, &status) == 0)
         return JOB_STOP(writer->job, -EEXIST, "%s: exists; remove it or choose another name", path);
-    int err = draft_open(&writer->draft, path, -1, &device, &error);
+    int err = staging_open(&writer->draft, path, -1, &device, &error);
     if (err)
         return JOB_STOP(writer->job, err, "%s: %s", path, error.text);
     device_close(device);

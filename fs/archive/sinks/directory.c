@@ -1,8 +1,8 @@
 #include "archive/sinks/directory.h"
 
 #include "archive/descent.h"
+#include "attr/xattr.h"
 #include "compat/libc.h"
-#include "volume/xattr.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -1,7 +1,8 @@
 #include "archive/sinks/placer.h"
 
-#include "volume/namespace.h"
-#include "volume/xattr.h"
+#include "attr/xattr.h"
+#include "names/namespace.h"
+#include "volume/volume.h"
 
 #include <stdlib.h>
 
@@ -17,18 +18,18 @@ static void trail_keep_shared(struct trail *trail, const char *path, size_t leng
 }
 
 static int step_down(struct placer *placer, const char *text, size_t length, bool create,
-                     node_id *dir)
+                     inode_id *dir)
 {
     char name[MAX_NAME + 1];
     if (length > MAX_NAME)
         return -ENAMETOOLONG;
     *(char *)mempcpy(name, text, length) = 0;
-    struct node_attr attr;
-    int err = volume_lookup(placer->volume, *dir, name, &attr);
+    struct attr attr;
+    int err = namespace_lookup(placer->volume, *dir, name, &attr);
     if (err == -ENOENT && create) {
-        const struct new_node spec = {
+        const struct new_inode spec = {
             .mode = S_IFDIR | 0755, .uid = placer->uid, .gid = placer->gid, .exact = true};
-        err = volume_create(placer->volume, *dir, name, &spec, &attr);
+        err = namespace_create(placer->volume, *dir, name, &spec, &attr);
     }
     TRY(err);
     *dir = attr.stat.st_ino;
@@ -36,7 +37,7 @@ static int step_down(struct placer *placer, const char *text, size_t length, boo
 }
 
 static int find_parent(struct placer *placer, struct trail *trail, const char *path, bool create,
-                       node_id *dir)
+                       inode_id *dir)
 {
     const size_t length = (size_t)(entry_name(path) - path);
     trail_keep_shared(trail, path, length);
@@ -55,16 +56,15 @@ static int find_parent(struct placer *placer, struct trail *trail, const char *p
     return 0;
 }
 
-static int remove_old(struct placer *placer, node_id dir, const char *name,
-                      const struct node_attr *old)
+static int remove_old(struct placer *placer, inode_id dir, const char *name, const struct attr *old)
 {
     if (!S_ISDIR(old->stat.st_mode))
-        return volume_unlink(placer->volume, dir, name);
+        return namespace_unlink(placer->volume, dir, name);
     placer->links.waypoints.count = 0; /* it may lead through this directory */
-    return volume_rmdir(placer->volume, dir, name);
+    return namespace_rmdir(placer->volume, dir, name);
 }
 
-static int update(struct placer *placer, node_id node, const struct entry *entry, unsigned also)
+static int update(struct placer *placer, inode_id node, const struct entry *entry, unsigned also)
 {
     const struct attr_change change = {.set = SET_ATIME | SET_MTIME | also,
                                        .mode = entry->mode,
@@ -72,67 +72,67 @@ static int update(struct placer *placer, node_id node, const struct entry *entry
                                        .gid = (gid_t)entry->gid,
                                        .atime = entry->times[0],
                                        .mtime = entry->times[1]};
-    return volume_setattr(placer->volume, node, &change, NULL);
+    return attr_set(placer->volume, node, &change, NULL);
 }
 
-static int merge_directory(struct placer *placer, node_id node, const struct entry *entry)
+static int merge_directory(struct placer *placer, inode_id node, const struct entry *entry)
 {
     if (!S_ISDIR(entry->mode))
         return -EISDIR;
     /* ACLs go with the mode, or they would still grant what the source does not. */
     static const char *const acls[] = {XATTR_ACCESS_ACL, XATTR_DEFAULT_ACL};
     for (size_t i = 0; i < COUNT_OF(acls); i++) {
-        int err = volume_removexattr(placer->volume, node, acls[i]);
+        int err = xattr_remove(placer->volume, node, acls[i]);
         if (err && err != -ENODATA)
             return err;
     }
     return update(placer, node, entry, SET_MODE | SET_UID | SET_GID);
 }
 
-static int put_node(struct placer *placer, const struct entry *entry, node_id *node)
+static int put_node(struct placer *placer, const struct entry *entry, inode_id *node)
 {
     const char *name = entry_name(entry->path);
-    const struct new_node spec = {.mode = entry->mode,
-                                  .uid = (uid_t)entry->uid,
-                                  .gid = (gid_t)entry->gid,
-                                  .device = entry->device,
-                                  .target = entry->target,
-                                  .exact = true,
-                                  .times = entry->times};
+    const struct new_inode spec = {.mode = entry->mode,
+                                   .uid = (uid_t)entry->uid,
+                                   .gid = (gid_t)entry->gid,
+                                   .device = entry->device,
+                                   .target = entry->target,
+                                   .exact = true,
+                                   .times = entry->times};
     if (!name[0])
         return merge_directory(placer, *node = placer->top, entry);
-    node_id dir;
-    struct node_attr attr;
+    inode_id dir;
+    struct attr attr;
     TRY(find_parent(placer, &placer->entries, entry->path, true, &dir));
-    int err = volume_create(placer->volume, dir, name, &spec, &attr);
+    int err = namespace_create(placer->volume, dir, name, &spec, &attr);
     if (err == -EEXIST) {
-        TRY(volume_lookup(placer->volume, dir, name, &attr));
+        TRY(namespace_lookup(placer->volume, dir, name, &attr));
         if (S_ISDIR(attr.stat.st_mode) && S_ISDIR(entry->mode))
             return merge_directory(placer, *node = attr.stat.st_ino, entry);
         TRY(remove_old(placer, dir, name, &attr));
-        err = volume_create(placer->volume, dir, name, &spec, &attr);
+        err = namespace_create(placer->volume, dir, name, &spec, &attr);
     }
     TRY(err);
     *node = attr.stat.st_ino;
     return 0;
 }
 
-static int put_link(struct placer *placer, const struct entry *entry, node_id *node)
+static int put_link(struct placer *placer, const struct entry *entry, inode_id *node)
 {
     const char *name = entry_name(entry->path);
-    node_id dir;
-    struct node_attr file, old;
+    inode_id dir;
+    struct attr file, old;
     TRY(find_parent(placer, &placer->links, entry->link, false, &dir));
-    TRY(volume_lookup(placer->volume, dir, entry_name(entry->link), &file));
+    TRY(namespace_lookup(placer->volume, dir, entry_name(entry->link), &file));
     *node = file.stat.st_ino;
     TRY(find_parent(placer, &placer->entries, entry->path, true, &dir));
-    int err = volume_link(placer->volume, *node, dir, name, NULL);
+    int err = namespace_link(placer->volume, *node, dir, name, NULL);
     if (err == -EEXIST) {
-        TRY(volume_lookup(placer->volume, dir, name, &old));
+        TRY(namespace_lookup(placer->volume, dir, name, &old));
         err = 0;
         if (old.stat.st_ino != *node) {
             TRY(remove_old(placer, dir, name, &old));
-            err = volume_link(placer->volume, *node, dir, name, NULL);
+            err = namespace_link(placer->volume, *node, dir, name, NULL);
         }
     }
     /* In cpio archives the data may come with any of the names. */
@@ -163,13 +163,13 @@ const char *placer_explain(const struct placer *placer, int err)
     }
 }
 
-static int put_xattrs(struct placer *placer, const struct entry *entry, node_id node)
+static int put_xattrs(struct placer *placer, const struct entry *entry, inode_id node)
 {
     struct xattr xattr;
     for (size_t at = 0; xattrs_next(&entry->xattrs, &at, &xattr);) {
         const struct xattr_change change = {
             .name = xattr.name, .value = xattr.value, .size = xattr.size};
-        int err = volume_setxattr(placer->volume, node, &change);
+        int err = xattr_set(placer->volume, node, &change);
         if (err)
             return ERROR_SET(&placer->error, err, "%s: cannot set %s: %s",
                              entry->path[0] ? entry->path : ".", xattr.name, error_text(err));
@@ -177,7 +177,7 @@ static int put_xattrs(struct placer *placer, const struct entry *entry, node_id 
     return 0;
 }
 
-int placer_put(struct placer *placer, const struct entry *entry, node_id *node)
+int placer_put(struct placer *placer, const struct entry *entry, inode_id *node)
 {
     int err = (entry->link ? put_link : put_node)(placer, entry, node);
     if (err && entry->link)
@@ -192,12 +192,12 @@ int placer_put(struct placer *placer, const struct entry *entry, node_id *node)
 /* Unlike an entry's path, this one is the user's own, so symlinks in it are followed. */
 static int make_top(struct placer *placer, char *path)
 {
-    placer->top = ROOT_NODE;
+    placer->top = ROOT_ID;
     for (char *name = path; *name; name += *name == '/') {
         char *end = strchrnul(name, '/'), separator = *end;
-        struct node_attr attr;
+        struct attr attr;
         *end = 0;
-        int err = volume_resolve(placer->volume, ROOT_NODE, path, true, &attr);
+        int err = path_resolve(placer->volume, ROOT_ID, path, true, &attr);
         *end = separator;
         if (!err)
             placer->top = attr.stat.st_ino;

@@ -6,11 +6,11 @@
 #pragma once
 
 #include "archive/entry.h"
-#include "volume/path.h"
+#include "names/path.h"
 
 struct waypoint {
     size_t end; /* where the directory's path ends in the trail's */
-    node_id node;
+    inode_id node;
 };
 
 /* The directories on the last path that was resolved; the next one mostly shares them. */
@@ -21,7 +21,7 @@ struct trail {
 
 struct placer {
     struct volume *volume;
-    node_id top;
+    inode_id top;
     uid_t uid; /* of missing parents */
     gid_t gid;
     struct trail entries, links;
@@ -32,7 +32,7 @@ struct placer {
 int placer_start(struct placer *placer, const char *path);
 
 /* Creates everything but the contents. If the entry comes with any, `node` is an empty file. */
-int placer_put(struct placer *placer, const struct entry *entry, node_id *node);
+int placer_put(struct placer *placer, const struct entry *entry, inode_id *node);
 
 /* Words for an error of the volume. */
 const char *placer_explain(const struct placer *placer, int err);

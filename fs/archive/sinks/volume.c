@@ -2,7 +2,8 @@
 
 #include "archive/pipeline.h"
 #include "archive/sinks/placer.h"
-#include "volume/file.h"
+#include "data/file.h"
+#include "volume/volume.h"
 
 #include <stdlib.h>
 
@@ -46,7 +47,7 @@ struct writer {
     /* For the worker that is applying. */
     struct placer placer;
     struct step current; /* the last STEP_ENTRY */
-    node_id node;
+    inode_id node;
 };
 
 /* ---- In the workers ---- */
@@ -57,8 +58,9 @@ static int encode_batch(void *context, unsigned slot, unsigned worker)
     struct batch *batch = &writer->batches[slot];
     for (struct step *step = batch->steps; step < batch->steps + batch->step_count; step++)
         if (step->kind == STEP_DATA)
-            TRY(encode(&writer->encoders[worker], writer->zstd_level, batch->data + step->start,
-                       step->size, batch->compressed + step->start, &step->encoded));
+            TRY(encoder_encode(&writer->encoders[worker], writer->zstd_level,
+                               batch->data + step->start, step->size,
+                               batch->compressed + step->start, &step->encoded));
     return 0;
 }
 
@@ -75,8 +77,8 @@ static int apply_step(struct writer *writer, struct step *step)
     const struct attr_change grow = {
         .set = SET_SIZE | SET_MTIME, .size = step->offset, .mtime = entry->times[1]};
     int err = step->kind == STEP_DATA
-                  ? volume_write_encoded(placer->volume, writer->node, step->offset, &step->encoded)
-                  : volume_setattr(placer->volume, writer->node, &grow, NULL);
+                  ? file_write_encoded(placer->volume, writer->node, step->offset, &step->encoded)
+                  : attr_set(placer->volume, writer->node, &grow, NULL);
     return err ? ERROR_SET(&placer->error, err, "%s: %s", entry->path, placer_explain(placer, err))
                : 0;
 }

@@ -3,7 +3,7 @@
 #include "archive/descent.h"
 #include "archive/sources/links.h"
 #include "compat/libc.h"
-#include "volume/path.h"
+#include "names/path.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -1,9 +1,9 @@
 #include "archive/sources/volume.h"
 
 #include "archive/sources/links.h"
-#include "volume/file.h"
-#include "volume/walk.h"
-#include "volume/xattr.h"
+#include "attr/xattr.h"
+#include "data/file.h"
+#include "names/walk.h"
 
 #include <linux/limits.h>
 #include <unistd.h>
@@ -14,7 +14,7 @@ struct reader {
     struct sink *sink;
     struct volume *volume;
     struct links links;
-    node_id node; /* of the current entry */
+    inode_id node; /* of the current entry */
     char target[MAX_SYMLINK + 1];
 };
 
@@ -23,17 +23,17 @@ static int read_chunk(struct contents *contents, uint8_t *chunk, uint64_t *offse
     const struct reader *reader = (struct reader *)contents;
     uint64_t data;
     *size = 0;
-    int err = volume_seek(reader->volume, reader->node, *offset, SEEK_DATA, &data);
+    int err = file_seek(reader->volume, reader->node, *offset, SEEK_DATA, &data);
     if (err)
         return err == -ENXIO ? 0 : err;
     *offset = round_down(data, CHUNK_BYTES);
-    return volume_read(reader->volume, reader->node, *offset, chunk, CHUNK_BYTES, size);
+    return file_read(reader->volume, reader->node, *offset, chunk, CHUNK_BYTES, size);
 }
 
 static int get_xattr(void *context, const char *name, void *value, size_t *size)
 {
     const struct reader *reader = context;
-    int err = volume_getxattr(reader->volume, reader->node, name, value, MAX_XATTR_VALUE, size);
+    int err = xattr_get(reader->volume, reader->node, name, value, MAX_XATTR_VALUE, size);
     return err == -ENODATA || err == -ERANGE ? ERR_STRUCTURE : err;
 }
 
@@ -41,7 +41,7 @@ static int load_xattrs(struct reader *reader, xattr_list *xattrs)
 {
     char names[XATTR_LIST_MAX];
     size_t length;
-    int err = volume_listxattr(reader->volume, reader->node, true, names, sizeof names, &length);
+    int err = xattr_list_names(reader->volume, reader->node, true, names, sizeof names, &length);
     if (err)
         return err == -ERANGE ? ERR_STRUCTURE : err;
     return xattrs_collect(xattrs, names, length, get_xattr, reader);
@@ -51,11 +51,11 @@ static int load_body(struct reader *reader, struct entry *entry)
 {
     if (S_ISLNK(entry->mode)) {
         entry->target = reader->target;
-        return volume_readlink(reader->volume, reader->node, reader->target);
+        return file_readlink(reader->volume, reader->node, reader->target);
     }
     uint64_t hole = 0;
     if (entry->size > 0)
-        TRY(volume_seek(reader->volume, reader->node, 0, SEEK_HOLE, &hole));
+        TRY(file_seek(reader->volume, reader->node, 0, SEEK_HOLE, &hole));
     entry->sparse = hole < entry->size;
     entry->contents = S_ISREG(entry->mode) ? &reader->contents : NULL;
     return 0;
@@ -69,7 +69,7 @@ static int complain(struct reader *reader, const char *path, const char *what, i
     return 0;
 }
 
-static int give_whole(struct reader *reader, struct entry *entry, const struct node_attr *attr)
+static int give_whole(struct reader *reader, struct entry *entry, const struct attr *attr)
 {
     int err = load_body(reader, entry);
     if (err) {
@@ -85,7 +85,7 @@ static int give_whole(struct reader *reader, struct entry *entry, const struct n
     return links_remember(&reader->links, &attr->stat, entry->path);
 }
 
-static int give(struct reader *reader, const char *path, const struct node_attr *attr)
+static int give(struct reader *reader, const char *path, const struct attr *attr)
 {
     struct entry entry = entry_from_stat(path, &attr->stat);
     reader->node = attr->stat.st_ino;
@@ -100,7 +100,7 @@ static int give(struct reader *reader, const char *path, const struct node_attr 
     return result;
 }
 
-static int leave(struct reader *reader, const char *path, const struct node_attr *attr)
+static int leave(struct reader *reader, const char *path, const struct attr *attr)
 {
     if (!reader->sink->leave)
         return 0;
@@ -126,14 +126,14 @@ static int visit(void *context, const struct walk_entry *entry)
     return result == SINK_LEFT_OUT ? WALK_SKIP : result;
 }
 
-int source_volume(struct job *job, struct volume *volume, const struct node_attr *top,
-                  const char *name, struct sink *sink)
+int source_volume(struct job *job, struct volume *volume, const struct attr *top, const char *name,
+                  struct sink *sink)
 {
     struct reader reader = {.contents = {read_chunk}, .job = job, .sink = sink, .volume = volume};
     bool is_tree = S_ISDIR(top->stat.st_mode);
     int result = give(&reader, is_tree ? "" : name, top);
     if (result == 0 && is_tree)
-        result = volume_walk(volume, top->stat.st_ino, visit, &reader);
+        result = walk_tree(volume, top->stat.st_ino, visit, &reader);
     if (result == 0 && is_tree)
         result = leave(&reader, "", top);
     links_free(&reader.links);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "archive/sink.h"
-#include "volume/attr.h"
+#include "attr/attr.h"
 
 /* Gives the tree under `top`; or, if that is not a directory, the one entry `name`. */
-int source_volume(struct job *job, struct volume *volume, const struct node_attr *top,
-                  const char *name, struct sink *sink);
+int source_volume(struct job *job, struct volume *volume, const struct attr *top, const char *name,
+                  struct sink *sink);

@@ -1,7 +1,7 @@
 /* What is particular to zips that were made on Windows. */
 #pragma once
 
-#include "volume/path.h"
+#include "names/path.h"
 
 /* The code page that the format prescribes for names that are not marked as UTF-8. */
 #define ZIP_DEFAULT_ENCODING "CP437"

@@ -1,0 +1,21 @@
+/* Accounts for space: who uses which units, and whether the free map agrees. */
+#pragma once
+
+#include "check/survey.h"
+
+/* Returned for space that a newer tree shares, and has been through already. */
+#define CLAIM_SHARED VISIT_SKIP
+
+/* Claims space for `inode` (0 for none), and notes any conflict. */
+int claim_space(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units,
+                uint64_t birth);
+
+/* The units that the image really has. */
+uint64_t claim_limit(const struct store *store);
+
+/* Compares the claims with the free map. */
+int claim_check_map(struct survey *survey);
+
+/* Adds what the free map marks as used to `used`. The numbers of the groups for which it is
+ * unreadable go into `unknown`. */
+int claim_read_map(struct store *store, struct unit_set *used, struct unit_set *unknown);

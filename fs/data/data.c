@@ -1,0 +1,295 @@
+#include "data/data.h"
+
+#include "base/size.h"
+#include "data/pack.h"
+#include "format/checksum.h"
+
+/* An append that cannot continue an extent this small rewrites it, so small files keep to one. */
+#define REWRITE_BYTES (32 * KIB)
+
+int data_read_range(struct volume *volume, struct inode *inode, uint64_t offset, void *buffer,
+                    size_t size)
+{
+    uint8_t *out = buffer;
+    uint64_t at = offset, end = offset + size;
+    if (inode->disk.layout == LAYOUT_INLINE && offset < inode_size(inode)) {
+        at = min_u64(end, inode_size(inode));
+        memcpy(out, inode->disk.body.bytes + offset, at - offset);
+    }
+    for (uint64_t page = at / PAGE_BYTES; page * PAGE_BYTES < end;) {
+        struct extent extent;
+        int err = extent_from(&volume->store, inode, page, &extent);
+        if (err == -ENOENT)
+            break;
+        TRY(err);
+        uint64_t from = max_u64(at, extent_start(&extent)), to = min_u64(end, extent_end(&extent));
+        if (from < to) {
+            memset(out + (at - offset), 0, from - at);
+            TRY(decoder_read(volume->decoder, &volume->store, &extent.disk,
+                             from - extent_start(&extent), out + (from - offset), to - from));
+            at = to;
+        }
+        page = extent_end_page(&extent);
+    }
+    memset(out + (at - offset), 0, end - at);
+    return 0;
+}
+
+int data_store(struct volume *volume, struct inode *inode, uint64_t page,
+               const struct encoded *encoded)
+{
+    struct store *store = &volume->store;
+    struct extent extent = {page, encoded->extent};
+    const size_t size = get32(extent.disk.length);
+    uint64_t addr;
+    int err = txn_take_data(store, extent_units(&extent.disk), &addr);
+    if (err == -ENOSPC && size > PAGE_BYTES) {
+        /* Smaller pieces may still find gaps. */
+        size_t half = round_up(size / 2, PAGE_BYTES);
+        struct encoded piece;
+        encoder_plain(encoded->plain, half, &piece);
+        TRY(data_store(volume, inode, page, &piece));
+        encoder_plain((const uint8_t *)encoded->plain + half, size - half, &piece);
+        return data_store(volume, inode, page + half / PAGE_BYTES, &piece);
+    }
+    TRY(err);
+    extent.disk.addr = put64(addr);
+    extent.disk.birth = put64(store->generation);
+    TRY(txn_write_data(store, addr, 0, encoded->stored, get32(extent.disk.stored)));
+    return extent_insert(store, inode, &extent);
+}
+
+/* Shortens an extent to `length` bytes, which may be 0, and frees its units up to `free_end`. */
+static int keep_head(struct volume *volume, struct inode *inode, const struct extent *extent,
+                     size_t length, uint64_t free_end)
+{
+    struct store *store = &volume->store;
+    struct extent head = *extent;
+    head.disk.length = put32((uint32_t)length);
+    /* A zstd frame stays whole, and its reader ignores the rest. */
+    if (length == 0 || extent->disk.codec == CODEC_PAGED)
+        head.disk.stored = head.disk.length;
+    if (extent->disk.codec == CODEC_PAGED && length % PAGE_BYTES) {
+        uint8_t page[PAGE_BYTES];
+        TRY(decoder_read(volume->decoder, store, &extent->disk, round_down(length, PAGE_BYTES),
+                         page, length % PAGE_BYTES));
+        head.disk.sums[length / PAGE_BYTES] = put64(checksum_bytes(page, length % PAGE_BYTES));
+    }
+    if (length > 0 && extent->disk.codec == CODEC_ZSTD)
+        pack_note(volume, inode->number, extent_start(extent), false);
+    uint64_t kept = extent_units(&head.disk);
+    if (kept < free_end)
+        TRY(txn_free_data(store, get64(extent->disk.addr) + kept, free_end - kept,
+                          get64(extent->disk.birth)));
+    return length ? extent_replace(store, inode, extent, &head)
+                  : extent_remove(store, inode, extent);
+}
+
+/* Keeps the first `head` bytes of an extent, and everything from its page `skip` on. */
+static int cut_middle(struct volume *volume, struct inode *inode, const struct extent *extent,
+                      size_t head, uint64_t skip)
+{
+    size_t length = get32(extent->disk.length) - skip * PAGE_BYTES;
+    if (extent->disk.codec == CODEC_ZSTD) {
+        uint8_t plain[CHUNK_BYTES];
+        struct encoded encoded;
+        TRY(decoder_read(volume->decoder, &volume->store, &extent->disk, skip * PAGE_BYTES, plain,
+                         length));
+        TRY(keep_head(volume, inode, extent, head, extent_units(&extent->disk)));
+        encoder_plain(plain, length, &encoded);
+        pack_note(volume, inode->number, extent_start(extent), false);
+        return data_store(volume, inode, extent->page + skip, &encoded);
+    }
+    /* Each page has its own checksum, so the rest stays where it is, unread. */
+    struct extent tail = *extent;
+    tail.page += skip;
+    add64(&tail.disk.addr, (int64_t)(skip * PAGE_UNITS));
+    tail.disk.length = tail.disk.stored = put32((uint32_t)length);
+    memcpy(tail.disk.sums, extent->disk.sums + skip, extent_pages(&tail.disk) * sizeof(le64));
+    TRY(keep_head(volume, inode, extent, head, skip * PAGE_UNITS));
+    return extent_insert(&volume->store, inode, &tail);
+}
+
+int data_drop_pages(struct volume *volume, struct inode *inode, uint64_t first, uint64_t end)
+{
+    for (uint64_t page = first; page < end;) {
+        struct extent extent;
+        int err = extent_from(&volume->store, inode, page, &extent);
+        if (err || extent.page >= end)
+            return err == -ENOENT ? 0 : err;
+        size_t head = (first - min_u64(first, extent.page)) * PAGE_BYTES;
+        page = extent_end_page(&extent);
+        TRY(page > end ? cut_middle(volume, inode, &extent, head, end - extent.page)
+                       : keep_head(volume, inode, &extent, head, extent_units(&extent.disk)));
+    }
+    return 0;
+}
+
+/* Finds an uncompressed extent of the open generation that ends at `offset`, in the same chunk. */
+static int find_open_tail(struct store *store, struct inode *inode, uint64_t offset,
+                          struct extent *extent)
+{
+    if (offset % CHUNK_BYTES == 0)
+        return -ENOENT;
+    TRY(extent_from(store, inode, (offset - 1) / PAGE_BYTES, extent));
+    bool open = extent->disk.codec == CODEC_PAGED && get64(extent->disk.birth) == store->generation;
+    return open && extent_end(extent) == offset ? 0 : -ENOENT;
+}
+
+/* Lengthens an open tail where it lies, into a hole. Returns -ENOENT if the space is taken. */
+static int extend(struct volume *volume, struct inode *inode, const struct extent *extent,
+                  const uint8_t *data, size_t size)
+{
+    struct store *store = &volume->store;
+    const size_t old = get32(extent->disk.length), partial = old % PAGE_BYTES;
+    const uint64_t addr = get64(extent->disk.addr), units = extent_units(&extent->disk);
+    struct extent longer = *extent;
+    longer.disk.length = longer.disk.stored = put32((uint32_t)(old + size));
+    int err = extent_units(&longer.disk) > units
+                  ? txn_take_data_at(store, addr + units, extent_units(&longer.disk) - units)
+                  : 0;
+    TRY(err == -ENOSPC ? -ENOENT : err);
+
+    size_t at = 0;
+    if (partial) {
+        uint8_t page[PAGE_BYTES];
+        at = min_u64(size, PAGE_BYTES - partial);
+        TRY(decoder_read(volume->decoder, store, &extent->disk, old - partial, page, partial));
+        memcpy(page + partial, data, at);
+        longer.disk.sums[old / PAGE_BYTES] = put64(checksum_bytes(page, partial + at));
+    }
+    for (; at < size; at += PAGE_BYTES)
+        longer.disk.sums[(old + at) / PAGE_BYTES] =
+            put64(checksum_bytes(data + at, min_u64(PAGE_BYTES, size - at)));
+    TRY(txn_write_data(store, addr, old, data, size));
+    return extent_replace(store, inode, extent, &longer);
+}
+
+/* Replaces whole pages, of which the last may be short, within one chunk. */
+static int replace_pages(struct volume *volume, struct inode *inode, uint64_t offset,
+                         const uint8_t *data, size_t size)
+{
+    if (offset < inode_size(inode))
+        TRY(data_drop_pages(volume, inode, offset / PAGE_BYTES, div_up(offset + size, PAGE_BYTES)));
+    struct extent tail;
+    int err = find_open_tail(&volume->store, inode, offset, &tail);
+    if (!err)
+        err = extend(volume, inode, &tail, data, size);
+    if (err != -ENOENT)
+        return err;
+    uint8_t scratch[CHUNK_BYTES];
+    struct encoded encoded;
+    TRY(encoder_encode(volume->encoder, size == CHUNK_BYTES ? volume->zstd_level : 0, data, size,
+                       scratch, &encoded));
+    return data_store(volume, inode, offset / PAGE_BYTES, &encoded);
+}
+
+static int write_in_chunk(struct volume *volume, struct inode *inode, uint64_t offset,
+                          const uint8_t *data, size_t size)
+{
+    const uint64_t end = offset + size;
+    uint64_t from = round_down(offset, PAGE_BYTES);
+    uint64_t to = max_u64(end, min_u64(round_up(end, PAGE_BYTES), inode_size(inode)));
+    if (size < CHUNK_BYTES)
+        pack_note(volume, inode->number, offset, end % CHUNK_BYTES == 0);
+
+    struct extent tail;
+    int err = offset == inode_size(inode) ? find_open_tail(&volume->store, inode, offset, &tail)
+                                          : -ENOENT;
+    if (!err) {
+        err = extend(volume, inode, &tail, data, size);
+        if (get32(tail.disk.length) <= REWRITE_BYTES)
+            from = extent_start(&tail);
+    }
+    if (err != -ENOENT)
+        return err;
+    if (from == offset && to == end)
+        return replace_pages(volume, inode, offset, data, size);
+
+    uint8_t pages[CHUNK_BYTES];
+    if (from < offset)
+        TRY(data_read_range(volume, inode, from, pages, offset - from));
+    memcpy(pages + (offset - from), data, size);
+    if (end < to)
+        TRY(data_read_range(volume, inode, end, pages + (end - from), to - end));
+    return replace_pages(volume, inode, from, pages, to - from);
+}
+
+/* Moves inline data out to an extent, if the file is about to be too large for its inode. */
+static int make_room(struct volume *volume, struct inode *inode, uint64_t size)
+{
+    if (size > MAX_FILE_BYTES)
+        return -EFBIG;
+    if (inode->disk.layout != LAYOUT_INLINE)
+        return 0;
+    /* An image from elsewhere may have bytes past the end, which growing would expose. */
+    memset(inode->disk.body.bytes + inode_size(inode), 0, INODE_BODY_BYTES - inode_size(inode));
+    if (size <= INODE_BODY_BYTES)
+        return 0;
+    union disk_body body = inode->disk.body;
+    inode->disk.layout = LAYOUT_TREE;
+    memset(&inode->disk.body, 0, sizeof body);
+    return inode_size(inode) ? replace_pages(volume, inode, 0, body.bytes, inode_size(inode)) : 0;
+}
+
+int data_write_range(struct volume *volume, struct inode *inode, uint64_t offset, const void *data,
+                     size_t size)
+{
+    const uint64_t end = offset + size;
+    if (size == 0)
+        return 0;
+    TRY(make_room(volume, inode, max_u64(offset, end)));
+    for (uint64_t at = offset, stop; at < end; at = stop) {
+        stop = min_u64(end, round_down(at, CHUNK_BYTES) + CHUNK_BYTES);
+        if (inode->disk.layout == LAYOUT_INLINE)
+            memcpy(inode->disk.body.bytes + offset, data, size);
+        else
+            TRY(write_in_chunk(volume, inode, at, (const uint8_t *)data + (at - offset),
+                               stop - at));
+        inode->disk.size = put64(max_u64(stop, inode_size(inode)));
+    }
+    return 0;
+}
+
+/* Zeroes [start, end), which lies within one page. */
+static int zero_in_page(struct volume *volume, struct inode *inode, uint64_t start, uint64_t end)
+{
+    static const uint8_t zeros[PAGE_BYTES];
+    struct extent extent;
+    int err =
+        start < end ? extent_from(&volume->store, inode, start / PAGE_BYTES, &extent) : -ENOENT;
+    if (err || extent_start(&extent) > start || extent_end(&extent) <= start)
+        return err == -ENOENT ? 0 : err;
+    if (extent_end(&extent) <= end)
+        return keep_head(volume, inode, &extent, start - extent_start(&extent),
+                         extent_units(&extent.disk));
+    return write_in_chunk(volume, inode, start, zeros, end - start);
+}
+
+int data_punch(struct volume *volume, struct inode *inode, uint64_t start, uint64_t end)
+{
+    if (start >= inode_size(inode))
+        return 0;
+    if (inode->disk.layout == LAYOUT_INLINE) {
+        memset(inode->disk.body.bytes + start, 0, min_u64(end, inode_size(inode)) - start);
+        return 0;
+    }
+    if (end >= inode_size(inode))
+        end = round_up(inode_size(inode), PAGE_BYTES);
+    uint64_t first = div_up(start, PAGE_BYTES), last = end / PAGE_BYTES;
+    if (first > last)
+        return zero_in_page(volume, inode, start, end);
+    TRY(data_drop_pages(volume, inode, first, last));
+    TRY(zero_in_page(volume, inode, start, first * PAGE_BYTES));
+    return zero_in_page(volume, inode, last * PAGE_BYTES, end);
+}
+
+int data_resize(struct volume *volume, struct inode *inode, uint64_t size)
+{
+    TRY(make_room(volume, inode, size));
+    TRY(data_punch(volume, inode, size, MAX_FILE_BYTES));
+    inode->disk.size = put64(size);
+    if (size == 0 && inode->disk.layout == LAYOUT_TREE && ptr_is_null(&inode->disk.body.root))
+        inode->disk.layout = LAYOUT_INLINE;
+    return 0;
+}

@@ -1,0 +1,37 @@
+/*
+ * The contents of files and symlinks, within an operation. The functions change the inode they are
+ * given, size included but not times; the caller writes it.
+ */
+#pragma once
+
+#include "data/decoder.h"
+#include "data/encoder.h"
+#include "data/extent.h"
+
+static inline int data_check_regular(const struct inode *inode)
+{
+    if (S_ISREG(inode_mode(inode)))
+        return 0;
+    return S_ISDIR(inode_mode(inode)) ? -EISDIR : -EINVAL;
+}
+
+/* Fills the whole buffer; holes and whatever lies past the end read as zeros. */
+int data_read_range(struct volume *volume, struct inode *inode, uint64_t offset, void *buffer,
+                    size_t size);
+
+int data_write_range(struct volume *volume, struct inode *inode, uint64_t offset, const void *data,
+                     size_t size);
+
+int data_resize(struct volume *volume, struct inode *inode, uint64_t size);
+
+/* Zeroes [start, end), and frees the whole pages in it. Keeps the size. */
+int data_punch(struct volume *volume, struct inode *inode, uint64_t start, uint64_t end);
+
+/* The two steps beneath those, for a file that is not inline. They leave the size alone. */
+
+/* Makes a hole of pages [first, end). */
+int data_drop_pages(struct volume *volume, struct inode *inode, uint64_t first, uint64_t end);
+
+/* Stores encoded data in a hole that starts at `page`. */
+int data_store(struct volume *volume, struct inode *inode, uint64_t page,
+               const struct encoded *encoded);

@@ -1,0 +1,137 @@
+#include "data/decoder.h"
+
+#include "format/checksum.h"
+
+#include <stdlib.h>
+#include <zstd.h>
+
+void decoder_init(struct decoder *decoder)
+{
+    for (unsigned i = 0; i < DECODER_SLOTS; i++) {
+        pthread_mutex_init(&decoder->contexts[i].lock, NULL);
+        pthread_mutex_init(&decoder->slots[i].lock, NULL);
+    }
+}
+
+void decoder_free(struct decoder *decoder)
+{
+    for (unsigned i = 0; i < DECODER_SLOTS; i++) {
+        ZSTD_freeDCtx(decoder->contexts[i].zstd);
+        free(decoder->slots[i].plain);
+        pthread_mutex_destroy(&decoder->contexts[i].lock);
+        pthread_mutex_destroy(&decoder->slots[i].lock);
+    }
+}
+
+/* `offset` is at a page, and the range ends at a page or at the extent's end. */
+static int read_pages(struct store *store, const struct disk_extent *extent, size_t offset,
+                      uint8_t *buffer, size_t size)
+{
+    TRY(store_read_data(store, get64(extent->addr), offset, buffer, size));
+    for (size_t at = 0; at < size; at += PAGE_BYTES)
+        if (checksum_bytes(buffer + at, min_u64(PAGE_BYTES, size - at)) !=
+            get64(extent->sums[(offset + at) / PAGE_BYTES]))
+            return ERR_CHECKSUM;
+    return 0;
+}
+
+static int read_whole(struct store *store, const struct disk_extent *extent, uint8_t *buffer)
+{
+    TRY(store_read_data(store, get64(extent->addr), 0, buffer, get32(extent->stored)));
+    return checksum_bytes(buffer, get32(extent->stored)) == get64(extent->sums[0]) ? 0
+                                                                                   : ERR_CHECKSUM;
+}
+
+/* The first free one, which is the likeliest to be in the processor's cache. */
+static struct decoding_context *lock_context(struct decoder *decoder)
+{
+    struct decoding_context *context = decoder->contexts;
+    for (; context < &decoder->contexts[DECODER_SLOTS - 1]; context++)
+        if (pthread_mutex_trylock(&context->lock) == 0)
+            return context;
+    pthread_mutex_lock(&context->lock);
+    return context;
+}
+
+static int read_frame(struct decoder *decoder, struct store *store,
+                      const struct disk_extent *extent, void *plain, size_t capacity, size_t *size)
+{
+    uint8_t frame[CHUNK_BYTES];
+    TRY(read_whole(store, extent, frame));
+    struct decoding_context *context = lock_context(decoder);
+    if (!context->zstd)
+        context->zstd = ZSTD_createDCtx();
+    int err = -ENOMEM;
+    if (context->zstd) {
+        *size = ZSTD_decompressDCtx(context->zstd, plain, capacity, frame, get32(extent->stored));
+        err = ZSTD_isError(*size) ? ERR_STRUCTURE : 0;
+    }
+    pthread_mutex_unlock(&context->lock);
+    return err;
+}
+
+static struct disk_ptr source_of(const struct disk_extent *extent)
+{
+    return (struct disk_ptr){extent->addr, extent->birth, extent->sums[0]};
+}
+
+static int fill_slot(struct decoder *decoder, struct decoded *slot, struct store *store,
+                     const struct disk_extent *extent)
+{
+    slot->source = (struct disk_ptr){0};
+    if (!slot->plain)
+        slot->plain = malloc(CHUNK_BYTES);
+    if (!slot->plain)
+        return -ENOMEM;
+    TRY(read_frame(decoder, store, extent, slot->plain, CHUNK_BYTES, &slot->size));
+    slot->source = source_of(extent);
+    return 0;
+}
+
+static int decompress(struct decoder *decoder, struct store *store,
+                      const struct disk_extent *extent, size_t offset, void *buffer, size_t size)
+{
+    const size_t length = get32(extent->length);
+    const struct disk_ptr source = source_of(extent);
+    struct decoded *slot = &decoder->slots[get64(source.sum) % DECODER_SLOTS];
+    pthread_mutex_lock(&slot->lock);
+    const bool kept = memcmp(&slot->source, &source, sizeof source) == 0;
+    if (!kept && size == length) {
+        pthread_mutex_unlock(&slot->lock);
+        size_t got;
+        int err = read_frame(decoder, store, extent, buffer, size, &got);
+        if (err != ERR_STRUCTURE)
+            return err || got == size ? err : ERR_STRUCTURE;
+        /* The frame of an extent that was cut short does not fit. */
+        pthread_mutex_lock(&slot->lock);
+    }
+    int err = kept ? 0 : fill_slot(decoder, slot, store, extent);
+    if (!err && slot->size < length)
+        err = ERR_STRUCTURE;
+    if (!err)
+        memcpy(buffer, slot->plain + offset, size);
+    pthread_mutex_unlock(&slot->lock);
+    return err;
+}
+
+int decoder_read(struct decoder *decoder, struct store *store, const struct disk_extent *extent,
+                 size_t offset, void *buffer, size_t size)
+{
+    const size_t length = get32(extent->length);
+    assert(offset + size <= length);
+    if (extent->codec == CODEC_ZSTD)
+        return decompress(decoder, store, extent, offset, buffer, size);
+    uint8_t scratch[CHUNK_BYTES];
+    size_t start = 0;
+    if (extent->codec == CODEC_WHOLE) {
+        TRY(read_whole(store, extent, scratch));
+    } else {
+        start = round_down(offset, PAGE_BYTES);
+        size_t covered = min_u64(round_up(offset + size, PAGE_BYTES), length) - start;
+        if (covered == size)
+            return read_pages(store, extent, offset, buffer, size);
+        TRY(read_pages(store, extent, start, scratch, covered));
+    }
+    memcpy(buffer, scratch + (offset - start), size);
+    return 0;
+}

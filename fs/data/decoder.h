@@ -1,0 +1,28 @@
+/* Reads what an extent stores: verifies it, and decompresses it. */
+#pragma once
+
+#include "store/store.h"
+
+#define DECODER_SLOTS 16U
+
+/* For any number of threads. It keeps the last few chunks that were read only in part. */
+struct decoder {
+    struct decoding_context {
+        pthread_mutex_t lock;
+        struct ZSTD_DCtx_s *zstd;
+    } contexts[DECODER_SLOTS];
+    struct decoded {
+        pthread_mutex_t lock;
+        uint8_t *plain;
+        size_t size;
+        struct disk_ptr source;
+    } slots[DECODER_SLOTS];
+};
+
+void decoder_init(struct decoder *decoder);
+void decoder_free(struct decoder *decoder);
+
+/* Reads and verifies bytes of an extent, which must lie within its length. Needs the store's lock.
+ */
+int decoder_read(struct decoder *decoder, struct store *store, const struct disk_extent *extent,
+                 size_t offset, void *buffer, size_t size);

@@ -1,0 +1,34 @@
+/* Turns file data into what an extent stores: checksums and compression. */
+#pragma once
+
+#include "base/error.h"
+#include "base/size.h"
+#include "format/layout.h"
+
+#define DEFAULT_ZSTD_LEVEL 3U
+
+/* For one thread at a time. A zeroed encoder is ready. */
+struct encoder {
+    struct ZSTD_CCtx_s *zstd;
+};
+
+struct encoded {
+    struct disk_extent extent; /* without address and birth */
+    const void *stored;        /* the bytes to write */
+    const void *plain;
+};
+
+/*
+ * Encodes 1 to CHUNK_BYTES bytes. With a nonzero `zstd_level` it compresses them into `scratch`,
+ * which needs room for `size` bytes, unless that saves too little. Takes no lock.
+ */
+int encoder_encode(struct encoder *encoder, unsigned zstd_level, const void *data, size_t size,
+                   void *scratch, struct encoded *encoded);
+
+/* Encodes without compression. */
+void encoder_plain(const void *data, size_t size, struct encoded *encoded);
+
+void encoder_free(struct encoder *encoder);
+
+/* Parses "zstd", "zstd:LEVEL" or "none" (level 0). */
+int encoder_parse_level(const char *text, unsigned *zstd_level, struct error *error);

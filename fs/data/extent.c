@@ -1,0 +1,93 @@
+#include "data/extent.h"
+
+static int load(int err, const struct node_entry *entry, struct extent *extent)
+{
+    if (!err) {
+        extent->page = entry->key;
+        extent_load(&extent->disk, entry->value);
+    }
+    return err;
+}
+
+int extent_from(struct store *store, struct inode *inode, uint64_t page, struct extent *extent)
+{
+    if (inode->disk.layout == LAYOUT_INLINE)
+        return -ENOENT;
+    if (inode->disk.layout == LAYOUT_EXTENT) {
+        extent->page = 0;
+        extent_load(&extent->disk, inode->disk.body.bytes);
+        return page < extent_end_page(extent) ? 0 : -ENOENT;
+    }
+    struct btree tree = inode_tree(store, inode, BLOCK_EXTENTS);
+    struct node_entry entry;
+    int err = load(btree_at_or_before(&tree, page, &entry), &entry, extent);
+    if (err ? err != -ENOENT : page < extent_end_page(extent))
+        return err;
+    return load(btree_at_or_after(&tree, page, &entry), &entry, extent);
+}
+
+static struct node_entry entry_of(const struct extent *extent)
+{
+    return (struct node_entry){extent->page, &extent->disk, extent_record_size(&extent->disk)};
+}
+
+static void count(struct store *store, struct inode *inode, const struct extent *extent,
+                  int64_t sign)
+{
+    int64_t units = sign * (int64_t)extent_units(&extent->disk);
+    add64(&inode->disk.units, units);
+    add64(&store->roots.live.data_units, units);
+    add64(&store->roots.live.data_bytes, sign * get32(extent->disk.length));
+}
+
+static void set_body(struct inode *inode, enum inode_layout layout)
+{
+    inode->disk.layout = (uint8_t)layout;
+    memset(&inode->disk.body, 0, sizeof inode->disk.body);
+}
+
+int extent_insert(struct store *store, struct inode *inode, const struct extent *extent)
+{
+    struct btree tree = inode_tree(store, inode, BLOCK_EXTENTS);
+    struct node_entry entry = entry_of(extent);
+    assert(inode->disk.layout != LAYOUT_INLINE);
+    count(store, inode, extent, 1);
+    if (inode->disk.layout == LAYOUT_EXTENT) {
+        struct extent first;
+        TRY(extent_from(store, inode, 0, &first));
+        set_body(inode, LAYOUT_TREE);
+        TRY(btree_insert(&tree, entry_of(&first)));
+    } else if (ptr_is_null(tree.root) && extent->page == 0 && entry.size <= INODE_BODY_BYTES) {
+        set_body(inode, LAYOUT_EXTENT);
+        memcpy(inode->disk.body.bytes, entry.value, entry.size);
+        return 0;
+    }
+    int err = btree_insert(&tree, entry);
+    return err == -EEXIST ? ERR_STRUCTURE : err;
+}
+
+int extent_remove(struct store *store, struct inode *inode, const struct extent *extent)
+{
+    count(store, inode, extent, -1);
+    if (inode->disk.layout == LAYOUT_EXTENT) {
+        set_body(inode, LAYOUT_TREE);
+        return 0;
+    }
+    struct btree tree = inode_tree(store, inode, BLOCK_EXTENTS);
+    int err = btree_remove(&tree, extent->page);
+    return err == -ENOENT ? ERR_STRUCTURE : err;
+}
+
+int extent_replace(struct store *store, struct inode *inode, const struct extent *old,
+                   const struct extent *extent)
+{
+    if (inode->disk.layout == LAYOUT_EXTENT) {
+        TRY(extent_remove(store, inode, old));
+        return extent_insert(store, inode, extent);
+    }
+    count(store, inode, old, -1);
+    count(store, inode, extent, 1);
+    struct btree tree = inode_tree(store, inode, BLOCK_EXTENTS);
+    int err = btree_update(&tree, entry_of(extent));
+    return err == -ENOENT ? ERR_STRUCTURE : err;
+}

@@ -1,0 +1,36 @@
+/*
+ * A file's map of extents, whether it lies in the inode or in a tree, and the counts that follow
+ * it. An extent starts at a page of the file and stays within one chunk. Bytes outside every extent
+ * are zero, and no extent reaches past the file's size. These functions neither read nor free data.
+ */
+#pragma once
+
+#include "inode/inode.h"
+
+struct extent {
+    uint64_t page;
+    struct disk_extent disk;
+};
+
+static inline uint64_t extent_start(const struct extent *extent)
+{
+    return extent->page * PAGE_BYTES;
+}
+static inline uint64_t extent_end(const struct extent *extent)
+{
+    return extent_start(extent) + get32(extent->disk.length);
+}
+static inline uint64_t extent_end_page(const struct extent *extent)
+{
+    return extent->page + extent_pages(&extent->disk);
+}
+
+/* The extent that covers `page`, or else the first one after it, or -ENOENT. */
+int extent_from(struct store *store, struct inode *inode, uint64_t page, struct extent *extent);
+
+int extent_insert(struct store *store, struct inode *inode, const struct extent *extent);
+int extent_remove(struct store *store, struct inode *inode, const struct extent *extent);
+
+/* Both start at the same page. */
+int extent_replace(struct store *store, struct inode *inode, const struct extent *old,
+                   const struct extent *extent);

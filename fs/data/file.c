@@ -1,0 +1,199 @@
+#include "data/file.h"
+
+#include "data/data.h"
+#include "data/pack.h"
+#include "inode/pins.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+/* A search for a hole lets go of the lock after this many extents. */
+#define SEEK_BATCH 4096U
+
+static int read_file(struct volume *volume, inode_id id, uint64_t offset, void *buffer, size_t size,
+                     size_t *done)
+{
+    struct inode inode;
+    TRY(inode_read(volume, id, &inode));
+    TRY(data_check_regular(&inode));
+    *done = min_u64(size, inode_size(&inode) - min_u64(offset, inode_size(&inode)));
+    return *done ? data_read_range(volume, &inode, offset, buffer, *done) : 0;
+}
+
+int file_read(struct volume *volume, inode_id id, uint64_t offset, void *buffer, size_t size,
+              size_t *done)
+{
+    store_lock_shared(&volume->store);
+    int err = read_file(volume, id, offset, buffer, size, done);
+    store_unlock_shared(&volume->store);
+    return err;
+}
+
+static int read_link(struct volume *volume, inode_id id, char *target)
+{
+    struct inode inode;
+    TRY(inode_read(volume, id, &inode));
+    if (!S_ISLNK(inode_mode(&inode)))
+        return -EINVAL;
+    TRY(data_read_range(volume, &inode, 0, target, inode_size(&inode) + 1));
+    target[inode_size(&inode)] = 0;
+    return target[0] && strlen(target) == inode_size(&inode) ? 0 : ERR_STRUCTURE;
+}
+
+int file_readlink(struct volume *volume, inode_id id, char target[MAX_SYMLINK + 1])
+{
+    store_lock_shared(&volume->store);
+    int err = read_link(volume, id, target);
+    store_unlock_shared(&volume->store);
+    return err;
+}
+
+static int open_for_change(struct volume *volume, inode_id id, enum write_kind kind,
+                           struct inode *inode)
+{
+    TRY(inode_read_live(volume, id, inode));
+    TRY(data_check_regular(inode));
+    if (kind == WRITE_QUIET)
+        return 0;
+    inode->disk.ctime = op_time(volume);
+    if (kind == WRITE_NOW)
+        pins_keep_mtime(volume->pins, inode->number, false);
+    if (kind == WRITE_NOW || !pins_mtime_is_kept(volume->pins, inode->number))
+        inode->disk.mtime = inode->disk.ctime;
+    return 0;
+}
+
+static int write_file(struct volume *volume, inode_id id, uint64_t offset, const void *data,
+                      size_t size, enum write_kind kind)
+{
+    struct inode inode;
+    TRY(open_for_change(volume, id, kind, &inode));
+    TRY(data_write_range(volume, &inode, offset, data, size));
+    return inode_write(volume, &inode);
+}
+
+int file_write(struct volume *volume, inode_id id, uint64_t offset, const void *data, size_t size,
+               enum write_kind kind)
+{
+    struct op op = {.volume = volume, .reserve = RESERVE_ALL};
+    while (op_attempt(&op))
+        op.result = write_file(volume, id, offset, data, size, kind);
+    pack_loose(volume, false);
+    return op.result;
+}
+
+void file_expect_write(struct volume *volume, size_t size)
+{
+    struct store *store = &volume->store;
+    if (size < SEGMENT_UNITS * UNIT_BYTES)
+        return;
+    op_lock(volume);
+    if (store->mode != STORE_READ && !store->failure)
+        space_reserve_ahead(&store->space, size / UNIT_BYTES);
+    store_unlock(store);
+}
+
+static int write_encoded(struct volume *volume, inode_id id, uint64_t offset,
+                         const struct encoded *encoded)
+{
+    struct inode inode;
+    TRY(open_for_change(volume, id, WRITE_QUIET, &inode));
+    size_t size = get32(encoded->extent.length);
+    if (offset % PAGE_BYTES || offset < inode_size(&inode) || offset >= MAX_FILE_BYTES ||
+        offset % CHUNK_BYTES + size > CHUNK_BYTES || offset + size <= INODE_BODY_BYTES) {
+        TRY(data_write_range(volume, &inode, offset, encoded->plain, size));
+    } else {
+        TRY(data_resize(volume, &inode, offset + size));
+        TRY(data_store(volume, &inode, offset / PAGE_BYTES, encoded));
+    }
+    return inode_write(volume, &inode);
+}
+
+int file_write_encoded(struct volume *volume, inode_id id, uint64_t offset,
+                       const struct encoded *encoded)
+{
+    struct op op = {.volume = volume, .reserve = RESERVE_ALL};
+    while (op_attempt(&op))
+        op.result = write_encoded(volume, id, offset, encoded);
+    pack_loose(volume, false);
+    return op.result;
+}
+
+static int check_fits(struct store *store, const struct inode *inode, uint64_t length)
+{
+    uint64_t capacity = space_capacity(store->device, get64(store->super.cap));
+    uint64_t available = capacity - min_u64(capacity, store->space.map.used);
+    return length / UNIT_BYTES <= available + get64(inode->disk.units) ? 0 : -ENOSPC;
+}
+
+static int allocate(struct volume *volume, inode_id id, int mode, uint64_t offset, uint64_t length)
+{
+    struct inode inode;
+    TRY(open_for_change(volume, id, WRITE_NOW, &inode));
+    if (!(mode & FALLOC_FL_PUNCH_HOLE)) {
+        if (offset + length > MAX_FILE_BYTES)
+            return -EFBIG;
+        TRY(check_fits(&volume->store, &inode, length));
+    }
+    if (mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
+        TRY(data_punch(volume, &inode, offset, offset + length));
+    if (!(mode & FALLOC_FL_KEEP_SIZE) && offset + length > inode_size(&inode))
+        TRY(data_resize(volume, &inode, offset + length));
+    return inode_write(volume, &inode);
+}
+
+int file_allocate(struct volume *volume, inode_id id, int mode, uint64_t offset, uint64_t length)
+{
+    bool punch = mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE);
+    if (!punch && (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_ZERO_RANGE)))
+        return -EOPNOTSUPP;
+    if (length == 0 || offset > INT64_MAX || length > INT64_MAX)
+        return -EINVAL;
+    struct op op = {.volume = volume, .reserve = punch ? RESERVE_MOST : RESERVE_ALL};
+    while (op_attempt(&op))
+        op.result = allocate(volume, id, mode, offset, length);
+    pack_loose(volume, false);
+    return op.result;
+}
+
+/* Advances *at. Returns -EAGAIN if it has not reached a hole yet. */
+static int seek(struct volume *volume, inode_id id, int whence, uint64_t *at)
+{
+    struct inode inode;
+    TRY(inode_read(volume, id, &inode));
+    TRY(data_check_regular(&inode));
+    const uint64_t size = inode_size(&inode);
+    if (*at >= size)
+        return -ENXIO;
+    if (inode.disk.layout == LAYOUT_INLINE) {
+        *at = whence == SEEK_HOLE ? size : *at;
+        return 0;
+    }
+    for (unsigned i = 0; i < SEEK_BATCH; i++) {
+        struct extent extent;
+        int err = extent_from(&volume->store, &inode, *at / PAGE_BYTES, &extent);
+        if (err && err != -ENOENT)
+            return err;
+        if (whence == SEEK_DATA) {
+            *at = err ? size : max_u64(*at, extent_start(&extent));
+            return *at < size ? 0 : -ENXIO;
+        }
+        if (err || extent_start(&extent) > *at)
+            return 0;
+        *at = min_u64(size, extent_end_page(&extent) * PAGE_BYTES);
+        if (*at == size)
+            return 0;
+    }
+    return -EAGAIN;
+}
+
+int file_seek(struct volume *volume, inode_id id, uint64_t offset, int whence, uint64_t *found)
+{
+    int err = whence == SEEK_DATA || whence == SEEK_HOLE ? -EAGAIN : -EINVAL;
+    for (*found = offset; err == -EAGAIN;) {
+        store_lock_shared(&volume->store);
+        err = seek(volume, id, whence, found);
+        store_unlock_shared(&volume->store);
+    }
+    return err;
+}

@@ -1,0 +1,283 @@
+#include "history/snapshot.h"
+
+#include "base/quote.h"
+#include "data/pack.h"
+#include "format/refs.h"
+#include "inode/inode.h"
+#include "space/deadlist.h"
+#include "upkeep/reclaim.h"
+
+bool snapshot_name_is_valid(const char *name)
+{
+    return verify_name(name, strlen(name)) && name[0] != '-' &&
+           quote_is_printable(name, strlen(name));
+}
+
+int snapshot_explain(int err, const char *name, struct error *error)
+{
+    if (err == -ENOENT)
+        return ERROR_SET(error, err, "has no snapshot named '%s'; see 'btreefsctl snapshot list'",
+                         name);
+    if (err == -EEXIST)
+        return ERROR_SET(error, err, "already has a snapshot named '%s'", name);
+    if (err == -EINVAL)
+        return ERROR_SET(error, err, "cannot use the name '%s': %s", name, SNAPSHOT_NAME_RULE);
+    return error_from(error, err);
+}
+
+static void describe(struct node_entry entry, struct snapshot_info *info)
+{
+    const struct disk_snapshot *snapshot = entry.value;
+    *info = (struct snapshot_info){.id = (uint32_t)entry.key,
+                                   .damaged = get32(snapshot->flags) & SNAPSHOT_DAMAGED,
+                                   .seconds = (int64_t)get64(snapshot->created.seconds),
+                                   .generation = get64(snapshot->generation),
+                                   .dead_start = get64(snapshot->dead_start)};
+    memcpy(info->name, snapshot->name, entry.size - sizeof *snapshot);
+}
+
+/* Looks for `name`, or if that is NULL just counts. */
+static int scan(struct volume *volume, const char *name, struct snapshot_info *info,
+                uint64_t *count)
+{
+    struct btree tree = snapshot_tree(&volume->store);
+    struct btree_cursor cursor;
+    struct node_entry entry;
+    const size_t length = name ? strlen(name) : 0;
+    store_lock_shared(&volume->store);
+    int err = btree_seek(&cursor, &tree, 0);
+    for (*count = 0; !err && (err = btree_next(&cursor, &entry)) == 0; ++*count) {
+        const struct disk_snapshot *snapshot = entry.value;
+        if (name && entry.size - sizeof *snapshot == length &&
+            memcmp(snapshot->name, name, length) == 0) {
+            describe(entry, info);
+            break;
+        }
+    }
+    store_unlock_shared(&volume->store);
+    return err;
+}
+
+int snapshot_find(struct volume *volume, const char *name, struct snapshot_info *info)
+{
+    uint64_t passed;
+    return scan(volume, name, info, &passed);
+}
+
+int snapshot_count(struct volume *volume, uint64_t *count)
+{
+    struct snapshot_info unused;
+    int err = scan(volume, NULL, &unused, count);
+    return err == -ENOENT ? 0 : err;
+}
+
+int snapshot_next(struct volume *volume, uint32_t after, struct snapshot_info *info)
+{
+    struct btree tree = snapshot_tree(&volume->store);
+    struct node_entry entry;
+    store_lock_shared(&volume->store);
+    int err = btree_at_or_after(&tree, after + UINT64_C(1), &entry);
+    if (!err)
+        describe(entry, info);
+    store_unlock_shared(&volume->store);
+    return err;
+}
+
+/* What lies on either side of a snapshot; see deadlist.c. */
+struct neighbours {
+    uint64_t older_generation; /* 0 if it is the oldest */
+    uint64_t dead_end;
+    bool is_newest;
+};
+
+static int find_neighbours(struct store *store, uint32_t id, struct neighbours *around)
+{
+    struct btree tree = snapshot_tree(store);
+    struct node_entry entry;
+    int err = btree_at_or_before(&tree, id - 1, &entry);
+    TRY(err == -ENOENT ? 0 : err);
+    around->older_generation =
+        err ? 0 : get64(((const struct disk_snapshot *)entry.value)->generation);
+    err = btree_at_or_after(&tree, id + UINT64_C(1), &entry);
+    TRY(err == -ENOENT ? 0 : err);
+    around->is_newest = err != 0;
+    around->dead_end = get64(err ? store->roots.dead_next
+                                 : ((const struct disk_snapshot *)entry.value)->dead_start);
+    return 0;
+}
+
+int snapshot_measure(struct volume *volume, struct snapshot_info *info)
+{
+    struct neighbours around;
+    store_lock_shared(&volume->store);
+    int err = find_neighbours(&volume->store, info->id, &around);
+    store_unlock_shared(&volume->store);
+    return err ? err
+               : deadlist_measure(&volume->store, info->dead_start, around.dead_end,
+                                  around.older_generation, &info->unique_bytes);
+}
+
+int snapshot_select(struct volume *volume, const char *name, struct error *error)
+{
+    assert(volume->store.mode == STORE_READ);
+    struct snapshot_info info;
+    TRY(snapshot_explain(snapshot_find(volume, name, &info), name, error));
+    store_lock(&volume->store);
+    int err = inode_find_view(volume, info.id, &volume->store.roots.live);
+    store_unlock(&volume->store);
+    return error_from(error, err);
+}
+
+struct creation {
+    struct volume *volume;
+    const char *name;
+};
+
+/* Runs right after a spill, when the live tree is all sealed and so can be shared as it is. */
+static int add_record(void *context)
+{
+    const struct creation *creation = context;
+    struct store *store = &creation->volume->store;
+    struct disk_roots *roots = &store->roots;
+    if (get32(roots->last_snapshot) >= MAX_SNAPSHOT_ID)
+        return -EOVERFLOW;
+    uint8_t record[MAX_VALUE];
+    struct disk_snapshot *snapshot = (struct disk_snapshot *)record;
+    *snapshot = (struct disk_snapshot){.view = roots->live,
+                                       .generation = put64(store->generation - 1),
+                                       .dead_start = roots->dead_next,
+                                       .created = op_time(creation->volume)};
+    size_t length = strlen(creation->name);
+    memcpy(snapshot->name, creation->name, length);
+
+    TRY(txn_begin(store, RESERVE_ALL));
+    add32(&roots->last_snapshot, 1);
+    roots->shared_generation = snapshot->generation;
+    struct btree tree = snapshot_tree(store);
+    return txn_end(store,
+                   btree_insert(&tree, (struct node_entry){get32(roots->last_snapshot), record,
+                                                           sizeof *snapshot + length}));
+}
+
+static int create(struct volume *volume, const char *name)
+{
+    struct snapshot_info info;
+    if (!snapshot_name_is_valid(name))
+        return -EINVAL;
+    int err = snapshot_find(volume, name, &info);
+    if (err != -ENOENT)
+        return err ? err : -EEXIST;
+    /* Committing first leaves little for the spill, whose writes everyone else waits for. */
+    pack_loose(volume, true);
+    TRY(store_commit(&volume->store));
+    TRY(store_spill_then(&volume->store, add_record, &(struct creation){volume, name}));
+    return store_commit(&volume->store);
+}
+
+static int remove_record(struct store *store, const struct snapshot_info *info)
+{
+    struct neighbours around;
+    struct btree tree = snapshot_tree(store);
+    TRY(find_neighbours(store, info->id, &around));
+    if (around.is_newest)
+        store->roots.shared_generation = put64(around.older_generation);
+    store->roots.sweep_next = put64(info->dead_start);
+    store->roots.sweep_end = put64(around.dead_end);
+    return btree_remove(&tree, info->id);
+}
+
+static int run_remove_record(struct volume *volume, const struct snapshot_info *info)
+{
+    struct op op = {.volume = volume, .reserve = RESERVE_NONE};
+    while (op_attempt(&op))
+        op.result = remove_record(&volume->store, info);
+    return op.result;
+}
+
+static int destroy(struct volume *volume, const char *name)
+{
+    struct snapshot_info info;
+    TRY(snapshot_find(volume, name, &info));
+    TRY(reclaim_sweep(volume)); /* the roots have room for one unfinished deletion */
+    TRY(run_remove_record(volume, &info));
+    TRY(reclaim_sweep(volume));
+    reclaim_orphans(volume); /* some may have lacked the space to join the dead list */
+    return store_commit(&volume->store);
+}
+
+static int one_at_a_time(struct volume *volume, const char *name,
+                         int (*change)(struct volume *, const char *))
+{
+    if (volume->store.mode == STORE_READ)
+        return -EROFS;
+    pthread_mutex_lock(&volume->snapshotting);
+    int err = change(volume, name);
+    pthread_mutex_unlock(&volume->snapshotting);
+    return err;
+}
+
+int snapshot_create(struct volume *volume, const char *name)
+{
+    return one_at_a_time(volume, name, create);
+}
+
+int snapshot_delete(struct volume *volume, const char *name)
+{
+    return one_at_a_time(volume, name, destroy);
+}
+
+struct rollback {
+    struct store *store;
+    uint64_t generation; /* whatever is younger goes */
+};
+
+static int discard_data(void *context, struct data_ref ref)
+{
+    const struct rollback *rollback = context;
+    return ref.birth > rollback->generation
+               ? txn_discard(rollback->store, get64(*ref.addr), ref.units, ref.birth)
+               : 0;
+}
+
+static int discard_subtree(void *context, struct disk_ptr *ptr, struct block_id id)
+{
+    const struct rollback *rollback = context;
+    struct disk_block block;
+    if (get64(ptr->birth) <= rollback->generation)
+        return 0;
+    TRY(store_copy_block(rollback->store, ptr, id, &block));
+    TRY(txn_discard(rollback->store, get64(ptr->addr), PAGE_UNITS, get64(ptr->birth)));
+    return refs_of_block(&block, &(struct ref_visitor){discard_subtree, discard_data, context});
+}
+
+/* Whatever died since the snapshot is either part of it, and lives again, or younger, and goes. */
+static int roll_back(struct volume *volume, const struct snapshot_info *info)
+{
+    struct store *store = &volume->store;
+    struct disk_roots *roots = &store->roots;
+    struct btree tree = snapshot_tree(store);
+    struct rollback rollback = {store, info->generation};
+    TRY(refs_of_view(&roots->live,
+                     &(struct ref_visitor){discard_subtree, discard_data, &rollback}));
+    TRY(inode_find_view(volume, info->id, &roots->live));
+    roots->shared_generation = put64(info->generation);
+
+    for (le64 next = put64(info->dead_start); get64(next) < get64(roots->dead_next);)
+        TRY(deadlist_prune(store, &next, get64(roots->dead_next), info->generation, true));
+    struct node_entry newer;
+    int err;
+    while ((err = btree_at_or_after(&tree, info->id + UINT64_C(1), &newer)) == 0)
+        TRY(btree_remove(&tree, newer.key));
+    return err == -ENOENT ? 0 : err;
+}
+
+int snapshot_rollback(struct volume *volume, const char *name)
+{
+    struct snapshot_info info;
+    TRY(snapshot_find(volume, name, &info));
+    TRY(reclaim_sweep(volume));
+    struct op op = {.volume = volume, .reserve = RESERVE_NONE};
+    while (op_attempt(&op))
+        op.result = roll_back(volume, &info);
+    return op.result;
+}

@@ -1,0 +1,306 @@
+/* Rebuilds the trees of damaged inodes from what survives, and revives inodes that were lost. */
+#include "repair/mend.h"
+
+#include "attr/attr.h"
+#include "attr/xattr.h"
+#include "check/claim.h"
+#include "check/probe.h"
+#include "data/data.h"
+#include "inode/table.h"
+#include "repair/salvage.h"
+
+#include <unistd.h>
+
+/* Each step reads the inode afresh and writes it back, since a spill may come between two. */
+struct rebuild {
+    struct repair *repair;
+    uint32_t number;
+    bool copy_data; /* it shares space with something else, so it must move */
+    bool xattrs_damaged;
+    struct inode inode;
+    struct salvaged salvaged;
+    struct extent extent;                  /* being probed */
+    uint64_t end;                          /* of the last extent taken */
+    const struct problem *gaps, *gaps_end; /* this inode's problems, for its FOUND_EXTENT_NODE */
+};
+
+static int load(struct rebuild *rebuild)
+{
+    return inode_read_live(rebuild->repair->volume, rebuild->number, &rebuild->inode);
+}
+
+static int save(struct rebuild *rebuild)
+{
+    return inode_write(rebuild->repair->volume, &rebuild->inode);
+}
+
+static int note(struct rebuild *rebuild, enum finding_kind kind, uint64_t offset, uint64_t length)
+{
+    return mend_note(rebuild->repair, (struct problem){.kind = kind,
+                                                       .inode = rebuild->number,
+                                                       .offset = offset,
+                                                       .length = length});
+}
+
+static int clear_tree(struct rebuild *rebuild, enum block_type type)
+{
+    TRY(load(rebuild));
+    if (type == BLOCK_XATTRS) {
+        rebuild->inode.disk.xattrs = (struct disk_ptr){0};
+    } else {
+        rebuild->inode.disk.layout = LAYOUT_TREE;
+        memset(&rebuild->inode.disk.body, 0, sizeof rebuild->inode.disk.body);
+    }
+    return save(rebuild);
+}
+
+static int take_apart(struct rebuild *rebuild, enum block_type type)
+{
+    struct btree tree = inode_tree(rebuild->repair->store, &rebuild->inode, type);
+    salvage_free(&rebuild->salvaged);
+    TRY(salvage_entries(rebuild->repair, &tree, &rebuild->salvaged));
+    MEND_STEP(rebuild->repair, clear_tree(rebuild, type));
+    return 0;
+}
+
+/* An entry from a node that may be outdated counts only if its inode points back at it. */
+static bool is_confirmed(struct rebuild *rebuild, struct node_entry entry)
+{
+    struct inode target;
+    return inode_read_live(rebuild->repair->volume, dirent_place_of(entry).inode, &target) == 0 &&
+           get32(target.disk.parent) == rebuild->number && get64(target.disk.name_key) == entry.key;
+}
+
+static int restore_entry(struct rebuild *rebuild, size_t index)
+{
+    struct node_entry entry = salvage_entry(&rebuild->salvaged, index), other = {0};
+    if (!rebuild->salvaged.entries.items[index].certain && !is_confirmed(rebuild, entry))
+        return 0;
+    TRY(load(rebuild));
+    struct btree tree = inode_tree(rebuild->repair->store, &rebuild->inode, BLOCK_DIRECTORY);
+    int err = name_find(&tree, name_in(BLOCK_DIRECTORY, entry), &other);
+    if (err != -ENOENT || other.key == 0)
+        return err == -ENOENT ? 0 : err;
+    /* Keys come in order, so the old one is free unless it is below the first free one. */
+    if ((entry.key ^ other.key) > ORDINAL_MASK || entry.key < other.key ||
+        btree_find(&tree, entry.key, &(struct node_entry){0}) == 0)
+        entry.key = other.key;
+    TRY(btree_insert(&tree, entry));
+    return save(rebuild);
+}
+
+static int rebuild_directory(struct rebuild *rebuild)
+{
+    TRY(take_apart(rebuild, BLOCK_DIRECTORY));
+    for (size_t i = 0; i < rebuild->salvaged.entries.count; i++)
+        MEND_STEP(rebuild->repair, restore_entry(rebuild, i));
+    return note(rebuild, FIXED_DIRECTORY, 0, 0);
+}
+
+static int restore_run(struct rebuild *rebuild, size_t offset, size_t length, const uint8_t *bytes)
+{
+    struct volume *volume = rebuild->repair->volume;
+    struct extent part = rebuild->extent;
+    part.page += offset / PAGE_BYTES;
+    TRY(load(rebuild));
+    struct encoded encoded;
+    encoder_plain(bytes, length, &encoded);
+    if (part.disk.codec == CODEC_PAGED) {
+        part.disk = encoded.extent;
+        part.disk.addr = put64(get64(rebuild->extent.disk.addr) + offset / UNIT_BYTES);
+        part.disk.birth = rebuild->extent.disk.birth;
+    }
+    rebuild->inode.disk.size = put64(max_u64(inode_size(&rebuild->inode), extent_end(&part)));
+    bool outside = get64(part.disk.addr) + extent_units(&part.disk) > claim_limit(&volume->store);
+    TRY(rebuild->copy_data || outside ? data_store(volume, &rebuild->inode, part.page, &encoded)
+                                      : extent_insert(&volume->store, &rebuild->inode, &part));
+    return save(rebuild);
+}
+
+static int on_good_run(void *context, size_t offset, size_t length, const uint8_t *bytes)
+{
+    struct rebuild *rebuild = context;
+    MEND_STEP(rebuild->repair, restore_run(rebuild, offset, length, bytes));
+    return 0;
+}
+
+static int on_bad_run(void *context, size_t offset, size_t length)
+{
+    struct rebuild *rebuild = context;
+    return note(rebuild, FIXED_DATA_LOST, extent_start(&rebuild->extent) + offset, length);
+}
+
+/* Reports the parts of [rebuild->end, end) that a lost node may have mapped. */
+static int note_gaps(struct rebuild *rebuild, uint64_t end)
+{
+    for (; rebuild->gaps < rebuild->gaps_end; rebuild->gaps++) {
+        const struct problem *gap = rebuild->gaps;
+        if (gap->kind != FOUND_EXTENT_NODE)
+            continue;
+        uint64_t from = max_u64(gap->offset, rebuild->end),
+                 to = min_u64(gap->offset + gap->length, end);
+        if (from < to)
+            TRY(note(rebuild, FIXED_DATA_LOST, from, to - from));
+        if (gap->offset + gap->length > end)
+            break;
+    }
+    return 0;
+}
+
+static int restore_extent(struct rebuild *rebuild)
+{
+    if (extent_start(&rebuild->extent) < rebuild->end)
+        return 0;
+    TRY(note_gaps(rebuild, extent_start(&rebuild->extent)));
+    rebuild->end = extent_end_page(&rebuild->extent) * PAGE_BYTES;
+    return probe_extent(rebuild->repair->volume, &rebuild->extent.disk,
+                        &(struct prober){on_good_run, on_bad_run, rebuild});
+}
+
+static int rebuild_file(struct rebuild *rebuild)
+{
+    if (rebuild->inode.disk.layout == LAYOUT_INLINE)
+        return 0;
+    if (rebuild->inode.disk.layout == LAYOUT_EXTENT) {
+        TRY(extent_from(rebuild->repair->store, &rebuild->inode, 0, &rebuild->extent));
+        MEND_STEP(rebuild->repair, clear_tree(rebuild, BLOCK_EXTENTS));
+        return restore_extent(rebuild);
+    }
+    TRY(take_apart(rebuild, BLOCK_EXTENTS));
+    for (size_t i = 0; i < rebuild->salvaged.entries.count; i++) {
+        struct node_entry entry = salvage_entry(&rebuild->salvaged, i);
+        rebuild->extent.page = entry.key;
+        extent_load(&rebuild->extent.disk, entry.value);
+        /* Outdated extents would pass their checksums, and put old data in the file. */
+        bool fits =
+            S_ISREG(inode_mode(&rebuild->inode)) || extent_end(&rebuild->extent) <= MAX_SYMLINK;
+        if (rebuild->salvaged.entries.items[i].certain && fits)
+            TRY(restore_extent(rebuild));
+    }
+    return note_gaps(rebuild, inode_size(&rebuild->inode));
+}
+
+static int restore_xattr(struct rebuild *rebuild, struct node_entry entry)
+{
+    struct volume *volume = rebuild->repair->volume;
+    const struct disk_xattr *xattr = entry.value;
+    char name[MAX_NAME + 1] = "";
+    memcpy(name, xattr->name, xattr->name_length);
+    uint8_t outside[MAX_XATTR_VALUE];
+    const void *value = xattr->name + xattr->name_length;
+    size_t size = entry.size - sizeof *xattr - xattr->name_length;
+    struct disk_extent extent;
+    if (xattr_extent(&entry, &extent)) {
+        value = outside;
+        size = get32(extent.length);
+        int err = decoder_read(volume->decoder, &volume->store, &extent, 0, outside, size);
+        if (err)
+            return error_is_damage(err) ? 0 : err;
+    }
+    TRY(load(rebuild));
+    TRY(xattr_put(volume, &rebuild->inode, name, value, size));
+    return save(rebuild);
+}
+
+static int rebuild_xattrs(struct rebuild *rebuild)
+{
+    TRY(take_apart(rebuild, BLOCK_XATTRS));
+    for (size_t i = 0; i < rebuild->salvaged.entries.count; i++)
+        if (rebuild->salvaged.entries.items[i].certain)
+            MEND_STEP(rebuild->repair,
+                      restore_xattr(rebuild, salvage_entry(&rebuild->salvaged, i)));
+    return rebuild->xattrs_damaged ? note(rebuild, FIXED_XATTRS_LOST, 0, 0) : 0;
+}
+
+static int rebuild_inode(struct rebuild *rebuild, bool body, bool xattrs)
+{
+    MEND_STEP(rebuild->repair, load(rebuild));
+    if (body)
+        TRY(S_ISDIR(inode_mode(&rebuild->inode)) ? rebuild_directory(rebuild)
+                                                 : rebuild_file(rebuild));
+    return xattrs ? rebuild_xattrs(rebuild) : 0;
+}
+
+static int run_rebuild(struct rebuild *rebuild, bool body, bool xattrs)
+{
+    int err = rebuild_inode(rebuild, body, xattrs);
+    salvage_free(&rebuild->salvaged);
+    return err;
+}
+
+/* Deals with one inode, given all its problems. */
+static int mend_inode(struct repair *repair, const struct problem *first, const struct problem *end)
+{
+    struct rebuild rebuild = {
+        .repair = repair, .number = first->inode, .gaps = first, .gaps_end = end};
+    bool body = false, xattrs = false;
+    for (const struct problem *problem = first; problem < end; problem++) {
+        enum finding_kind kind = problem->kind;
+        if (kind == FOUND_SYMLINK) {
+            /* Half a target is worse than none. Its names go with the other dangling entries. */
+            MEND_STEP(repair, table_write(repair->store, &(struct inode){.number = first->inode}));
+            return 0;
+        }
+        bool either =
+            kind == FOUND_TREE_FILL || kind == FOUND_NAME_KEY || kind == FOUND_SHARED_SPACE;
+        body |= either || kind == FOUND_DIRECTORY_NODE || kind == FOUND_EXTENT_NODE ||
+                kind == FOUND_EXTENT_RANGE || kind == FOUND_DATA;
+        xattrs |= either || kind == FOUND_XATTRS;
+        rebuild.xattrs_damaged |= kind == FOUND_XATTRS;
+        rebuild.copy_data |= kind == FOUND_SHARED_SPACE;
+    }
+    return body || xattrs ? run_rebuild(&rebuild, body, xattrs) : 0;
+}
+
+static int write_revived(struct repair *repair, uint32_t number, mode_t type)
+{
+    struct inode inode, root;
+    TRY(inode_prepare(repair->volume, type | (S_ISDIR(type) ? 0700 : 0600), &inode));
+    bool has_root = inode_read_live(repair->volume, ROOT_ID, &root) == 0;
+    inode.number = number;
+    inode.disk.layout = LAYOUT_TREE;
+    inode.disk.links = put32(S_ISDIR(type) ? 2 : 1);
+    inode.disk.uid = has_root ? root.disk.uid : put32(geteuid());
+    inode.disk.gid = has_root ? root.disk.gid : put32(getegid());
+    return inode_write(repair->volume, &inode);
+}
+
+int mend_revive(struct repair *repair, uint32_t number, mode_t type)
+{
+    MEND_STEP(repair, write_revived(repair, number, type));
+    TRY(mend_note(repair, (struct problem){.kind = FIXED_INODE, .inode = number}));
+    return run_rebuild(&(struct rebuild){.repair = repair, .number = number}, true, true);
+}
+
+/* Nodes name their owner, so a directory or a large file can outlive its inode. */
+static int revive_owners(struct repair *repair)
+{
+    const struct tally *root = survey_tally(&repair->survey, ROOT_INODE);
+    if (!root || root->type != S_IFDIR >> 12)
+        TRY(mend_revive(repair, ROOT_INODE, S_IFDIR));
+    for (size_t i = 0; i < repair->strays.count; i++) {
+        const struct stray *stray = &repair->strays.items[i];
+        const struct block_id *id = &stray->id;
+        struct attr attr;
+        if ((id->type == BLOCK_DIRECTORY || id->type == BLOCK_EXTENTS) && stray->certain &&
+            id->owner > ROOT_INODE && !survey_tally(&repair->survey, id->owner) &&
+            attr_get(repair->volume, id->owner, &attr) == -ESTALE)
+            TRY(mend_revive(repair, id->owner, id->type == BLOCK_DIRECTORY ? S_IFDIR : S_IFREG));
+    }
+    return 0;
+}
+
+int mend_contents(struct repair *repair)
+{
+    /* A survey finishes one inode before it starts the next. */
+    const problem_array *problems = &repair->survey.problems;
+    for (size_t first = 0, end = 0; first < problems->count; first = end) {
+        const struct problem *problem = &problems->items[first];
+        while (end < problems->count && problems->items[end].inode == problem->inode &&
+               problems->items[end].snapshot == problem->snapshot)
+            end++;
+        if (problem->inode && !problem->snapshot)
+            TRY(mend_inode(repair, problem, problems->items + end));
+    }
+    return revive_owners(repair);
+}

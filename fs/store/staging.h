@@ -1,0 +1,27 @@
+/*
+ * A new image file that takes its name only when it is complete. Until then it has no name, or on
+ * hosts that cannot do that a temporary one, which a fatal signal removes.
+ */
+#pragma once
+
+#include "store/device.h"
+
+#include <limits.h>
+
+struct staging {
+    char path[PATH_MAX];      /* where it goes, with symlinks resolved */
+    char temporary[PATH_MAX]; /* empty while it has no name */
+    int fd;
+    bool replaces;
+};
+
+/* `old_fd` is the locked file that it will replace, whose owner, mode and xattrs it takes, or -1.
+ * The device is locked as an image is. One at a time. */
+int staging_open(struct staging *staging, const char *path, int old_fd, struct device **device,
+                 struct error *error);
+
+/* Gives the committed image its name, durably. */
+int staging_publish(struct staging *staging, struct error *error);
+
+/* Call it after every successful staging_open, published or not. */
+void staging_close(struct staging *staging);
