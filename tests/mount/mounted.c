@@ -15,9 +15,9 @@ static char last_options[256];
 
 void unmounted_enter(void)
 {
-    cr_assert(geteuid() == 0, "the mount tests need root");
     alarm(TEST_SECONDS); /* a mount that hangs must not hang the suite */
     scratch_enter();
+    sh("skip_unless_fuse");
     OK(mkdir("mnt", 0755));
 }
 
@@ -29,7 +29,8 @@ void mounted_enter(void)
 
 void mounted_leave(void)
 {
-    become(0, 0);
+    if (skip_is_root())
+        become(0, 0);
     scratch_leave();
 }
 
@@ -42,7 +43,7 @@ void mount_new(const char *mkbtreefs_arguments, const char *options)
 void mount_image(const char *options)
 {
     snprintf(last_options, sizeof last_options, "%s", options);
-    sh("btreefs -o allow_other,suid,dev,%s img mnt", options);
+    sh("btreefs -o %s,%s img mnt", skip_is_root() ? "allow_other,suid,dev" : "rw", options);
 }
 
 void unmount(void)

@@ -115,6 +115,7 @@ Test(mounting, an_ordinary_user_mounts_an_fstab_line_with_the_user_option)
 
 Test(mounting, as_a_mount_helper_it_takes_the_flags_of_mount)
 {
+    skip_unless_root();
     sh("mkbtreefs img; ln -s \"$BTREEFS_BIN/btreefs\" mount.btreefs; ./mount.btreefs img mnt -f");
     EQUAL(sh_try("findmnt mnt")->status, 1);
     sh("./mount.btreefs img mnt -n -s -v -o ro,unknown -t btreefs");

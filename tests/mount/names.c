@@ -15,6 +15,7 @@ static int rename_with(const char *from, const char *to, unsigned flags)
 
 Test(names, every_file_type_keeps_its_type_in_stat_and_in_listings)
 {
+    skip_unless_root();
     static const mode_t types[] = {S_IFREG, S_IFIFO, S_IFSOCK, S_IFCHR, S_IFBLK};
     for (size_t i = 0; i < COUNT_OF(types); i++)
         OK(mknod(text("mnt/%d", IFTODT(types[i])), types[i] | 0600, makedev(4095, 1048575)));

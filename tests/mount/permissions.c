@@ -49,6 +49,7 @@ Test(permissions, a_setgid_directory_passes_on_its_group)
 
 Test(permissions, a_sticky_directory_lets_only_owners_remove_and_rename)
 {
+    skip_unless_root();
     sh("mkdir -m 1777 mnt/tmp; install -m 666 -o %d /dev/null mnt/tmp/theirs", OTHER);
     become(USER, USER);
     put_file("mnt/tmp/mine", "");
@@ -87,6 +88,7 @@ static void change_contents(const char *path, enum change change)
 
 Test(permissions, changing_contents_clears_setuid_and_setgid_unless_root_does_it)
 {
+    skip_unless_root();
     static const struct {
         uid_t uid;
         gid_t gid;
@@ -140,6 +142,7 @@ Test(permissions, setting_an_acl_clears_setgid_unless_the_owner_is_in_the_group)
 
 Test(permissions, setuid_programs_and_devices_work_only_with_suid_and_dev)
 {
+    skip_unless_root();
     sh("install -m 4755 -o %d /usr/bin/id mnt; mknod mnt/null c 1 3", OTHER);
     sh_prints("4321", "mnt/id -u; : >mnt/null");
     unmount();

@@ -9,6 +9,7 @@
 
 void become(uid_t uid, gid_t gid)
 {
+    skip_unless_root();
     cr_assert(seteuid(0) == 0 && setgroups(0, NULL) == 0 && setegid(gid) == 0 && seteuid(uid) == 0);
 }
 
@@ -31,6 +32,7 @@ static void drop_copied_mounts(void)
 
 void isolate(void)
 {
+    skip_unless_root();
     OK(unshare(CLONE_NEWNS));
     OK(mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL));
     drop_copied_mounts();

@@ -12,7 +12,8 @@ TestSuite(snapshots, .init = mounted_enter, .fini = mounted_leave);
 static void snapshot_a_small_tree(void)
 {
     sh("cd mnt; mkdir -p dir/sub empty; seq 99999 >dir/file; ln dir/file link; ln -s dir symlink\n"
-       "install -m 600 -o 7 /dev/null private; setfattr -n user.a -v 1 link; cp -a . ../before\n"
+       "install -m 600 /dev/null private; if_root chown 7 private\n"
+       "setfattr -n user.a -v 1 link; cp -a . ../before\n"
        "btreefsctl snapshot create . one");
 }
 
@@ -88,6 +89,7 @@ Test(snapshots, appear_and_disappear_at_once)
 
 Test(snapshots, cannot_be_changed)
 {
+    skip_unless_root();
     snapshot_a_small_tree();
     FAILS(EROFS, mkdir(ONE "/new", 0755));
     FAILS(EROFS, creat(ONE "/new", 0644));

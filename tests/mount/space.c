@@ -201,6 +201,7 @@ Test(space, a_host_without_fallocate_works)
  * there are none, always. */
 static void disable_fallocate(unsigned modes)
 {
+    skip_unless_root();
     const unsigned low_half = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 4 : 0;
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),

@@ -9,6 +9,7 @@ TestSuite(xattrs, .init = mounted_enter, .fini = mounted_leave);
 
 Test(xattrs, every_namespace_holds_values_of_up_to_64_kib)
 {
+    skip_unless_root();
     static const char *const spaces[] = {"user", "trusted", "security"};
     static const size_t sizes[] = {0, 1, 300, 1000, 4096, 65535, 65536};
     static char value[65537], found[65536];
@@ -68,6 +69,7 @@ Test(xattrs, a_file_takes_as_many_as_can_be_listed_and_frees_them)
 
 Test(xattrs, trusted_attributes_are_hidden_from_ordinary_users)
 {
+    skip_unless_root();
     sh("ln -s file mnt/link; touch mnt/file; setfattr -h -n trusted.a -v 1 mnt/file mnt/link");
     sh_prints("1", "getfattr -h --only-values -n trusted.a mnt/link");
     become(USER, USER);

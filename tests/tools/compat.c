@@ -54,6 +54,7 @@ Test(compat, keeps_its_settings_and_its_list_of_snapshots)
 
 Test(compat, the_live_tree_and_the_snapshots_read_as_they_were_written)
 {
+    skip_unless_root();
     sh("btreefs -o ro img mnt");
     assert_holds("mnt", "live");
     assert_snapshots_intact();
@@ -72,6 +73,7 @@ Test(compat, names_are_found_by_their_hashes)
 
 Test(compat, a_writer_finishes_what_was_left_unfinished_and_changes_no_file)
 {
+    skip_unless_root();
     const long long before = sh_number("field img used_bytes");
     sh("btreefs img mnt; btreefsctl umount mnt; btreefsck img; btreefs -o ro img mnt");
     assert_holds("mnt", "live");
@@ -81,6 +83,7 @@ Test(compat, a_writer_finishes_what_was_left_unfinished_and_changes_no_file)
 
 Test(compat, can_be_written_to_and_checked_again)
 {
+    skip_unless_root();
     sh("btreefs img mnt; seq 50000 >new\n"
        "for file in raw-large zstd-large; do\n"
        "    cp mnt/data/$file .; poke $file 70000 <new; poke mnt/data/$file 70000 <new\n"
@@ -95,6 +98,7 @@ Test(compat, can_be_written_to_and_checked_again)
 
 Test(compat, can_be_compacted_and_rolled_back)
 {
+    skip_unless_root();
     sh("btreefsctl snapshot delete img damaged; btreefsctl compact img\n"
        "btreefsctl snapshot rollback --force img first; btreefsck img; btreefs -o ro img mnt");
     assert_holds("mnt", "first");

@@ -7,6 +7,7 @@ SCRATCH_SUITE(import_export);
 
 Test(import_export, owner_overrides_every_owner)
 {
+    skip_unless_root();
     sh("unix_tree src; tar -C src -cf a.tar docs/page; mkbtreefs --owner 11:22 --from src img\n"
        "btreefsctl import --owner 11:22 img a.tar new/place; btreefsctl export img out");
     sh_prints("11:22", "find out -printf '%%U:%%G\\n' | sort -u");
@@ -135,6 +136,7 @@ Test(import_export, an_ordinary_user_gets_their_own_tree_back)
 
 Test(import_export, an_ordinary_user_gets_no_setuid_file_and_is_told_of_devices)
 {
+    skip_unless_root();
     sh("chmod 777 .; unix_tree src; rm src/block; mkbtreefs --from src img");
     sh_refused(1, "character: Operation not permitted", "as_user btreefsctl export img out");
     sh_prints("755 65534", "stat -c '%%a %%u' out/tiny; cmp src/noise out/noise");

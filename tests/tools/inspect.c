@@ -16,6 +16,7 @@ Test(inspect, ls_lists_in_byte_order)
 
 Test(inspect, ls_shows_the_details_of_every_kind_of_file)
 {
+    skip_unless_root();
     sh("unix_tree src; mkbtreefs --from src img");
     sh_prints("brw-r--r--   1     0     0      7,200 2017-07-14T02:40:00Z block\n"
               "crw-r--r--   1     0     0        1,3 2017-07-14T02:40:00Z character\n"
