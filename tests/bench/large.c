@@ -19,12 +19,12 @@ static _Alignas(BLOCK_BYTES) unsigned char buffer[CHUNK_BYTES];
 
 static const unsigned char *original(uint64_t block)
 {
-    return content_of(block / BLOCKS_PER_CHUNK) + block % BLOCKS_PER_CHUNK * BLOCK_BYTES;
+    return pattern_content(block / BLOCKS_PER_CHUNK) + block % BLOCKS_PER_CHUNK * BLOCK_BYTES;
 }
 
 static const unsigned char *replacement(uint64_t block)
 {
-    return content_of(~block);
+    return pattern_content(~block);
 }
 
 static void read_at(int fd, uint64_t block, size_t length)
@@ -74,7 +74,7 @@ void job_write(struct job *job)
     timer_start(job);
     int fd = large_open(job, O_WRONLY | O_CREAT | O_EXCL);
     for (; timer_allows(job, done); done++)
-        write_at(fd, done * BLOCKS_PER_CHUNK, content_of(done), CHUNK_BYTES);
+        write_at(fd, done * BLOCKS_PER_CHUNK, pattern_content(done), CHUNK_BYTES);
     sync_and_close(fd);
     timer_report(job, done);
 }
@@ -86,7 +86,7 @@ void job_read(struct job *job)
     int fd = large_open(job, O_RDONLY);
     for (; timer_allows(job, done); done++) {
         read_at(fd, done * BLOCKS_PER_CHUNK, CHUNK_BYTES);
-        expect(done * BLOCKS_PER_CHUNK, buffer, content_of(done), CHUNK_BYTES);
+        expect(done * BLOCKS_PER_CHUNK, buffer, pattern_content(done), CHUNK_BYTES);
     }
     timer_report(job, done);
     close(fd);
@@ -94,7 +94,7 @@ void job_read(struct job *job)
 
 void job_random_read(struct job *job)
 {
-    uint32_t *order = random_order(job->count, job->population * BLOCKS_PER_CHUNK, READ_SEED);
+    uint32_t *order = pattern_order(job->count, job->population * BLOCKS_PER_CHUNK, READ_SEED);
     int fd = large_open(job, O_RDONLY);
     uint64_t done = 0;
     timer_start(job);
@@ -107,7 +107,7 @@ void job_random_read(struct job *job)
 
 void job_random_write(struct job *job)
 {
-    uint32_t *order = random_order(job->count, job->population * BLOCKS_PER_CHUNK, OVERWRITE_SEED);
+    uint32_t *order = pattern_order(job->count, job->population * BLOCKS_PER_CHUNK, OVERWRITE_SEED);
     int fd = large_open(job, O_WRONLY);
     uint64_t done = 0;
     timer_start(job);
@@ -121,7 +121,7 @@ void job_random_write(struct job *job)
 void job_check_overwrites(struct job *job)
 {
     uint64_t blocks = job->population * BLOCKS_PER_CHUNK;
-    uint32_t *order = random_order(job->count, blocks, OVERWRITE_SEED);
+    uint32_t *order = pattern_order(job->count, blocks, OVERWRITE_SEED);
     bool *overwritten = calloc(blocks, sizeof *overwritten);
     if (!overwritten)
         err(1, "calloc");

@@ -65,9 +65,9 @@ static void *read_until_stopped(void *argument)
 {
     struct reader *reader = argument;
     do {
-        double start = now();
-        large_read_block(reader->fd, scramble(reader->samples.count) % reader->blocks);
-        samples_add(&reader->samples, now() - start);
+        double start = timer_now();
+        large_read_block(reader->fd, pattern_scramble(reader->samples.count) % reader->blocks);
+        samples_add(&reader->samples, timer_now() - start);
         usleep(READER_PAUSE_MICROSECONDS);
     } while (!atomic_load(&reader->stop));
     return NULL;
@@ -86,11 +86,11 @@ void job_latency(struct job *job)
 
     timer_start(job);
     while (timer_allows(job, creates.count)) {
-        double start = now();
-        create_empty(job, creates.count);
-        samples_add(&creates, now() - start);
+        double start = timer_now();
+        names_create(job, creates.count);
+        samples_add(&creates, timer_now() - start);
     }
-    settle(job);
+    timer_settle(job);
     atomic_store(&reader.stop, true);
     pthread_join(thread, NULL);
     close(reader.fd);

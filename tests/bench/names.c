@@ -12,10 +12,10 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-void create_empty(const struct job *job, uint64_t index)
+void names_create(const struct job *job, uint64_t index)
 {
     char name[NAME_SIZE];
-    name_of(job, index, name);
+    pattern_name(job, index, name);
     int fd = openat(job->dir, name, O_WRONLY | O_CREAT | O_EXCL, 0644);
     if (fd < 0 || close(fd) != 0)
         err(1, "create %s", name);
@@ -26,8 +26,8 @@ void job_create(struct job *job)
     uint64_t done = 0;
     timer_start(job);
     for (; timer_allows(job, done); done++)
-        create_empty(job, job->population + done);
-    settle(job);
+        names_create(job, job->population + done);
+    timer_settle(job);
     timer_report(job, done);
 }
 
@@ -59,12 +59,12 @@ static void unlink_file(int dir, char *name)
 /* Starts the timer, and returns how many files were visited. */
 static uint64_t visit_at_random(struct job *job, void (*visit)(int dir, char *name))
 {
-    uint32_t *order = random_order(job->count, job->population, 0);
+    uint32_t *order = pattern_order(job->count, job->population, 0);
     uint64_t done = 0;
     timer_start(job);
     for (; timer_allows(job, done); done++) {
         char name[NAME_SIZE];
-        name_of(job, order[done], name);
+        pattern_name(job, order[done], name);
         visit(job->dir, name);
     }
     free(order);
@@ -84,7 +84,7 @@ void job_missing(struct job *job)
 void job_unlink(struct job *job)
 {
     uint64_t done = visit_at_random(job, unlink_file);
-    settle(job);
+    timer_settle(job);
     timer_report(job, done);
 }
 

@@ -25,7 +25,7 @@ static double daemon_cpu(const struct job *job)
     return seconds_on(clock);
 }
 
-double now(void)
+double timer_now(void)
 {
     return seconds_on(CLOCK_MONOTONIC);
 }
@@ -33,22 +33,22 @@ double now(void)
 void timer_start(struct job *job)
 {
     job->cpu_at_start = daemon_cpu(job);
-    job->started = now();
+    job->started = timer_now();
 }
 
 bool timer_allows(const struct job *job, uint64_t done)
 {
-    return done < job->count && (job->limit == 0 || now() - job->started < job->limit);
+    return done < job->count && (job->limit == 0 || timer_now() - job->started < job->limit);
 }
 
 void timer_report(const struct job *job, uint64_t done)
 {
-    double seconds = now() - job->started;
+    double seconds = timer_now() - job->started;
     printf("%" PRIu64 " %.6f %.6f\n", done, seconds, daemon_cpu(job) - job->cpu_at_start);
 }
 
 /* syncfs empties the kernel's caches but never reaches a FUSE daemon; fsync does. */
-void settle(const struct job *job)
+void timer_settle(const struct job *job)
 {
     if (syncfs(job->dir) != 0 || fsync(job->dir) != 0)
         err(1, "sync %s", job->path);

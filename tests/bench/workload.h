@@ -32,25 +32,25 @@ struct job {
 };
 
 /* timer.c */
-double now(void);
+double timer_now(void);
 void timer_start(struct job *job);
 /* Whether to go on after `done` operations. */
 bool timer_allows(const struct job *job, uint64_t done);
 void timer_report(const struct job *job, uint64_t done);
 /* Waits until every change under the job's directory is in the image. */
-void settle(const struct job *job);
+void timer_settle(const struct job *job);
 
 /* pattern.c: names, orders and contents, the same in every run. */
 void pattern_init(void);
-uint64_t scramble(uint64_t value);
-void name_of(const struct job *job, uint64_t index, char name[NAME_SIZE]);
+uint64_t pattern_scramble(uint64_t value);
+void pattern_name(const struct job *job, uint64_t index, char name[NAME_SIZE]);
 /* `count` different numbers below `range`, in random order; the caller frees them. */
-uint32_t *random_order(uint64_t count, uint64_t range, uint64_t seed);
+uint32_t *pattern_order(uint64_t count, uint64_t range, uint64_t seed);
 /* CHUNK_BYTES incompressible bytes that depend on `key`. */
-const unsigned char *content_of(uint64_t key);
+const unsigned char *pattern_content(uint64_t key);
 
 /* names.c: empty files in one directory. */
-void create_empty(const struct job *job, uint64_t index);
+void names_create(const struct job *job, uint64_t index);
 void job_create(struct job *job);
 void job_stat(struct job *job);
 void job_missing(struct job *job);
