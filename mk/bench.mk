@@ -3,21 +3,28 @@
 ##            measure a huge directory, compressed reads, latency and snapshots; needs root
 ## bench-report
 ##            print the tables and draw the chart again from the last results
-## bench-help list the variables that these take, such as ROWS, FS and ROUNDS
+## bench-help list the variables that these take, such as ROWS, FS, ROUNDS and BASELINE
 
 WORKLOAD := $(BUILD)/tests/workload
-BENCH_ENV = BTREEFS_BIN='$(abspath $(BIN))' WORKLOAD='$(abspath $(WORKLOAD))'
+SLOW_HOST := $(BUILD)/tests/slow_host.so
+BENCH_ENV = BTREEFS_BIN='$(abspath $(BIN))' WORKLOAD='$(abspath $(WORKLOAD))' \
+	SLOW_HOST='$(abspath $(SLOW_HOST))'
 
-$(WORKLOAD): $(call objects,tests/bench/*.c)
+$(WORKLOAD): $(filter-out %/slow_host.o,$(call objects,tests/bench/*.c))
 	@mkdir -p $(@D)
 	@echo "  LINK  $@"
 	@$(LINK) $^ $(call package_libs,libarchive) $(LDLIBS) -o $@
+
+$(SLOW_HOST): tests/bench/slow_host.c tests/bench/sequence.c tests/bench/sequence.h
+	@mkdir -p $(@D)
+	@echo "  LINK  $@"
+	@$(COMPILE) -fPIC -shared $(filter %.c,$^) $(LDFLAGS) -ldl -o $@
 
 .PHONY: bench bench-scale bench-report bench-help
 bench: $(WORKLOAD) $(BIN)/mkbtreefs $(BIN)/btreefs
 	@$(BENCH_ENV) tests/bench/compare.sh
 
-bench-scale: $(WORKLOAD) $(PROGRAMS)
+bench-scale: $(WORKLOAD) $(SLOW_HOST) $(PROGRAMS)
 	@$(BENCH_ENV) tests/bench/scale.sh
 
 bench-report:

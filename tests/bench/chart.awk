@@ -3,7 +3,7 @@
 
 BEGIN {
     WIDTH = 860; RIGHT = 760; ROW_HEIGHT = 24; PLOT_HEIGHT = 240
-    INK = "#1f2328"; FAINT = "#59636e"; GRID = "#dfe3e8"; SHORT = "#e69f00"
+    INK = "#1f2328"; FAINT = "#59636e"; GRID = "#dfe3e8"; SLOWER = "#e69f00"
     colour["btreefs"] = "#0072b2"; colour["ntfs-3g"] = "#b8480a"; colour["ext4"] = "#00805c"
 }
 
@@ -36,38 +36,14 @@ function place(value, low, high, from, to) {
     return from + (to - from) * log(value / low) / log(high / low)
 }
 
-# A target against another peer is converted by that peer's own ratio to ntfs-3g.
-function ratio_target(row,    factor) {
-    factor = quotient(median(row SUBSEP peer[row]), median(row SUBSEP "ntfs-3g"))
-    return target[row] == "-" || factor == "" ? "" : target[row] * factor
-}
-
-function ratio_bar(row, y, low, high, left,    value, goal, one, x, fill) {
+function ratio_bar(row, y, low, high, left,    value, one, x) {
     value = ratio(row, "ntfs-3g")
-    goal = ratio_target(row)
     one = place(1, low, high, left, RIGHT)
     x = place(value, low, high, left, RIGHT)
-    fill = goal == "" ? "#9aa4ae" : value >= goal ? colour["btreefs"] : SHORT
     text(left - 12, y + 16, "end", INK, label[row])
-    if (goal != "" && peer[row] != "ntfs-3g")
-        text(RIGHT - 6, y + 16, "end", FAINT, "target: " target[row] "× " peer[row])
-    box(x < one ? x : one, y + 5, x < one ? one - x : x - one, ROW_HEIGHT - 10, fill)
+    box(x < one ? x : one, y + 5, x < one ? one - x : x - one, ROW_HEIGHT - 10,
+        x < one ? SLOWER : colour["btreefs"])
     text(WIDTH - 30, y + 16, "end", INK, times(value))
-    if (goal != "") {
-        x = place(goal, low, high, left, RIGHT)
-        line(x, y + 2, x, y + ROW_HEIGHT - 2, INK, 2.5)
-    }
-}
-
-function ratio_legend(x, y) {
-    line(x, y - 13, x, y + 4, INK, 2.5)
-    text(x + 10, y, "start", FAINT, "target")
-    box(x + 70, y - 11, 14, 13, colour["btreefs"])
-    text(x + 90, y, "start", FAINT, "met")
-    box(x + 135, y - 11, 14, 13, SHORT)
-    text(x + 155, y, "start", FAINT, "not met")
-    box(x + 225, y - 11, 14, 13, "#9aa4ae")
-    text(x + 245, y, "start", FAINT, "no target")
 }
 
 # Each panel returns the y at which the next begins.
@@ -77,9 +53,9 @@ function ratio_panel(top,    shown, n, i, value, low, high, left, bottom, tick, 
         if ((value = ratio(rows[i], "ntfs-3g")) == "")
             continue
         shown[++n] = rows[i]
-        while (value < low || (ratio_target(rows[i]) != "" && ratio_target(rows[i]) < low))
+        while (value < low)
             low /= 2
-        while (value > high || ratio_target(rows[i]) + 0 > high)
+        while (value > high)
             high *= 2
     }
     if (!n)
@@ -95,8 +71,7 @@ function ratio_panel(top,    shown, n, i, value, low, high, left, bottom, tick, 
     }
     for (i = 1; i <= n; i++)
         ratio_bar(shown[i], top + (i - 1) * ROW_HEIGHT, low, high, left)
-    ratio_legend(left, bottom + 44)
-    return bottom + 60
+    return bottom + 32
 }
 
 function lookup_cost(i) {

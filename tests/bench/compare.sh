@@ -8,25 +8,49 @@
 set -euo pipefail
 source "$(dirname "$0")/settings.sh"
 source "$here/harness.sh"
+source "$here/peers.sh"
 source "$here/filesystems.sh"
 
 readonly FUSE2FS_SHRINK=20
-readonly groups=(directory small tree large fsync)
+readonly groups=(directory noperm small tree large fsync)
 declare -rA rows_of=(
-    [directory]="create round-trip stat missing list ls ls-noxattr unlink"
+    [directory]="create round-trip stat missing names list ls ls-noxattr unlink"
+    [noperm]="create-noperm"
     [small]="write-small read-small"
-    [tree]="unpack tar"
+    [tree]="unpack find ls-tree du tar"
     [large]="write read random-read random-write"
     [fsync]="fsync"
 )
+declare -A option_of
+
+# Sets $all_rows, and $option_of to the mount option of each row that has one.
+read_rows() {
+    local row option
+    all_rows=
+    while IFS=$'\t' read -r row _ option _; do
+        all_rows+="$row "
+        [[ $option == - ]] || option_of[$row]=$option
+    done < <(grep -v '^#' "$here/rows.tsv")
+}
 
 # wanted ROWS...: whether any of them is to be measured on $fs.
 wanted() {
     local row
     for row; do
-        if among "$row" "$ROWS" && [[ $row != ls-noxattr || $fs == btreefs ]]; then return 0; fi
+        among "$row" "$ROWS" || continue
+        if is_btreefs || [[ -z ${option_of[$row]:-} ]]; then return 0; fi
     done
     return 1
+}
+
+# remount_for ROW: with the row's option, unless the baseline is too old to have it.
+remount_for() {
+    local option=${option_of[$1]:-}
+    if [[ -n $option && $fs == baseline && $("$(program btreefs)" --help) != *"$option"* ]]; then
+        ((round > 1)) || results_note "The baseline has no -o $option, and runs that row without."
+        option=
+    fi
+    fs_remount "$option"
 }
 
 # record ROW SIZE: files the workload's last reply.
@@ -51,12 +75,12 @@ cold() {
     record "$1" "$2"
 }
 
-# cold_ls ROW FILES [BTREEFS_OPTIONS]
-cold_ls() {
+# cold_listing ROW FILES COMMAND...: a command that is given $dir, and prints a line for each file.
+cold_listing() {
     wanted "$1" || return 0
-    fs_remount "${3:-}"
-    timed_script "$2" 'ls -l "$1" >"$2"' "$dir" "$scratch/listing"
-    (($(grep -c '^-' "$scratch/listing") == $2)) || die "ls -l did not list $2 files"
+    remount_for "$1"
+    timed_script "$2" '"${@:2}" >"$1"' "$scratch/listing" "${@:3}" "$dir"
+    (($(wc -l <"$scratch/listing") >= $2)) || die "${*:3} listed fewer than $2 files"
     record "$1" "$2"
 }
 
@@ -65,9 +89,19 @@ group_directory() {
     files=$(shrunk 100000)
     populate create "$files"
     for row in round-trip stat missing list; do cold "$row" "$files" "$files"; done
-    cold_ls ls "$files"
-    cold_ls ls-noxattr "$files" noxattr
+    cold_listing names "$files" ls -U
+    cold_listing ls "$files" ls -l
+    cold_listing ls-noxattr "$files" ls -l
     cold unlink "$files" "$files"
+}
+
+group_noperm() {
+    local files
+    files=$(shrunk 100000)
+    fs_create "$files"
+    remount_for create-noperm
+    workload -n "$files" create
+    record create-noperm "$files"
 }
 
 group_small() {
@@ -85,6 +119,9 @@ group_tree() {
     timed_script "$files" 'tar -xf "$2" --no-same-owner -C "$1"; sync -f "$1"; sync "$1"' \
         "$dir" "$tar"
     record unpack "$files"
+    cold_listing find "$files" find
+    cold_listing ls-tree "$files" ls -lRA
+    cold_listing du "$files" du -a
     wanted tar || return 0
     fs_remount
     timed_script "$files" 'tar -cf - -C "$1" . | "$2" digest-tar >"$3"' \
@@ -125,14 +162,15 @@ measure() {
     fs_unmount
 }
 
-all_rows=$(awk '!/^#/ { printf "%s ", $1 }' "$here/rows.tsv")
+read_rows
 ROWS=${ROWS:-$all_rows}
 check_words ROWS "$all_rows"
-read -ra filesystems <<<"$FS"
 harness_start
-need_filesystems "${filesystems[@]}"
 results_start compare row filesystem round size 'done' seconds daemon_cpu_seconds
-if among unpack "$ROWS" || among tar "$ROWS"; then
+peers_choose btreefs ntfs-3g fuse2fs ext4
+need_filesystems "${filesystems[@]}"
+# shellcheck disable=SC2086
+if fs=btreefs wanted ${rows_of[tree]}; then
     sample=$(larger "$SAMPLE" "$SHRINK")
     source_tar "$sample"
     ((sample == 1)) || results_note "The source tree is a sample: one directory in $sample."
@@ -146,7 +184,7 @@ for ((round = 1; round <= ROUNDS; round++)); do
             if wanted ${rows_of[$group]}; then trial measure "$group" "$fs"; fi
         done
     done
-    filesystems=("${filesystems[@]:1}" "${filesystems[0]}")
+    peers_rotate
 done
 results_keep
 "$here/report.sh" compare

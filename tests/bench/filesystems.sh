@@ -18,7 +18,7 @@ fs_create() {
     local size=$((8 + $1 / 250000))G
     rm -f "$image"
     case $fs in
-    btreefs) step "$BTREEFS_BIN/mkbtreefs" "${@:2}" "$image" ;;
+    btreefs | baseline) step "$(program mkbtreefs)" "${@:2}" "$image" ;;
     ntfs-3g)
         # Even with -q it warns that a file is not a disk, so its words are shown only on failure.
         truncate -s "$size" "$image"
@@ -37,7 +37,11 @@ fs_create() {
 fs_mount() {
     local options=$OPTIONS${OPTIONS:+${1:+,}}${1:-}
     case $fs in
-    btreefs) daemon_start "$BTREEFS_BIN/btreefs" -f ${options:+-o "$options"} "$image" "$mnt" ;;
+    btreefs | baseline)
+        # Only when needed: env would add its own start to the time that a mount takes.
+        daemon_start ${daemon_environment:+env "${daemon_environment[@]}"} "$(program btreefs)" \
+            -f ${options:+-o "$options"} "$image" "$mnt"
+        ;;
     ntfs-3g) daemon_start lowntfs-3g -o "$NTFS_OPTIONS,no_detach" "$image" "$mnt" ;;
     fuse2fs) daemon_start fuse2fs "$image" "$mnt" -f ;;
     squashfuse*) daemon_start "$fs" -f "$image" "$mnt" ;;
@@ -79,4 +83,13 @@ fs_unmount() {
 fs_remount() {
     fs_unmount
     fs_mount "$@"
+}
+
+# The space that $image takes on its host.
+image_bytes() {
+    echo $(($(stat -c '%b * %B' "$image")))
+}
+
+daemon_peak_bytes() {
+    echo $(($(awk '/^VmHWM/ { print $2 }' "/proc/$daemon/status") * 1024))
 }

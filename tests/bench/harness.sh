@@ -31,7 +31,9 @@ check_settings() {
     [[ $LIMIT =~ ^[0-9]+$ ]] || die "LIMIT: '$LIMIT' is not a whole number of seconds"
     check_words FS "$all_filesystems"
     check_words NAMES "random ordered"
+    check_words PACKS "$all_packs"
     check_words PARTS "$all_parts"
+    check_words CASES "$all_cases"
     ((EUID == 0)) || die "mounting the peers needs root; run it with sudo"
 }
 
@@ -57,8 +59,8 @@ larger() {
 
 harness_start() {
     check_settings
-    scratch='' disk_scratch='' trial_pid='' step_pid='' daemon='' failures=0 shrink=$SHRINK
-    naming=()
+    scratch='' disk_scratch='' trial_pid='' step_pid='' daemon='' probe='' failures=0
+    shrink=$SHRINK naming=() daemon_environment=()
     [[ $NAMES == random ]] || naming=(-o)
     trap harness_end EXIT
     trap 'exit 130' INT TERM HUP PIPE
@@ -103,6 +105,7 @@ trial_end() {
     trap '' TERM HUP PIPE
     [[ -z $daemon ]] || { kill -KILL "$daemon" && wait "$daemon"; } 2>/dev/null || true
     stop "$step_pid"
+    stop "$probe"
     if grep -qF "/${scratch##*/}/mnt " /proc/self/mounts; then
         timeout -k 5 60 umount --lazy --no-canonicalize "$mnt" || true
     fi
@@ -146,7 +149,7 @@ source_tar() {
     local source=$TARBALL cached
     [[ -n $source ]] || source=$(printf '%s\n' /usr/src/linux-source-*.tar.xz | sort -V | tail -n 1)
     [[ -f $source ]] || die "$source is missing; run 'make deps bench', or set TARBALL"
-    cached=$build/bench/cache/${source##*/}-$(stat -Lc %s-%Y "$source")-$1
+    cached=$CACHE/${source##*/}-$(stat -Lc %s-%Y "$source")-$1
     if [[ ! -f $cached.digest ]]; then
         note "preparing 1/$1 of $source"
         mkdir -p "${cached%/*}"
@@ -170,7 +173,7 @@ results_start() {
             "with ${OPTIONS:-its defaults}; lowntfs-3g with $NTFS_OPTIONS; $NAMES names."
         echo "# Images on $(findmnt -no FSTYPE -T "$scratch" | tail -n 1)," \
             "or on $(findmnt -no FSTYPE -T "$disk_scratch" | tail -n 1) where it says disk."
-        ((SHRINK == 1)) || echo "# A trial at 1/$SHRINK of every size: the targets do not apply."
+        ((SHRINK == 1)) || echo "# A trial at 1/$SHRINK of every size."
     } >"$results"
     results_add "${@:2}"
     ticks_at_start=$(head -n 1 /proc/stat)

@@ -10,6 +10,7 @@
 
 enum {
     BLOCKS_PER_CHUNK = CHUNK_BYTES / BLOCK_BYTES,
+    EXTENT_BYTES = 100,
     READ_SEED = 1,
     OVERWRITE_SEED = 2,
 };
@@ -68,13 +69,36 @@ void large_read_block(int fd, uint64_t block)
     expect(block, buffer, original(block), BLOCK_BYTES);
 }
 
+static void write_chunks(struct job *job, int flags)
+{
+    uint64_t done = 0;
+    timer_start(job);
+    int fd = large_open(job, O_WRONLY | O_CREAT | O_EXCL | flags);
+    for (; timer_allows(job, done); done++)
+        write_at(fd, done * BLOCKS_PER_CHUNK, pattern_content(done), CHUNK_BYTES);
+    sync_and_close(fd);
+    timer_report(job, done);
+}
+
 void job_write(struct job *job)
+{
+    write_chunks(job, 0);
+}
+
+/* FUSE asks for no alignment. */
+void job_write_direct(struct job *job)
+{
+    write_chunks(job, O_DIRECT);
+}
+
+/* The pieces are small so that many extents take little room. */
+void job_write_extents(struct job *job)
 {
     uint64_t done = 0;
     timer_start(job);
     int fd = large_open(job, O_WRONLY | O_CREAT | O_EXCL);
     for (; timer_allows(job, done); done++)
-        write_at(fd, done * BLOCKS_PER_CHUNK, pattern_content(done), CHUNK_BYTES);
+        write_at(fd, 2 * done, pattern_content(done), EXTENT_BYTES);
     sync_and_close(fd);
     timer_report(job, done);
 }

@@ -1,35 +1,22 @@
 /*
- * Latency under sustained creates. Prints, for the creator and then for a concurrent reader, the
- * number of operations and their median, 99.9th percentile and worst time in microseconds.
- *
- * The reader uses O_DIRECT, so that the page cache answers none of its reads. It pauses between
- * them, so that it measures the daemon's stalls without competing for a core.
+ * How long single operations take. Each job here prints the number of operations, and their median,
+ * 99.9th percentile and worst time in microseconds.
  */
 #include "workload.h"
 
 #include <err.h>
 #include <fcntl.h>
-#include <pthread.h>
-#include <stdatomic.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-enum {
-    READER_PAUSE_MICROSECONDS = 200,
-};
 
 struct samples {
     double *seconds;
     size_t count, capacity;
 };
 
-struct reader {
-    int fd;
-    uint64_t blocks;
-    atomic_bool stop;
-    struct samples samples;
-};
+static volatile sig_atomic_t stopping;
 
 static void samples_add(struct samples *samples, double seconds)
 {
@@ -49,41 +36,21 @@ static int ascending(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-static void samples_print_and_free(struct samples *samples, char end)
+static void samples_print_and_free(struct samples *samples)
 {
     double *seconds = samples->seconds;
     size_t count = samples->count;
     if (count == 0)
         errx(1, "nothing was measured");
     qsort(seconds, count, sizeof *seconds, ascending);
-    printf("%zu %.1f %.1f %.1f%c", count, 1e6 * seconds[count / 2],
-           1e6 * seconds[count * 999 / 1000], 1e6 * seconds[count - 1], end);
+    printf("%zu %.1f %.1f %.1f\n", count, 1e6 * seconds[count / 2],
+           1e6 * seconds[count * 999 / 1000], 1e6 * seconds[count - 1]);
     free(seconds);
 }
 
-static void *read_until_stopped(void *argument)
+void job_time_creates(struct job *job)
 {
-    struct reader *reader = argument;
-    do {
-        double start = timer_now();
-        large_read_block(reader->fd, pattern_scramble(reader->samples.count) % reader->blocks);
-        samples_add(&reader->samples, timer_now() - start);
-        usleep(READER_PAUSE_MICROSECONDS);
-    } while (!atomic_load(&reader->stop));
-    return NULL;
-}
-
-void job_latency(struct job *job)
-{
-    struct reader reader = {.fd = large_open(job, O_RDONLY | O_DIRECT),
-                            .blocks = job->population * (CHUNK_BYTES / BLOCK_BYTES)};
     struct samples creates = {0};
-    pthread_t thread;
-    if (reader.blocks == 0)
-        errx(2, "give the large file's size with -e");
-    if (pthread_create(&thread, NULL, read_until_stopped, &reader) != 0)
-        errx(1, "cannot start the reader");
-
     timer_start(job);
     while (timer_allows(job, creates.count)) {
         double start = timer_now();
@@ -91,9 +58,37 @@ void job_latency(struct job *job)
         samples_add(&creates, timer_now() - start);
     }
     timer_settle(job);
-    atomic_store(&reader.stop, true);
-    pthread_join(thread, NULL);
-    close(reader.fd);
-    samples_print_and_free(&creates, ' ');
-    samples_print_and_free(&reader.samples, '\n');
+    samples_print_and_free(&creates);
+}
+
+static void stop_probing(int signal_number)
+{
+    (void)signal_number;
+    stopping = 1;
+}
+
+/*
+ * The probe uses O_DIRECT, so that the page cache answers none of its reads. It pauses between
+ * them, so that it measures the daemon's stalls without competing for a core. Its first line says
+ * that it is under way.
+ */
+void job_probe(struct job *job)
+{
+    uint64_t blocks = job->population * (CHUNK_BYTES / BLOCK_BYTES);
+    struct samples reads = {0};
+    if (blocks == 0)
+        errx(2, "give the large file's size with -e");
+    int fd = large_open(job, O_RDONLY | O_DIRECT);
+    signal(SIGTERM, stop_probing);
+    large_read_block(fd, 0);
+    puts("reading");
+    fflush(stdout);
+    do {
+        double start = timer_now();
+        large_read_block(fd, pattern_scramble(reads.count) % blocks);
+        samples_add(&reads, timer_now() - start);
+        usleep((useconds_t)job->count);
+    } while (!stopping);
+    close(fd);
+    samples_print_and_free(&reads);
 }

@@ -25,15 +25,28 @@ static const struct {
     {"fsync", job_fsync_small, true, "the same, with an fsync of each"},
     {"read-small", job_read_small, true, "read COUNT of them, in random order"},
     {"write", job_write, true, "write a large file of COUNT MiB"},
+    {"write-direct", job_write_direct, true, "the same, with O_DIRECT"},
+    {"write-extents", job_write_extents, true, "write one of COUNT small extents"},
     {"read", job_read, true, "read COUNT MiB of it, in order"},
     {"random-read", job_random_read, true, "read COUNT of its blocks"},
     {"random-write", job_random_write, true, "overwrite COUNT of its blocks"},
     {"check-overwrites", job_check_overwrites, true, "check it after COUNT overwrites"},
-    {"latency", job_latency, true, "add COUNT empty files while reading it"},
+    {"probe", job_probe, true, "time a read of it every COUNT microseconds, until SIGTERM"},
+    {"time-creates", job_time_creates, true, "add COUNT empty files, and time each"},
+    {"scatter", job_scatter, true, "fill the image with small files, and delete every second"},
+    {"scatter-mixed", job_scatter_mixed, true, "the same with mixed sizes, and a random half"},
+    {"fill", job_fill, true, "append COUNT bytes at a time to the large file, while they fit"},
+    {"write-text", job_write_text, true, "BYTES: add COUNT files of text, without a sync"},
+    {"append-text", job_append_text, true, "append COUNT lines to them in turn, without a sync"},
+    {"fsync-together", job_fsync_together, true, "FLUSHED: write and fsync in COUNT processes"},
+    {"last-commit", job_last_commit, false, "IMAGE: print the number of its last commit"},
+    {"await-commit", job_await_commit, false, "IMAGE NUMBER: wait for a later one"},
+    {"await-rest", job_await_rest, true, "IMAGE: sync until that makes no more commits"},
     {"sample-tar", job_sample_tar, false, "filter a tar stream to one directory in COUNT"},
+    {"empty-tar", job_empty_tar, false, "print a tar stream of COUNT empty files"},
     {"digest-tar", job_digest_tar, false, "print a tar stream's files, bytes and hash"},
     {"digest-tree", job_digest_tree, false, "print the same for DIR"},
-    {"command", job_command, false, "time COMMAND as COUNT operations"},
+    {"command", job_command, false, "COMMAND...: time it as COUNT operations"},
     {"await-mount", job_await_mount, false, "print the time of day when DIR is mounted"},
 };
 
@@ -41,7 +54,7 @@ static const size_t job_count = sizeof jobs / sizeof *jobs;
 
 static _Noreturn void usage(void)
 {
-    fputs("Usage: workload [OPTIONS] JOB [COMMAND...]\n"
+    fputs("Usage: workload [OPTIONS] JOB [ARGUMENTS...]\n"
           "  -d DIR      where to work\n"
           "  -n COUNT    operations to do\n"
           "  -e NUMBER   files, or MiB of the large file, that exist already\n"
@@ -61,6 +74,19 @@ static uint64_t number(const char *text)
     if (end == text || *end || value > INT32_MAX)
         errx(2, "'%s' is not a whole number below 2^31", text);
     return value;
+}
+
+const char *job_argument(const struct job *job, int index)
+{
+    for (int i = 0; i <= index; i++)
+        if (!job->arguments[i])
+            usage();
+    return job->arguments[index];
+}
+
+uint64_t job_number(const struct job *job, int index)
+{
+    return number(job_argument(job, index));
 }
 
 static void parse_options(int argc, char **argv, struct job *job)
@@ -91,7 +117,7 @@ static void parse_options(int argc, char **argv, struct job *job)
     }
     if (optind == argc)
         usage();
-    job->command = argv + optind + 1;
+    job->arguments = argv + optind + 1;
 }
 
 int main(int argc, char **argv)

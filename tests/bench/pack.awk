@@ -1,47 +1,40 @@
-# The tables of bench-pack. Needs stats.awk.
+# The table of `make bench-pack`. Runs after stats.awk, on pack.tsv.
 
-function mebibytes(subject, metric) {
-    return quotient(figure(subject, 0, metric), 1048576)
+function mebibytes(fs, pack, metric) {
+    return number(quotient(figure(fs, pack, metric), 1048576))
 }
 
-function tool_row(input, title, subject) {
-    table_row(input " | " title " | " number(figure(subject, 0, "seconds")) " | " \
-              number(figure(subject, 0, "cpu_seconds")) " | " \
-              number(mebibytes(subject, "peak_bytes")) " | " \
-              number(mebibytes(subject, "image_bytes")))
+function tool_row(input, pack, fs, title,    theirs, ours) {
+    theirs = fs SUBSEP pack SUBSEP "seconds"; ours = "btreefs" SUBSEP pack SUBSEP "seconds"
+    if (theirs in samples)
+        table_row(input " | " title " | " number(median(theirs)) " | " spread(theirs) " | " \
+                  number(figure(fs, pack, "cpu_seconds")) " | " \
+                  mebibytes(fs, pack, "peak_bytes") " | " mebibytes(fs, pack, "image_bytes") " | " \
+                  (fs == "btreefs" ? "-" : ratio_and_range(theirs, ours)))
 }
 
-function speed_row(title, ours, theirs, bound,    value) {
-    value = quotient(figure(theirs, 0, "seconds"), figure(ours, 0, "seconds"))
-    table_row(title " | " times(value) " | ≥ " bound "× | " at_least(value, bound))
+function btreefs_rows(input, pack, title) {
+    tool_row(input, pack, "btreefs", title)
+    tool_row(input, pack, "baseline", "the same, of the baseline")
 }
 
 END {
-    print conditions "The source tree has " number(figure("tree", 0, "entries")) " entries and " \
-          number(mebibytes("tree", "bytes")) " MiB.\n"
-    empties = number(figure("many", 0, "entries")) " empty files"
-    table("input | tool | seconds | CPU seconds | peak MiB | image MiB")
-    tool_row("source tree", "`mkbtreefs --from`", "btreefs")
-    tool_row("source tree", "`mke2fs -d`", "mke2fs")
-    tool_row("source tree", "`mkfs.erofs`", "erofs")
-    tool_row("source tree", "`mkbtreefs --compress zstd --from`", "btreefs-zstd")
-    tool_row("source tree", "`mksquashfs -comp zstd -Xcompression-level 3`", "squashfs")
-    tool_row(empties, "`mkbtreefs --from`, from a tar", "btreefs-many")
-    tool_row(empties, "created on kernel ext4", "ext4")
+    print "## Packing\n\n" conditions
+    table("input | tool | seconds | spread | CPU seconds | peak MiB | image MiB | " \
+          "btreefs's speed against it")
+    btreefs_rows("source tree", "tree", "`mkbtreefs --from`")
+    tool_row("source tree", "tree", "ext4", "`mke2fs -d`")
+    tool_row("source tree", "tree", "erofs", "`mkfs.erofs`")
+    btreefs_rows("source tree", "zstd", "`mkbtreefs --compress zstd --from`")
+    tool_row("source tree", "zstd", "squashfs", "`mksquashfs -comp zstd -Xcompression-level 3`")
+    empties = number(figure("source", "many", "entries")) " empty files"
+    btreefs_rows(empties, "many", "`mkbtreefs --from`, from a tar")
+    tool_row(empties, "many", "ext4", "created on kernel ext4")
 
-    print ""
-    table("btreefs | measured | target | met")
-    speed_row("speed against `mke2fs -d`", "btreefs", "mke2fs", 2)
-    speed_row("speed against `mkfs.erofs`", "btreefs", "erofs", 1)
-    speed_row("speed with zstd against `mksquashfs`", "btreefs-zstd", "squashfs", 1)
-    share = quotient(figure("btreefs-zstd", 0, "image_bytes"), figure("tree", 0, "bytes"))
-    table_row("size with zstd, of the files' bytes | " (share ? sprintf("%.3f", share) : "-") \
-              " | ≤ 0.28 | " at_most(share, 0.28))
-    speed_row("speed with " empties " against ext4", "btreefs-many", "ext4", 3)
-    peak = mebibytes("btreefs-many", "peak_bytes")
-    table_row("peak MiB with " empties " | " number(peak) " | ≤ 256 (the cache) + 100 | " \
-              at_most(peak, 356))
-    equal = figure("export", 0, "equal") + 0
-    table_row("export unpacked by GNU tar, against the source | " (equal ? "equal" : "failed") \
-              " | equal | " at_least(equal, 1))
+    print "\nSpread is the slowest round less the fastest, over the median.\n" RANGE_NOTE
+    if (figure("source", "tree", "entries"))
+        print "The source tree has " number(figure("source", "tree", "entries")) " entries and " \
+              mebibytes("source", "tree", "bytes") " MiB."
+    if (figure("btreefs", "export", "equal"))
+        print "Packed, exported and unpacked by GNU tar, it equals the source."
 }

@@ -20,16 +20,16 @@ void job_command(struct job *job)
     posix_spawn_file_actions_t actions;
     pid_t child;
     int status;
-    if (!job->command[0])
+    if (!job->arguments[0])
         errx(2, "no command to time");
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, STDERR_FILENO, STDOUT_FILENO);
     timer_start(job);
-    errno = posix_spawnp(&child, job->command[0], &actions, NULL, job->command, environ);
+    errno = posix_spawnp(&child, job->arguments[0], &actions, NULL, job->arguments, environ);
     if (errno || waitpid(child, &status, 0) < 0)
-        err(1, "%s", job->command[0]);
+        err(1, "%s", job->arguments[0]);
     if (status != 0)
-        errx(1, "%s failed", job->command[0]);
+        errx(1, "%s failed", job->arguments[0]);
     timer_report(job, job->count);
     posix_spawn_file_actions_destroy(&actions);
 }

@@ -9,7 +9,7 @@ tables() {
     local name program
     for name; do
         [[ -f $RESULTS/$name.tsv ]] || continue
-        if [[ $name == compare ]]; then program=compare; else program=scale; fi
+        if [[ -f $here/$name.awk ]]; then program=$name; else program=scale; fi
         awk -v part="$name" -f "$here/stats.awk" -f "$here/$program.awk" \
             "$here/rows.tsv" "$RESULTS/$name.tsv"
         echo

@@ -18,6 +18,7 @@ part_compressed() {
         for kind in tree large; do
             for readers in 1 2; do
                 for fs in btreefs squashfuse squashfuse_ll; do
+                    among "${fs/squashfuse*/squashfs}" "$FS" || continue
                     trial read_compressed "$fs" "$kind" "$readers"
                 done
             done
@@ -38,8 +39,8 @@ make_compressed_images() {
     step mksquashfs "$mnt" "$scratch/compressed.squashfs" -comp zstd -Xcompression-level 3 \
         -no-duplicates -no-xattrs -quiet -no-progress
     fs_unmount
+    record btreefs 0 image_bytes "$(image_bytes)"
     mv "$image" "$scratch/compressed.btreefs"
-    record btreefs 0 image_bytes $(($(stat -c '%b * %B' "$scratch/compressed.btreefs")))
     record squashfs 0 image_bytes "$(stat -c %s "$scratch/compressed.squashfs")"
 }
 

@@ -73,29 +73,16 @@ measure_fsck() {
     seconds=${reply[1]} kib=$(<"$scratch/rss")
     record "$fs" "$1" fsck_seconds "$seconds"
     record "$fs" "$1" fsck_rss_bytes $((kib * 1024))
-    record "$fs" "$1" image_bytes $(($(stat -c '%b * %B' "$image")))
+    record "$fs" "$1" image_bytes "$(image_bytes)"
 }
 
-# record_memory FILES TOUCHED: the daemon's peak memory in this mount, and its bound. The kernel
-# holds the inodes that the mount has touched, unless its count for all FUSE mounts is lower.
+# record_memory FILES TOUCHED: the daemon's peak memory in this mount. The kernel holds the inodes
+# that the mount has touched, unless its count for all FUSE mounts is lower.
 record_memory() {
     [[ $fs == btreefs ]] || return 0
     local held
     held=$(awk '$1 == "fuse_inode" { print $2 }' /proc/slabinfo 2>/dev/null || true)
     held=$(smaller "$2" "${held:-$2}")
     record "$fs" "$1" inodes_held "$held"
-    record "$fs" "$1" bound_bytes $(($(cache_bytes) + (32 << 20) + 32 * held))
-    record "$fs" "$1" rss_bytes $(($(awk '/^VmHWM/ { print $2 }' "/proc/$daemon/status") * 1024))
-}
-
-# The daemon's cache size: from OPTIONS, or else the default that its help gives.
-cache_bytes() {
-    local size
-    if [[ ,$OPTIONS =~ .*,cache=([0-9.]+[kKmMgG]?) ]]; then
-        size=${BASH_REMATCH[1]}
-    else
-        size=$("$BTREEFS_BIN/btreefs" --help |
-            sed -n 's/.*cache=SIZE.*default \([0-9]*[KMG]\).*/\1/p')
-    fi
-    numfmt --from=iec "${size^^}"
+    record "$fs" "$1" rss_bytes "$(daemon_peak_bytes)"
 }

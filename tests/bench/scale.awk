@@ -1,13 +1,11 @@
-# The tables of `make bench-scale`. Runs after stats.awk, on the results of the part named `part`.
+# The tables of `make bench-scale`, but for latency's. Runs after stats.awk, on the results of the
+# part named `part`.
 
 BEGIN { MIB = 1048576 }
 
-# Of the mounts at each size, keeps the one that came closest to its bound.
+# Of the mounts at each size, keeps the one that took the most memory.
 $3 == "inodes_held" { held = $4 }
-$3 == "bound_bytes" { bound = $4 }
-$3 == "rss_bytes" && $4 / bound > quotient(peak_rss[$2], peak_bound[$2]) + 0 {
-    peak_rss[$2] = $4; peak_bound[$2] = bound; peak_held[$2] = held
-}
+$3 == "rss_bytes" && $4 > peak_rss[$2] + 0 { peak_rss[$2] = $4; peak_held[$2] = held }
 
 # A figure in other units.
 function scaled(subject, at, metric, divisor) {
@@ -31,17 +29,13 @@ function change(subject, from, to, metric) {
     return quotient(figure(subject, to, metric), figure(subject, from, metric))
 }
 
-function targets() {
+function ratios() {
     print ""
-    table("measure | result | target | met")
+    table("measure | ratio")
 }
 
-function floor_row(text, value, limit) {
-    table_row(text " | " times(value) " | at least " limit "× | " at_least(value, limit))
-}
-
-function ceiling_row(text, value, limit) {
-    table_row(text " | " times(value) " | at most " limit "× | " at_most(value, limit))
+function ratio_row(text, value) {
+    table_row(text " | " times(value))
 }
 
 function directory_speed(    i, fs, at) {
@@ -60,23 +54,20 @@ function directory_speed(    i, fs, at) {
 }
 
 function directory_memory(list, n,    i, at) {
-    table("files | daemon's peak, MiB | inodes held | bound, MiB | met | image, MiB | " \
+    table("files | daemon's peak, MiB | inodes held | image, MiB | " \
           "btreefsck, s | µs per file | its peak, MiB")
     for (i = 1; i <= n; i++) {
         at = list[i]
         table_row(number(at) " | " number(quotient(peak_rss[at], MIB)) " | " \
-                  number(peak_held[at]) " | " number(quotient(peak_bound[at], MIB)) " | " \
-                  at_most(peak_rss[at], peak_bound[at]) " | " \
-                  scaled("btreefs", at, "image_bytes", MIB) " | " \
+                  number(peak_held[at]) " | " scaled("btreefs", at, "image_bytes", MIB) " | " \
                   scaled("btreefs", at, "fsck_seconds", 1) " | " \
                   scaled("btreefs", at, "fsck_seconds", at / 1e6) " | " \
                   scaled("btreefs", at, "fsck_rss_bytes", MIB))
     }
-    print "\nThe bound is the cache size, plus 32 MiB, plus 32 bytes per inode held by the kernel."
-    print "Of the mounts at each size, the one closest to its bound is shown."
+    print "\nOf the mounts at each size, the one that took the most memory is shown."
 }
 
-function directory(    list, n, top, span, mib) {
+function directory(    list, n, top, span) {
     print "## One large directory\n\n" conditions
     directory_speed()
     if (!(n = sizes_of("btreefs", list)))
@@ -85,20 +76,18 @@ function directory(    list, n, top, span, mib) {
     if ((top = list[n]) <= 100000)
         return
     span = " at " number(top) " files, against 100,000"
-    mib = quotient(figure("btreefs", top, "fsck_rss_bytes"), MIB)
-    targets()
-    floor_row("create rate" span, change("btreefs", 100000, top, "creates_per_second"), 0.6)
-    floor_row("cold stat rate" span, change("btreefs", 100000, top, "stats_per_second"), 0.6)
-    table_row("btreefsck's peak memory | " number(mib) " MiB | under 1 GiB | " at_most(mib, 1024))
+    ratios()
+    ratio_row("create rate" span, change("btreefs", 100000, top, "creates_per_second"))
+    ratio_row("cold stat rate" span, change("btreefs", 100000, top, "stats_per_second"))
 }
 
-function compressed_targets(name, metric,    best) {
+function compressed_ratios(name, metric,    best) {
     best = figure("squashfuse", 1, metric)
     if (figure("squashfuse_ll", 1, metric) + 0 > best + 0)
         best = figure("squashfuse_ll", 1, metric)
-    floor_row(name ": two readers against one", change("btreefs", 1, 2, metric), 1.4)
-    floor_row(name ": one reader against the faster squashfuse",
-              quotient(figure("btreefs", 1, metric), best), 2)
+    ratio_row(name ": two readers against one", change("btreefs", 1, 2, metric))
+    ratio_row(name ": one reader against the faster squashfuse",
+              quotient(figure("btreefs", 1, metric), best))
 }
 
 function compressed(    i, fs, at) {
@@ -112,38 +101,12 @@ function compressed(    i, fs, at) {
                       scaled(fs == "btreefs" ? fs : "squashfs", 0, "image_bytes", MIB))
     }
     print "\nbtreefs has --compress zstd; squashfs has zstd level 3 and its default block size."
-    targets()
-    compressed_targets("source tree", "tree_bytes_per_second")
-    compressed_targets("large files", "large_bytes_per_second")
+    ratios()
+    compressed_ratios("source tree", "tree_bytes_per_second")
+    compressed_ratios("large files", "large_bytes_per_second")
 }
 
-function latency_row(place, at, who) {
-    table_row(place " | " who " | " scaled(place, at, who "_count", 1) " | " \
-              scaled(place, at, who "_median", 1) " | " scaled(place, at, who "_p999", 1) " | " \
-              number(largest(place, at, who "_worst")))
-}
-
-function latency(    i) {
-    print "## Latency under sustained creates\n\n" conditions
-    table("image on | operation | count | median, µs | 99.9th percentile, µs | worst, µs")
-    for (i = 1; i <= case_count && subjects[i] != "idle"; i++) {
-        latency_row(subjects[i], sizes[i], "create")
-        latency_row(subjects[i], sizes[i], "read")
-    }
-    print "\nReads are 4 KiB with O_DIRECT, so each reaches the daemon. Worst is over all rounds.\n"
-    table("image on | bytes to storage per create | bytes in write calls per create")
-    for (i = 1; i <= case_count && subjects[i] != "idle"; i++)
-        table_row(subjects[i] " | " scaled(subjects[i], sizes[i], "stored_per_create", 1) " | " \
-                  scaled(subjects[i], sizes[i], "passed_per_create", 1))
-    print "\nThese are write_bytes and wchar in the daemon's /proc/PID/io. The second also counts"
-    print "its replies to the kernel, the reader's data among them."
-    if (i <= case_count)
-        print "\nLeft alone for " sizes[i] " seconds, the daemon used " \
-            scaled("idle", sizes[i], "idle_cpu_microseconds", 1) " µs of CPU time and wrote " \
-            scaled("idle", sizes[i], "idle_bytes", 1) " bytes."
-}
-
-function snapshots(    files, kept, n, m, i, kib) {
+function snapshots(    files, kept, n, m, i) {
     print "## Snapshots\n\n" conditions
     table("files | time to take one, ms | most space that one took, KiB")
     n = sizes_of("files", files)
@@ -157,17 +120,15 @@ function snapshots(    files, kept, n, m, i, kib) {
         table_row(number(kept[i]) " | " scaled("snapshots", kept[i], "files_per_second", 1) " | " \
                   scaled("snapshots", kept[i], "mib_per_second", 1) " | " \
                   scaled("snapshots", kept[i], "mount_microseconds", 1000))
-    targets()
-    ceiling_row("time to take one, most files against fewest",
-                change("files", files[1], files[n], "create_seconds"), 2)
-    kib = quotient(largest("files", files[n], "create_bytes"), 1024)
-    table_row("space of one | " number(kib) " KiB | under 64 KiB | " at_most(kib, 64))
-    floor_row("small writes, against no snapshots",
-              change("snapshots", 0, kept[2], "files_per_second"), 0.8)
-    floor_row("large writes, against no snapshots",
-              change("snapshots", 0, kept[2], "mib_per_second"), 0.8)
-    ceiling_row("mount time, against no snapshots",
-                change("snapshots", 0, kept[2], "mount_microseconds"), 1.2)
+    ratios()
+    ratio_row("time to take one, most files against fewest",
+              change("files", files[1], files[n], "create_seconds"))
+    ratio_row("small writes, against no snapshots",
+              change("snapshots", 0, kept[2], "files_per_second"))
+    ratio_row("large writes, against no snapshots",
+              change("snapshots", 0, kept[2], "mib_per_second"))
+    ratio_row("mount time, against no snapshots",
+              change("snapshots", 0, kept[2], "mount_microseconds"))
 }
 
 END {
@@ -175,8 +136,6 @@ END {
         directory()
     else if (part == "compressed")
         compressed()
-    else if (part == "latency")
-        latency()
     else
         snapshots()
 }

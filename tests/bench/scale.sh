@@ -5,10 +5,14 @@
 set -euo pipefail
 source "$(dirname "$0")/settings.sh"
 source "$here/harness.sh"
+source "$here/peers.sh"
 source "$here/filesystems.sh"
 source "$here/scale-directory.sh"
 source "$here/scale-compressed.sh"
 source "$here/scale-latency.sh"
+source "$here/latency-waits.sh"
+source "$here/latency-space.sh"
+source "$here/latency-compression.sh"
 source "$here/scale-snapshots.sh"
 
 # record SUBJECT SIZE METRIC VALUE

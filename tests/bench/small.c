@@ -7,10 +7,6 @@
 #include <string.h>
 #include <unistd.h>
 
-enum {
-    SMALL_BYTES = 1500,
-};
-
 static void write_files(struct job *job, bool sync_each)
 {
     uint64_t done = 0;

@@ -1,11 +1,14 @@
 # What the reports share: samples and their medians, number formats, and the files' common lines.
 
-BEGIN { FS = "\t" }
+BEGIN {
+    FS = "\t"
+    RANGE_NOTE = "After a ratio, in brackets: the lowest and the highest that one round gave."
+}
 
 FILENAME ~ /rows\.tsv$/ {
     if (!/^#/) {
         rows[++row_count] = $1
-        unit[$1] = $2; peer[$1] = $3; target[$1] = $4; ext4_target[$1] = $5; label[$1] = $6
+        unit[$1] = $2; plain_row[$1] = $4 == "-" ? $1 : $4; label[$1] = $5
     }
     next
 }
@@ -24,7 +27,7 @@ NF == 7 {
     measured[$2] = 1
 }
 
-# The parts of bench-scale: subject, size, metric, value.
+# bench-pack and the parts of bench-scale: subject, size, metric, value.
 NF == 4 {
     add($1 SUBSEP $2 SUBSEP $3, $4)
     if (!(($1, $2) in known)) {
@@ -34,11 +37,11 @@ NF == 4 {
     }
 }
 
-# Keeps each key's samples in ascending order.
+# Keeps each key's samples in ascending order, and in `by_round` as they came.
 function add(key, value,    i) {
     for (i = ++samples[key]; i > 1 && sample[key, i - 1] > value + 0; i--)
         sample[key, i] = sample[key, i - 1]
-    sample[key, i] = value + 0
+    sample[key, i] = by_round[key, samples[key]] = value + 0
 }
 
 # "" stands for a figure that was not measured, here and in the functions below.
@@ -57,10 +60,13 @@ function quotient(a, b) {
     return a == "" || b == "" || b == 0 ? "" : a / b
 }
 
-# Only btreefs has noxattr, so that row is compared with the peers' plain ls -l.
+# The key of what btreefs's figure in a row of `make bench` is compared with.
+function peer_key(row, other) {
+    return (other == "baseline" ? row : plain_row[row]) SUBSEP other
+}
+
 function ratio(row, other) {
-    return quotient(median(row SUBSEP "btreefs"),
-                    median((row == "ls-noxattr" ? "ls" : row) SUBSEP other))
+    return quotient(median(row SUBSEP "btreefs"), median(peer_key(row, other)))
 }
 
 function number(value,    text, groups) {
@@ -77,12 +83,27 @@ function times(value) {
     return value == "" ? "-" : sprintf("%.2f×", value)
 }
 
-function at_least(value, bound) {
-    return value == "" ? "-" : value >= bound + 0 ? "yes" : "**no**"
+function spread(key) {
+    if (!median(key) || samples[key] < 2)
+        return "-"
+    return sprintf("%.0f%%", 100 * (sample[key, samples[key]] - sample[key, 1]) / median(key))
 }
 
-function at_most(value, bound) {
-    return value == "" ? "-" : value <= bound + 0 ? "yes" : "**no**"
+# The ratio of two keys' medians, and the range of their ratios within a round. A range that lies
+# on both sides of 1 is noise. Where a trial failed the rounds do not pair up, and it is left out.
+function ratio_and_range(over, under,    text, i, value, low, high) {
+    text = times(quotient(median(over), median(under)))
+    if (text == "-" || samples[over] < 2 || samples[over] != samples[under])
+        return text
+    for (i = 1; i <= samples[over]; i++) {
+        if ((value = quotient(by_round[over, i], by_round[under, i])) == "")
+            return text
+        if (i == 1 || value < low)
+            low = value
+        if (i == 1 || value > high)
+            high = value
+    }
+    return sprintf("%s (%.2f–%.2f)", text, low, high)
 }
 
 # Begins a Markdown table. Its titles, like the cells given to table_row, are joined by " | ".

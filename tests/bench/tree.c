@@ -89,14 +89,26 @@ static ssize_t input_read(struct archive *tar)
     return checked(tar, archive_read_data(tar, buffer, sizeof buffer));
 }
 
+static struct archive *output_open(void)
+{
+    struct archive *tar = archive_write_new();
+    checked(tar, archive_write_set_format_gnutar(tar));
+    checked(tar, archive_write_open_fd(tar, STDOUT_FILENO));
+    return tar;
+}
+
+static void output_close(struct archive *tar)
+{
+    checked(tar, archive_write_close(tar));
+    archive_write_free(tar);
+}
+
 /* Whole directories are kept or dropped, so the sample has the tree's files per directory. */
 void job_sample_tar(struct job *job)
 {
     if (job->count == 0)
         errx(2, "cannot keep one directory in 0");
-    struct archive *input = input_open(), *output = archive_write_new();
-    checked(output, archive_write_set_format_gnutar(output));
-    checked(output, archive_write_open_fd(output, STDOUT_FILENO));
+    struct archive *input = input_open(), *output = output_open();
     for (struct archive_entry *entry; input_next(input, &entry);) {
         const char *path = archive_entry_pathname(entry), *slash = strrchr(path, '/');
         if (XXH3_64bits(path, slash ? (size_t)(slash - path) : 0) % job->count != 0)
@@ -105,9 +117,24 @@ void job_sample_tar(struct job *job)
         for (ssize_t length; (length = input_read(input)) > 0;)
             checked(output, archive_write_data(output, buffer, (size_t)length));
     }
-    checked(output, archive_write_close(output));
-    archive_write_free(output);
+    output_close(output);
     input_close(input);
+}
+
+void job_empty_tar(struct job *job)
+{
+    struct archive *tar = output_open();
+    struct archive_entry *entry = archive_entry_new();
+    archive_entry_set_mode(entry, S_IFREG | 0644);
+    for (uint64_t i = 0; i < job->count; i++) {
+        char name[NAME_SIZE], path[sizeof "files/" + NAME_SIZE];
+        pattern_name(job, i, name);
+        snprintf(path, sizeof path, "files/%s", name);
+        archive_entry_set_pathname(entry, path);
+        checked(tar, archive_write_header(tar, entry));
+    }
+    archive_entry_free(entry);
+    output_close(tar);
 }
 
 void job_digest_tar(struct job *job)

@@ -15,6 +15,7 @@
 
 enum {
     NAME_SIZE = 24,
+    SMALL_BYTES = 1500,
     BLOCK_BYTES = 4096,
     CHUNK_BYTES = 1 << 20,
 };
@@ -27,9 +28,14 @@ struct job {
     double limit;        /* seconds after which to stop early, or 0 */
     pid_t daemon;        /* or 0 */
     bool ordered_names;
-    char **command;
+    char **arguments; /* those after the job's name */
     double started, cpu_at_start;
 };
+
+/* main.c */
+/* The job's argument at `index`, which must be there. */
+const char *job_argument(const struct job *job, int index);
+uint64_t job_number(const struct job *job, int index);
 
 /* timer.c */
 double timer_now(void);
@@ -69,16 +75,35 @@ int large_open(const struct job *job, int flags);
 /* Reads a block that has not been overwritten, and checks it. */
 void large_read_block(int fd, uint64_t block);
 void job_write(struct job *job);
+void job_write_direct(struct job *job);
+void job_write_extents(struct job *job);
 void job_read(struct job *job);
 void job_random_read(struct job *job);
 void job_random_write(struct job *job);
 void job_check_overwrites(struct job *job);
 
 /* latency.c */
-void job_latency(struct job *job);
+void job_time_creates(struct job *job);
+void job_probe(struct job *job);
+
+/* full.c: an image with no room left. */
+void job_scatter(struct job *job);
+void job_scatter_mixed(struct job *job);
+void job_fill(struct job *job);
+
+/* text.c: files that compress. */
+void job_write_text(struct job *job);
+void job_append_text(struct job *job);
+
+/* commits.c: waiting for commits. */
+void job_fsync_together(struct job *job);
+void job_last_commit(struct job *job);
+void job_await_commit(struct job *job);
+void job_await_rest(struct job *job);
 
 /* tree.c: source trees, as tar streams and as directories. */
 void job_sample_tar(struct job *job);
+void job_empty_tar(struct job *job);
 void job_digest_tar(struct job *job);
 void job_digest_tree(struct job *job);
 
