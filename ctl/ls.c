@@ -47,11 +47,11 @@ static void print_mode(mode_t mode)
     char text[] = "?rwxrwxrwx";
     text[0] = "?pc?d?b?-?l?s???"[mode >> 12 & 15];
     for (unsigned bit = 0; bit < 9; bit++)
-        if (!(mode & S_IRUSR >> bit))
+        if (!(mode & (mode_t)S_IRUSR >> bit))
             text[1 + bit] = '-';
     for (unsigned who = 0; who < 3; who++) {
         char *execute = &text[3 + 3 * who];
-        if (mode & S_ISUID >> who)
+        if (mode & (mode_t)S_ISUID >> who)
             *execute = (*execute == 'x' ? "sst" : "SST")[who];
     }
     fputs(text, stdout);

@@ -1,6 +1,6 @@
 #include "ctl/ctl.h"
 
-#include "base/farewell.h"
+#include "base/exit_status.h"
 #include "store/lock.h"
 
 #include <fcntl.h>
@@ -87,10 +87,10 @@ static int unmount(const char *path, struct error *error)
         return err == -EINVAL ? ERROR_SET(error, err, "is not a btreefs mount point")
                               : error_from(error, err);
     int committed = commit_now(mount.point);
-    int daemon = farewell_connect(&mount);
+    int daemon = exit_status_connect(&mount);
     TRY(detach(&mount, error));
 
-    err = daemon >= 0 ? farewell_wait(daemon) : wait_for_release(&mount);
+    err = daemon >= 0 ? exit_status_wait(daemon) : wait_for_release(&mount);
     if (daemon < 0 && committed)
         err = committed;
     if (err == -EBUSY)

@@ -1,4 +1,4 @@
-#include "base/farewell.h"
+#include "base/exit_status.h"
 
 #include "base/util.h"
 
@@ -23,48 +23,48 @@ static struct sockaddr_un address_of(const char *image, const char *point)
     return address;
 }
 
-void farewell_open(struct farewell *farewell, const char *image, const char *point)
+void exit_status_listen(struct exit_status *status, const char *image, const char *point)
 {
     struct sockaddr_un address = address_of(image, point);
-    *farewell = (struct farewell){
+    *status = (struct exit_status){
         .socket = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)};
-    if (farewell->socket < 0)
+    if (status->socket < 0)
         return;
     /* The previous daemon for this mount point may be a moment from letting go of the name. */
     for (int attempt = 0; attempt < 50; attempt++) {
-        if (bind(farewell->socket, (struct sockaddr *)&address, sizeof address) == 0 &&
-            listen(farewell->socket, SOMAXCONN) == 0)
+        if (bind(status->socket, (struct sockaddr *)&address, sizeof address) == 0 &&
+            listen(status->socket, SOMAXCONN) == 0)
             return;
         nanosleep(&(struct timespec){.tv_nsec = 2000000}, NULL);
     }
-    close(farewell->socket);
-    farewell->socket = -1;
+    close(status->socket);
+    status->socket = -1;
 }
 
-void farewell_begin(struct farewell *farewell)
+void exit_status_begin(struct exit_status *status)
 {
-    if (farewell->socket < 0)
+    if (status->socket < 0)
         return;
-    for (int fd; farewell->count < FAREWELL_MAX_LISTENERS &&
-                 (fd = accept4(farewell->socket, NULL, NULL, SOCK_CLOEXEC)) >= 0;) {
+    for (int fd; status->count < EXIT_STATUS_MAX_WAITERS &&
+                 (fd = accept4(status->socket, NULL, NULL, SOCK_CLOEXEC)) >= 0;) {
         /* Those who found the mount busy have hung up since. */
         if (send(fd, &(int){0}, sizeof(int), MSG_NOSIGNAL) > 0)
-            farewell->listeners[farewell->count++] = fd;
+            status->waiters[status->count++] = fd;
         else
             close(fd);
     }
-    close(farewell->socket);
+    close(status->socket);
 }
 
-void farewell_end(struct farewell *farewell, int outcome)
+void exit_status_send(struct exit_status *status, int outcome)
 {
-    for (int i = 0; i < farewell->count; i++) {
-        send(farewell->listeners[i], &outcome, sizeof outcome, MSG_NOSIGNAL);
-        close(farewell->listeners[i]);
+    for (int i = 0; i < status->count; i++) {
+        send(status->waiters[i], &outcome, sizeof outcome, MSG_NOSIGNAL);
+        close(status->waiters[i]);
     }
 }
 
-int farewell_connect(const struct mount_info *mount)
+int exit_status_connect(const struct mount_info *mount)
 {
     struct sockaddr_un address = address_of(mount->image, mount->point);
     int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
@@ -88,7 +88,7 @@ static int receive(int fd, int timeout_ms)
     return recv(fd, &word, sizeof word, 0) == sizeof word ? word : -ECONNRESET;
 }
 
-int farewell_wait(int fd)
+int exit_status_wait(int fd)
 {
     int outcome = receive(fd, BEGIN_TIMEOUT_MS);
     if (outcome == 0)
