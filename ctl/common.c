@@ -1,9 +1,9 @@
 #include "ctl/ctl.h"
 
-#include "base/mounts.h"
 #include "base/report.h"
 #include "history/snapshot.h"
 #include "names/path.h"
+#include "store/holder.h"
 #include "volume/volume.h"
 
 #include <fcntl.h>
@@ -65,6 +65,9 @@ int ctl_target_open(struct ctl_target *target, const char *name, enum store_mode
         report_error("%s: is a directory, but not a btreefs mount point", name);
         return -EISDIR;
     }
+    struct holder holder;
+    if (holder_find_writer(name, &holder) && (target->fd = holder_open_mount(&holder)) >= 0)
+        return 0;
     return ctl_open(name, mode, &target->volume);
 }
 

@@ -1,22 +1,11 @@
-/* The subcommands of btreefsctl, one in each file, and what they share. */
+/* What the subcommands of btreefsctl share. */
 #pragma once
 
 #include "attr/attr.h"
 #include "base/cli.h"
+#include "ctl/command.h"
 
 #include <stdlib.h>
-
-/* Each gets the arguments from its own name on, and returns the exit code. */
-int command_umount(int argc, char **argv);
-int command_tree(int argc, char **argv);
-int command_info(int argc, char **argv);
-int command_ls(int argc, char **argv);
-int command_cat(int argc, char **argv);
-int command_import(int argc, char **argv);
-int command_export(int argc, char **argv);
-int command_resize(int argc, char **argv);
-int command_compact(int argc, char **argv);
-int command_snapshot(int argc, char **argv);
 
 /* Exits with a usage error unless between `least` and `most` operands follow the options. */
 void ctl_expect_operands(const struct cli *cli, int argc, int least, int most, const char *names);
@@ -40,6 +29,7 @@ struct ctl_target {
     int fd;                /* for the ioctls of mount/control.h */
 };
 
+/* An image that is mounted for writing is reached through its mount. */
 int ctl_target_open(struct ctl_target *target, const char *name, enum store_mode mode);
 
 /* Returns the error of the last commit, unreported. */

@@ -1,5 +1,6 @@
 #include "ctl/ctl.h"
 
+#include "base/mounts.h"
 #include "base/quote.h"
 #include "base/report.h"
 #include "history/diff.h"
@@ -228,13 +229,17 @@ int command_snapshot(int argc, char **argv)
     if (request.name && !snapshot_name_is_valid(request.name))
         return ctl_status(target, snapshot_explain(-EINVAL, request.name, &request.error),
                           &request.error);
-    if (ctl_target_open(&request.target, target, action->mode) != 0)
+    struct mount_info mount;
+    if (!action->on_mount && mounts_find_point(target, &mount) == 0) {
+        report_error("%s: %s works on an image; unmount it first with 'btreefsctl umount'", target,
+                     action->name);
         return EXIT_FAILURE;
-    int err = request.target.volume || action->on_mount
-                  ? action->run(&request)
-                  : ERROR_SET(&request.error, -EBUSY,
-                              "%s works on an image; unmount it first with 'btreefsctl umount'",
-                              action->name);
+    }
+    request.target.name = target;
+    if ((action->on_mount ? ctl_target_open(&request.target, target, action->mode)
+                          : ctl_open(target, action->mode, &request.target.volume)) != 0)
+        return EXIT_FAILURE;
+    int err = action->run(&request);
     int closed = ctl_target_close(&request.target);
     return ctl_status(target, err ? err : error_from(&request.error, closed), &request.error);
 }

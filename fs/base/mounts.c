@@ -1,58 +1,109 @@
 #include "base/mounts.h"
 
+#include "base/process.h"
 #include "base/util.h"
 
 #include <libgen.h>
-#include <mntent.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/sysmacros.h>
 
 #define MOUNT_TYPE "fuse.btreefs"
 
-static void describe(const struct mntent *entry, struct mount_info *info)
-{
-    snprintf(info->image, sizeof info->image, "%s", entry->mnt_fsname);
-    snprintf(info->point, sizeof info->point, "%s", entry->mnt_dir);
-    info->read_only = hasmntopt(entry, MNTOPT_RO) != NULL;
-    const char *owner = hasmntopt(entry, "user_id");
-    info->owner = owner ? (uid_t)strtoul(owner + strlen("user_id="), NULL, 10) : 0;
-}
+/* A mountinfo file, and the line last read from it; see proc(5). */
+struct table {
+    FILE *file;
+    char *line;
+    size_t capacity;
+    unsigned long id;
+    bool is_btreefs;
+    struct mount_info mount;
+};
 
-bool is_same_file(const char *path, const struct stat *file)
+/* Takes the next field off a line, and undoes its octal escapes. */
+static const char *next_field(char **rest)
 {
-    struct stat other;
-    if (stat(path, &other) != 0)
-        return false;
-    if (S_ISBLK(file->st_mode))
-        return S_ISBLK(other.st_mode) && other.st_rdev == file->st_rdev;
-    return other.st_dev == file->st_dev && other.st_ino == file->st_ino;
-}
-
-/* Searches by mount point, where the topmost mount counts, or else by image. */
-static bool search(const char *point, const struct stat *image, struct mount_info *info)
-{
-    FILE *table = setmntent("/proc/self/mounts", "re");
-    if (!table)
-        return false;
-    bool found = false;
-    struct mntent entry;
-    char line[9 * PATH_MAX];
-    while (getmntent_r(table, &entry, line, sizeof line)) {
-        bool ours = strcmp(entry.mnt_type, MOUNT_TYPE) == 0;
-        if (point ? strcmp(entry.mnt_dir, point) == 0
-                  : ours && is_same_file(entry.mnt_fsname, image)) {
-            found = ours;
-            describe(&entry, info);
+    char *field = strsep(rest, " \n"), *out = field;
+    if (!field)
+        return "";
+    for (const char *in = field; *in; out++) {
+        if (in[0] == '\\' && strspn(in + 1, "01234567") >= 3) {
+            *out = (char)((in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0'));
+            in += 4;
+        } else {
+            *out = *in++;
         }
     }
-    endmntent(table);
-    return found;
+    *out = 0;
+    return field;
 }
 
-bool mounts_find_image(const struct stat *image, struct mount_info *found)
+static bool starts_read_only(const char *options)
 {
-    return search(NULL, image, found);
+    return strncmp(options, "ro", 2) == 0;
+}
+
+/* Closes the table at its end, so read on until then. */
+static bool next_mount(struct table *table)
+{
+    if (!table->file)
+        return false;
+    if (getline(&table->line, &table->capacity, table->file) < 0) {
+        free(table->line);
+        fclose(table->file);
+        return false;
+    }
+    struct mount_info *mount = &table->mount;
+    char *rest = table->line, *colon;
+    table->id = strtoul(next_field(&rest), NULL, 10);
+    next_field(&rest); /* the parent's id */
+    unsigned high = (unsigned)strtoul(next_field(&rest), &colon, 10);
+    mount->device = makedev(high, *colon ? (unsigned)strtoul(colon + 1, NULL, 10) : 0);
+    mount->whole = strcmp(next_field(&rest), "/") == 0;
+    snprintf(mount->point, sizeof mount->point, "%s", next_field(&rest));
+    mount->read_only = starts_read_only(next_field(&rest));
+    while (rest && strcmp(next_field(&rest), "-") != 0)
+        continue;
+    table->is_btreefs = strcmp(next_field(&rest), MOUNT_TYPE) == 0;
+    snprintf(mount->image, sizeof mount->image, "%s", next_field(&rest));
+    const char *options = next_field(&rest), *owner = strstr(options, ",user_id=");
+    mount->read_only |= starts_read_only(options);
+    mount->owner = owner ? (uid_t)strtoul(strchr(owner, '=') + 1, NULL, 10) : 0;
+    return true;
+}
+
+unsigned mounts_search(pid_t pid,
+                       bool (*accept)(const struct mount_info *mount, const void *context),
+                       const void *context, struct mount_info *found)
+{
+    unsigned count = 0;
+    for (struct table table = {.file = process_open(pid, "mountinfo")}; next_mount(&table);)
+        if (table.is_btreefs && accept(&table.mount, context) && count++ == 0)
+            *found = table.mount;
+    return count;
+}
+
+static bool is_of_image(const struct mount_info *mount, const void *image)
+{
+    return mount->whole && is_same_file(mount->image, image);
+}
+
+unsigned mounts_find_image(const struct stat *image, struct mount_info *found)
+{
+    return mounts_search(0, is_of_image, image, found);
+}
+
+/* The topmost mount counts. Returns -ENOENT if nothing at all is mounted there. */
+static int look_up(const char *point, struct mount_info *found)
+{
+    int err = -ENOENT;
+    for (struct table table = {.file = process_open(0, "mountinfo")}; next_mount(&table);) {
+        if (strcmp(table.mount.point, point) == 0) {
+            err = table.is_btreefs ? 0 : -EINVAL;
+            *found = table.mount;
+        }
+    }
+    return err;
 }
 
 /* A dead or foreign mount refuses to be looked at, but its parent directory still resolves. */
@@ -69,11 +120,27 @@ static int resolve_by_parent(const char *path, char *resolved)
 
 int mounts_find_point(const char *path, struct mount_info *found)
 {
+    /* Resolving a path can hang on a mount whose daemon does, so first take it as it is. */
+    int err = look_up(path, found);
+    if (err != -ENOENT)
+        return err;
     char resolved[PATH_MAX];
     if (!realpath(path, resolved)) {
         if (errno != ENOTCONN && errno != EACCES)
             return last_error();
         TRY(resolve_by_parent(path, resolved));
     }
-    return search(resolved, NULL, found) ? 0 : -EINVAL;
+    return look_up(resolved, found) == 0 ? 0 : -EINVAL;
+}
+
+dev_t mounts_device_of(int fd)
+{
+    char name[32];
+    snprintf(name, sizeof name, "fdinfo/%d", fd);
+    const long id = process_number(0, name, "mnt_id:");
+    dev_t device = 0;
+    for (struct table table = {.file = process_open(0, "mountinfo")}; next_mount(&table);)
+        if (id >= 0 && table.id == (unsigned long)id)
+            device = table.mount.device;
+    return device;
 }

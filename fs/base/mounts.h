@@ -1,23 +1,33 @@
-/* Finds btreefs mounts in the system's mount table, without touching the mounts themselves. */
+/* Finds btreefs mounts in the kernel's mount tables, without touching the mounts themselves. */
 #pragma once
 
+#include "base/same_file.h"
+
 #include <limits.h>
-#include <stdbool.h>
-#include <sys/stat.h>
+#include <sys/types.h>
 
 struct mount_info {
     char image[PATH_MAX];
     char point[PATH_MAX];
-    bool read_only;
+    dev_t device; /* bind mounts share it */
     uid_t owner;
+    bool read_only;
+    bool whole; /* not a bind mount of a subdirectory */
 };
 
-/* True if `path` leads to this file, or to the same block device. */
-bool is_same_file(const char *path, const struct stat *file);
+/* Counts the btreefs mounts that `accept` takes, among those that the process `pid` sees, or the
+ * caller for 0. `found` gets the first. */
+unsigned mounts_search(pid_t pid,
+                       bool (*accept)(const struct mount_info *mount, const void *context),
+                       const void *context, struct mount_info *found);
 
-/* Finds a mount of the image that `image` describes. */
-bool mounts_find_image(const struct stat *image, struct mount_info *found);
+/* Counts the whole mounts of the image that `image` describes. `found` gets the first. */
+unsigned mounts_find_image(const struct stat *image, struct mount_info *found);
 
 /* Finds the mount at `path`, also when its daemon has died. Returns 0, -EINVAL if `path` is not a
  * btreefs mount point, or why `path` cannot be resolved. */
 int mounts_find_point(const char *path, struct mount_info *found);
+
+/* The device number that /proc gives for the filesystem of an open file, or 0. On btrfs and
+ * overlayfs it is not the one that stat gives. */
+dev_t mounts_device_of(int fd);

@@ -1,0 +1,159 @@
+#include "store/holder.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+/*
+ * Reads /proc/locks or an fdinfo file, whose lines end as in
+ *
+ *     1: FLOCK  ADVISORY  WRITE 4242 fe:01:1234 0 EOF
+ *
+ * and closes it. Returns the pid of a flock on `key`, " fe:01:1234 ", or -1 if there is none.
+ */
+static pid_t find_flock(FILE *locks, const char *key)
+{
+    if (!locks)
+        return -1;
+    pid_t pid = -1;
+    for (char line[256]; pid < 0 && fgets(line, sizeof line, locks);) {
+        char *end = strstr(line, key);
+        if (!end || !strstr(line, ": FLOCK "))
+            continue;
+        *end = 0;
+        const pid_t taker = (pid_t)strtol(strrchr(line, ' '), NULL, 10);
+        pid = taker == getpid() ? -1 : taker;
+    }
+    fclose(locks);
+    return pid;
+}
+
+static bool has_flock(pid_t pid, const char *key)
+{
+    bool found = false;
+    DIR *descriptors = process_open_directory(pid, "fdinfo");
+    for (int fd; (fd = process_next_entry(descriptors)) >= 0;) {
+        char name[32];
+        snprintf(name, sizeof name, "fdinfo/%d", fd);
+        found = found || find_flock(process_open(pid, name), key) >= 0;
+    }
+    return found;
+}
+
+static pid_t find_process(int fd)
+{
+    struct stat file;
+    if (fstat(fd, &file) != 0)
+        return 0;
+    char key[64];
+    const dev_t device = mounts_device_of(fd);
+    snprintf(key, sizeof key, " %02x:%02x:%ju ", major(device), minor(device),
+             (uintmax_t)file.st_ino);
+    pid_t holder = find_flock(fopen("/proc/locks", "re"), key);
+    if (holder <= 0 || process_command(holder).text[0])
+        return holder < 0 ? 0 : holder;
+
+    /* The process that took the lock has ended, and another has inherited it. */
+    holder = 0;
+    DIR *all = opendir("/proc");
+    for (pid_t pid; (pid = process_next_entry(all)) >= 0;)
+        if (!holder && has_flock(pid, key))
+            holder = pid;
+    return holder;
+}
+
+static bool is_daemon(const char *command)
+{
+    return strncmp(command, "btreefs ", strlen("btreefs ")) == 0 ||
+           strncmp(command, "mount.", strlen("mount.")) == 0;
+}
+
+struct search {
+    pid_t pid;
+    const struct stat *image;
+};
+
+/* The daemon's own name for the image may be an alias, or mean nothing in the caller's namespace.
+ */
+static bool is_served(const struct mount_info *mount, const void *context)
+{
+    const struct search *search = context;
+    return mount->whole && (is_same_file(mount->image, search->image) ||
+                            (search->pid && process_has_open(search->pid, mount->image)));
+}
+
+void holder_find(int fd, const struct stat *image, struct holder *holder)
+{
+    *holder = (struct holder){.pid = find_process(fd), .place = HOLDER_UNMOUNTED};
+    if (holder->pid) {
+        holder->command = process_command(holder->pid);
+        if (!is_daemon(holder->command.text))
+            return; /* any mount of the image is then a dead one, or another reader's */
+    }
+    const struct search search = {holder->pid, image};
+    if (mounts_search(0, is_served, &search, &holder->mount))
+        holder->place = HOLDER_MOUNTED_HERE;
+    else if (holder->pid && mounts_search(holder->pid, is_served, &search, &holder->mount))
+        holder->place = HOLDER_MOUNTED_ELSEWHERE;
+}
+
+int holder_explain(const struct holder *holder, struct error *error)
+{
+    char process[sizeof holder->command + 64] = "";
+    if (holder->pid)
+        snprintf(process, sizeof process, "process %d (%s)", holder->pid, holder->command.text);
+    const char *mode = holder->mount.read_only ? "read-only" : "read-write";
+    if (holder->place == HOLDER_MOUNTED_HERE)
+        return ERROR_SET(error, -EBUSY,
+                         "already mounted %s on %s%s%s; unmount it first with 'btreefsctl umount'",
+                         mode, holder->mount.point, holder->pid ? " and locked by " : "", process);
+    if (holder->place == HOLDER_MOUNTED_ELSEWHERE)
+        return ERROR_SET(error, -EBUSY,
+                         "already mounted %s on %s in the mount namespace of %s; unmount it there, "
+                         "or end the job or container",
+                         mode, holder->mount.point, process);
+    if (holder->pid)
+        return ERROR_SET(error, -EBUSY, "in use by another program, %s; wait for it to end",
+                         process);
+    return ERROR_SET(error, -EBUSY,
+                     "in use by another program, or mounted somewhere else: on another machine, or "
+                     "by a process that is hidden from you");
+}
+
+bool holder_find_writer(const char *path, struct holder *holder)
+{
+    struct stat image;
+    if (stat(path, &image) != 0 || !(S_ISREG(image.st_mode) || S_ISBLK(image.st_mode)))
+        return false;
+    const int fd = open(path, O_RDONLY | O_CLOEXEC);
+    const bool locked = fd >= 0 && flock(fd, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    /* An image that cannot be read, or a second node, shows no lock, but its mount is listed. */
+    const bool hidden = fd < 0 || S_ISBLK(image.st_mode);
+    if (locked || hidden)
+        holder_find(fd, &image, holder);
+    if (fd >= 0)
+        close(fd);
+    return locked || (hidden && holder->place != HOLDER_UNMOUNTED && !holder->mount.read_only);
+}
+
+int holder_open_mount(const struct holder *holder)
+{
+    if (holder->place == HOLDER_UNMOUNTED)
+        return -ENOENT;
+    char path[PATH_MAX + 32];
+    int length = 0;
+    if (holder->place == HOLDER_MOUNTED_ELSEWHERE)
+        length = snprintf(path, sizeof path, "/proc/%d/root", holder->pid);
+    snprintf(path + length, sizeof path - (size_t)length, "%s", holder->mount.point);
+    const int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
+        return last_error();
+    struct stat root;
+    if (fstat(fd, &root) == 0 && root.st_dev == holder->mount.device)
+        return fd;
+    close(fd); /* something else is mounted over it */
+    return -ENOENT;
+}
