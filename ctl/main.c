@@ -6,7 +6,7 @@ static const struct cli cli = {
     .help = "Usage: btreefsctl COMMAND [ARGUMENTS]\n"
             "Inspect and manage btreefs images and mounts.\n"
             "\n"
-            "  umount MOUNTPOINT           unmount, and wait until everything is on disk\n"
+            "  umount MOUNTPOINT|IMAGE     unmount, and wait until everything is on disk\n"
             "  info IMAGE|MOUNTPOINT       show label, UUID, space and counts\n"
             "  ls IMAGE [PATH]             list a directory\n"
             "  cat IMAGE PATH              write a file to standard output\n"
@@ -37,6 +37,8 @@ static const struct {
 int main(int argc, char **argv)
 {
     cli_start(cli.program, EXIT_FAILURE);
+    if (strncmp(basename(argv[0]), "umount.", strlen("umount.")) == 0)
+        return command_umount_helper(argc, argv);
     if (argc < 2)
         cli_usage_error(&cli, "no command given");
     for (size_t i = 0; i < COUNT_OF(commands); i++)

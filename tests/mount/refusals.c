@@ -59,10 +59,9 @@ Test(refusals, a_bad_mount_point_or_swapped_arguments)
     assert_refused(1, "nowhere: No such file", "btreefsctl umount nowhere");
 }
 
-Test(refusals, an_image_in_place_of_its_mount_point_or_the_reverse)
+Test(refusals, a_mount_point_in_place_of_its_image)
 {
     mount_new("", "");
-    sh_refused(1, "img: is an image; give its mount point", "btreefsctl umount img");
     sh_refused(8, "mnt: is a mount point, not an image", "btreefsck mnt");
 }
 
@@ -125,12 +124,23 @@ Test(refusals, a_killed_daemon_leaves_no_lock_and_its_mount_point_is_explained)
 {
     mount_new("", "");
     const pid_t daemon = daemon_pid();
-    sh("stat mnt"); /* from now on the kernel answers this by itself */
+    sh("touch mnt/file; sync mnt; stat mnt"); /* from now on the kernel answers this by itself */
     OK(kill(daemon, SIGKILL));
     await_exit(daemon);
     sh("btreefsck img; mkdir second; btreefs img second; btreefsctl umount second");
     sh_refused(1, "its daemon has gone", "btreefs img mnt");
-    sh_refused(1, "unmounted, but its daemon had died", "btreefsctl umount mnt");
+    sh_refused(1, "img has kept everything up to its last commit (1 file, ",
+               "btreefsctl umount mnt");
     mount_image("");
     unmount();
+}
+
+Test(refusals, root_is_told_when_the_mount_of_a_user_was_dead)
+{
+    isolate();
+    sh("mkbtreefs img; chown %d img mnt; as_user btreefs img mnt", USER);
+    const pid_t daemon = (pid_t)sh_number("said=$(btreefsck img 2>&1) || echo ${said#*process}");
+    OK(kill(daemon, SIGKILL));
+    await_exit(daemon);
+    sh_refused(1, "its daemon had died", "btreefsctl umount mnt");
 }
