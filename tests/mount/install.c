@@ -36,6 +36,12 @@ static void assert_system_tools_work(const char *prefix)
     sh_prints("kept", "mount -T fstab -a; mount -T fstab -a; cat mnt/file");
     FAILS(EROFS, mkdir("mnt/new", 0755));
     unmount();
+
+    /* umount picks the helper by the form of the path. */
+    foreach (point, "mnt", "$PWD/mnt", "$PWD/mnt/", "$PWD/img")
+        sh("btreefs -o commit=3600 img mnt; head -c 4M /dev/urandom | tee data >mnt/data\n"
+           "umount %s; flock -n img cp img copy; btreefsctl cat copy data | cmp - data",
+           point);
 }
 
 Test(install, mkfs_fsck_mount_and_fstab_work_after_make_install)
@@ -69,6 +75,58 @@ Test(install, a_user_can_mount_an_fstab_line_that_allows_it)
                       "btreefsctl ls img");
 }
 
+Test(install, umount_fails_if_the_last_commit_does)
+{
+    sh(MAKE STAGED "install; mkbtreefs --owner %d:%d img; chown %d img mnt", USER, USER, USER);
+    boot_from_stage();
+    foreach (who, "", "as_user")
+        foreach (point, "mnt", "$PWD/mnt") {
+            sh("%s btreefs -o commit=3600 img mnt; %s touch mnt/lost", who, who);
+            sh("%s prlimit --pid %d --fsize=0", who, daemon_pid());
+            sh_refused(32, "mnt: unmounted, but the last commit failed", "%s umount %s", who,
+                       point);
+            sh_prints("", "fails findmnt mnt; btreefsctl ls img");
+        }
+}
+
+Test(install, umount_keeps_its_flags_and_refusals)
+{
+    sh(MAKE STAGED "install; mkdir bound");
+    boot_from_stage();
+    mount_new("", "commit=3600");
+    sh_prints("", "mount --bind mnt bound; umount $PWD/bound 2>&1; fails findmnt bound");
+    sh_refused(32, "must be superuser", "as_user umount mnt");
+    const int fd = open_file("mnt/open");
+    sh_refused(32, "target is busy", "umount $PWD/mnt");
+    sh("umount -l mnt; fails findmnt mnt");
+    close(fd);
+    sh_prints("open", "btreefsctl ls img");
+    sh("btreefs img mnt; umount -f mnt; flock -n img true");
+}
+
+Test(install, umount_treats_other_fuse_filesystems_as_before)
+{
+    sh(MAKE STAGED "install");
+    boot_from_stage();
+    /* This one has no daemon, so a request to it would hang. */
+    const char *mount = "exec 7<>/dev/fuse; mount -it fuse.other -o "
+                        "fd=7,rootmode=40000,user_id=0,group_id=0 other mnt";
+    sh("%s; umount -c $PWD/mnt 7<&-; fails findmnt mnt", mount);
+    sh("%s; /sbin/umount.fuse $PWD/mnt 7<&-; fails findmnt mnt", mount);
+}
+
+Test(install, file_recognises_an_image_until_the_entry_is_uninstalled)
+{
+    sh("mkbtreefs --label 'my data' --uuid 01234567-89ab-cdef-0123-456789abcdef img\n"
+       "echo btreefs is a filesystem >text; echo '0 string other Other' | tee before >.magic\n"
+       "for round in 1 2; do " MAKE "HOME=\"$PWD\" PREFIX=\"$PWD/.local\" install; done");
+    sh_prints("btreefs image, version 1, UUID 01234567-89ab-cdef-0123-456789abcdef, label \"my "
+              "data\"\nASCII text",
+              "HOME=$PWD file -b img text 2>&1");
+    sh_prints("1", "grep -c x-btreefs .magic");
+    sh(MAKE "HOME=\"$PWD\" PREFIX=\"$PWD/.local\" uninstall; cmp before .magic");
+}
+
 Test(install, another_prefix_gets_every_file_readable_by_all_and_nothing_lands_outside)
 {
     const char *said = sh("umask 077; " MAKE STAGED "PREFIX='/my opt' install");
@@ -77,8 +135,10 @@ Test(install, another_prefix_gets_every_file_readable_by_all_and_nothing_lands_o
     sh_prints("", "find stage -xtype l -o ! -perm -444 -o ! -type l -perm /022");
     sh_prints("bin/btreefs bin/btreefsck bin/btreefsctl bin/mkbtreefs "
               "sbin/fsck.btreefs sbin/mkfs.btreefs sbin/mount.btreefs "
+              "sbin/umount.fuse sbin/umount.fuse.btreefs "
               "man1/btreefs.1 man1/btreefsck.1 man1/btreefsctl.1 man1/mkbtreefs.1 "
               "man8/fsck.btreefs.8 man8/mkfs.btreefs.8 man8/mount.btreefs.8 "
+              "man8/umount.fuse.btreefs.8 "
               "btreefs btreefsck btreefsctl fsck.btreefs mkbtreefs mkfs.btreefs",
               "cd stage/*; echo *bin/* $(cd share/man; echo */*) $(ls share/bash-completion/*)");
 }
