@@ -1,26 +1,19 @@
 /* Callbacks for attributes and statfs. */
-#include "mount/daemon.h"
+#include "mount/callbacks.h"
 
 #include "mount/privileges.h"
+#include "mount/reply.h"
 #include "mount/snapdir.h"
 #include "volume/volume.h"
 
-static void reply_attr(fuse_req_t request, fuse_ino_t node, int err, const struct attr *attr)
-{
-    if (err)
-        reply_status(request, node, err);
-    else
-        fuse_reply_attr(request, &attr->stat, CACHE_SECONDS);
-}
-
-static void on_getattr(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
+static void on_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     (void)file;
     struct attr attr;
-    reply_attr(request, node, snapdir_getattr(volume_of(request), node, &attr), &attr);
+    reply_attr(request, id, snapdir_getattr(volume_of(request), id, &attr), &attr);
 }
 
-static void on_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int fields,
+static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *wanted, int fields,
                        struct fuse_file_info *file)
 {
     static const struct {
@@ -31,8 +24,7 @@ static void on_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted,
                  {FUSE_SET_ATTR_ATIME, SET_ATIME}, {FUSE_SET_ATTR_MTIME, SET_MTIME}};
     (void)file;
     struct attr_change change = {.mode = wanted->st_mode,
-                                 .clear_mode =
-                                     privileges_must_drop() ? privileges_to_drop(request, node) : 0,
+                                 .clear_mode = privileges_lost_by_setattr(request, id),
                                  .uid = wanted->st_uid,
                                  .gid = wanted->st_gid,
                                  .size = (uint64_t)wanted->st_size,
@@ -45,13 +37,13 @@ static void on_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted,
     if (fields & FUSE_SET_ATTR_MTIME_NOW)
         change.mtime.tv_nsec = UTIME_NOW;
     struct attr attr;
-    int err = attr_set(volume_of(request), node, &change, &attr);
-    reply_attr(request, node, finish_change(request, err), &attr);
+    int err = attr_set(volume_of(request), id, &change, &attr);
+    reply_attr(request, id, reply_after_change(request, err), &attr);
 }
 
-static void on_statfs(fuse_req_t request, fuse_ino_t node)
+static void on_statfs(fuse_req_t request, fuse_ino_t id)
 {
-    (void)node;
+    (void)id;
     struct volume_info info;
     volume_info(volume_of(request), &info);
     /* There is no inode count to run out of, short of 2^32; this is how many would still fit. */

@@ -1,8 +1,10 @@
 /* Serves the ioctls of control.h. */
 #include "mount/control.h"
 
-#include "mount/daemon.h"
+#include "mount/callbacks.h"
 #include "mount/loop.h"
+#include "mount/mappings.h"
+#include "mount/reply.h"
 #include "mount/snapdir.h"
 #include "volume/volume.h"
 
@@ -44,15 +46,14 @@ static int serve(fuse_req_t request, unsigned command, union payload *payload)
         TRY(snapshot_next(volume, payload->snapshot.id, &payload->snapshot));
         return snapshot_measure(volume, &payload->snapshot);
     case CONTROL_WRITEBACKS:
-        payload->writebacks.ended = daemon_of(request)->writebacks_ended;
-        payload->writebacks.begun = daemon_of(request)->writebacks_begun;
+        mappings_count_writebacks(&payload->writebacks);
         return 0;
     default:
         return -ENOTTY;
     }
 }
 
-static void on_ioctl(fuse_req_t request, fuse_ino_t node, unsigned command, void *argument,
+static void on_ioctl(fuse_req_t request, fuse_ino_t id, unsigned command, void *argument,
                      struct fuse_file_info *file, unsigned flags, const void *in, size_t in_size,
                      size_t out_size)
 {
@@ -60,7 +61,7 @@ static void on_ioctl(fuse_req_t request, fuse_ino_t node, unsigned command, void
     (void)file;
     (void)flags;
     union payload payload;
-    if (node != ROOT_ID || in_size > sizeof payload || out_size > sizeof payload) {
+    if (id != ROOT_ID || in_size > sizeof payload || out_size > sizeof payload) {
         fuse_reply_err(request, ENOTTY);
         return;
     }
@@ -70,12 +71,12 @@ static void on_ioctl(fuse_req_t request, fuse_ino_t node, unsigned command, void
     loop_about_to_wait();
     int err = serve(request, command, &payload);
     if (err)
-        reply_status(request, node, err);
+        reply_status(request, id, err);
     else
         fuse_reply_ioctl(request, 0, &payload, out_size);
 }
 
 void control_install(struct fuse_lowlevel_ops *ops)
 {
-    ops->ioctl = on_ioctl;
+    LIBFUSE_SET_IOCTL(ops, on_ioctl);
 }

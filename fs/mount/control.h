@@ -28,19 +28,35 @@ struct control_writebacks {
 
 #define CONTROL_WRITEBACKS _IOR(CONTROL_MAGIC, 5, struct control_writebacks)
 
+/* A program that never stops storing is waited for only so long. */
+#define CONTROL_FLUSH_SECONDS 60U
+#define CONTROL_FLUSH_ROUNDS 16U
+
 /*
  * Gets what programs have stored through mappings to the daemon; `root` is the mount's root.
+ * Returns false if the daemon does not answer.
  *
- * On FUSE, syncfs starts the write-backs but need not wait for them. They queue ahead of a later
- * request, a batch at a time, so they are done once a request has passed without meeting any. A
- * program that never stops storing is waited for only so long.
+ * On FUSE, syncfs need not wait for the write-backs that it starts. They queue ahead of later
+ * requests, a batch at a time, so they are done once two requests have passed without meeting any.
+ * It also passes over files while too many are queued, so it is repeated until it starts none.
  */
-static inline void control_flush_mappings(int root)
+static inline bool control_flush_mappings(int root)
 {
-    struct control_writebacks before = {.ended = UINT64_MAX}, after;
-    syncfs(root);
-    const uint64_t deadline = clock_ns() + 60 * NS_PER_SECOND;
-    while (ioctl(root, CONTROL_WRITEBACKS, &after) == 0 && after.begun != before.ended &&
-           clock_ns() < deadline)
-        before = after;
+    const uint64_t deadline = clock_ns() + CONTROL_FLUSH_SECONDS * NS_PER_SECOND;
+    struct control_writebacks now;
+    if (ioctl(root, CONTROL_WRITEBACKS, &now) != 0)
+        return false;
+    for (unsigned round = 0; round < CONTROL_FLUSH_ROUNDS; round++) {
+        const uint64_t at_start = now.ended;
+        syncfs(root);
+        for (unsigned quiet = 0; quiet < 2 && clock_ns() < deadline;) {
+            const uint64_t before = now.ended;
+            if (ioctl(root, CONTROL_WRITEBACKS, &now) != 0)
+                return false;
+            quiet = now.begun == before ? quiet + 1 : 0;
+        }
+        if (now.begun == at_start)
+            break;
+    }
+    return true;
 }

@@ -1,125 +1,141 @@
 /* Callbacks for the contents of files. */
-#include "mount/daemon.h"
+#include "mount/callbacks.h"
 
-#include "attr/xattr.h"
 #include "data/file.h"
 #include "mount/loop.h"
+#include "mount/mappings.h"
 #include "mount/pagecache.h"
 #include "mount/privileges.h"
+#include "mount/reply.h"
 #include "names/readahead.h"
 #include "volume/volume.h"
 
 #include <fcntl.h>
 
-/* ENOSYS makes the kernel open files by itself from then on, and keep their cached pages. */
-static void on_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
+/*
+ * ENOSYS makes a kernel that has the flag `support` open by itself from then on, and keep its
+ * cached pages. But libfuse enforces allow_root at each open, and lets any read or write through.
+ */
+static void reply_open(fuse_req_t request, struct fuse_file_info *file, uint32_t support)
 {
-    (void)node;
-    (void)file;
-    fuse_reply_err(request, ENOSYS);
+    const struct daemon *daemon = daemon_of(request);
+    file->keep_cache = 1;
+    if ((daemon->kernel_flags & support) && !daemon->options.allow_root)
+        fuse_reply_err(request, ENOSYS);
+    else
+        fuse_reply_open(request, file);
 }
 
-static void on_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
+static void on_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
+{
+    (void)id;
+    /* Whoever passed /dev/fd/N may have mounted it read-write. The kernel would then let programs
+     * store through mappings, and drop the stores. */
+    const struct options *options = &daemon_of(request)->options;
+    const bool must_check = options->read_only && !options->point;
+    if (must_check && (file->flags & O_ACCMODE) != O_RDONLY)
+        fuse_reply_err(request, EROFS);
+    else
+        reply_open(request, file, must_check ? 0 : FUSE_NO_OPEN_SUPPORT);
+}
+
+static void on_opendir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
+{
+    (void)id;
+    reply_open(request, file, FUSE_NO_OPENDIR_SUPPORT);
+}
+
+static void on_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                     struct fuse_file_info *file)
 {
     (void)file;
     size_t done = 0;
     char *buffer = loop_reply_buffer();
     struct volume *volume = volume_of(request);
-    int err = size > MAX_TRANSFER ? -EINVAL
-                                  : file_read(volume, node, (uint64_t)offset, buffer, size, &done);
+    int err = size > MAX_TRANSFER ? -EINVAL : mappings_note_pages(daemon_of(request), id);
+    if (!err)
+        err = file_read(volume, id, (uint64_t)offset, buffer, size, &done);
     if (err) {
-        reply_status(request, node, err);
+        reply_status(request, id, err);
         return;
     }
     fuse_reply_buf(request, buffer, done);
     if (done < size)
-        readahead_next_file(volume, node);
+        readahead_next_file(volume, id);
 }
 
-static void on_readlink(fuse_req_t request, fuse_ino_t node)
+static void on_readlink(fuse_req_t request, fuse_ino_t id)
 {
     char target[MAX_SYMLINK + 1];
-    int err = file_readlink(volume_of(request), node, target);
+    int err = file_readlink(volume_of(request), id, target);
     if (err)
-        reply_status(request, node, err);
+        reply_status(request, id, err);
     else
         fuse_reply_readlink(request, target);
 }
 
-/* Before a buffered write the kernel has seen to this already; before a direct one it has not. */
-static int drop_privileges(fuse_req_t request, fuse_ino_t node, bool direct)
-{
-    struct volume *volume = volume_of(request);
-    size_t size;
-    if (direct && xattr_get(volume, node, "security.capability", NULL, 0, &size) == 0)
-        TRY(xattr_remove(volume, node, "security.capability"));
-    mode_t bits = privileges_must_drop() ? privileges_to_drop(request, node) : 0;
-    if (!bits)
-        return 0;
-    TRY(attr_set(volume, node, &(struct attr_change){.clear_mode = bits}, NULL));
-    /* Attributes only, for which the kernel waits for nothing; so it is safe within a request. */
-    fuse_lowlevel_notify_inval_inode(daemon_of(request)->session, node, -1, 0);
-    return 0;
-}
-
-static int write_file(fuse_req_t request, fuse_ino_t node, const char *data, size_t size,
+static int write_file(fuse_req_t request, fuse_ino_t id, const char *data, size_t size,
                       off_t offset, const struct fuse_file_info *file)
 {
     const bool direct = !file->writepage && (file->flags & O_DIRECT);
-    TRY(drop_privileges(request, node, direct));
-    TRY(file_write(volume_of(request), node, (uint64_t)offset, data, size,
+    const struct options *options = &daemon_of(request)->options;
+    TRY(mappings_note_pages(daemon_of(request), id));
+    if (!file->writepage)
+        TRY(privileges_drop_for_write(request, id, direct));
+    TRY(file_write(volume_of(request), id, (uint64_t)offset, data, size,
                    file->writepage ? WRITE_LATE : WRITE_NOW));
-    /* The kernel follows a synchronous write with FSYNC, except a direct one. */
-    if (!direct || !(file->flags & O_DSYNC))
+    /* The kernel follows a synchronous write with FSYNC, except a direct one. And it does not know
+     * of the sync option if another program made the mount. */
+    if (!(direct && (file->flags & O_DSYNC)) && !(options->sync && !options->point))
         return 0;
     loop_about_to_wait();
     return volume_sync(volume_of(request));
 }
 
-static void on_write(fuse_req_t request, fuse_ino_t node, const char *data, size_t size,
-                     off_t offset, struct fuse_file_info *file)
+static void on_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,
+                     struct fuse_file_info *file)
 {
     struct daemon *daemon = daemon_of(request);
     if (file->writepage)
-        daemon->writebacks_begun++;
-    int err = write_file(request, node, data, size, offset, file);
+        mappings_begin_writeback();
+    int err = write_file(request, id, data, size, offset, file);
     if (file->writepage)
-        daemon->writebacks_ended++;
-    if (file->writepage && inode_id_snapshot(node))
-        pagecache_discard(daemon, node);
+        mappings_end_writeback();
+    if (file->writepage && inode_id_snapshot(id))
+        pagecache_discard(daemon, id);
     if (err) {
-        reply_status(request, node, err);
+        reply_status(request, id, err);
         return;
     }
     fuse_reply_write(request, size);
     file_expect_write(daemon->volume, size);
 }
 
-static void on_fsync(fuse_req_t request, fuse_ino_t node, int data_only,
-                     struct fuse_file_info *file)
+static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *file)
 {
     (void)data_only;
     (void)file;
     loop_about_to_wait();
     int err = volume_sync(volume_of(request));
     /* Never the host's own errno: ENOSYS would make this and every later fsync succeed. */
-    reply_status(request, node, err && err != -ENOSPC ? -EIO : err);
+    reply_status(request, id, err && err != -ENOSPC && err != -ENOLINK ? -EIO : err);
 }
 
-static void on_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset, off_t length,
+static void on_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t length,
                          struct fuse_file_info *file)
 {
     (void)file;
-    int err = file_allocate(volume_of(request), node, mode, (uint64_t)offset, (uint64_t)length);
-    reply_status(request, node, finish_change(request, err));
+    int err = privileges_drop_for_fallocate(request, id);
+    if (!err)
+        err = file_allocate(volume_of(request), id, mode, (uint64_t)offset, (uint64_t)length);
+    reply_status(request, id, reply_after_change(request, err));
 }
 
 /* Locks and copy_file_range have no callback: the kernel then does them itself. */
 void files_install(struct fuse_lowlevel_ops *ops)
 {
     ops->open = on_open;
-    ops->opendir = on_open;
+    ops->opendir = on_opendir;
     ops->read = on_read;
     ops->readlink = on_readlink;
     ops->write = on_write;

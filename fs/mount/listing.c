@@ -1,7 +1,8 @@
 /* readdir. An entry's offset is its key; "." and ".." have 1 and 2, below every key. */
-#include "mount/daemon.h"
+#include "mount/callbacks.h"
 
 #include "mount/loop.h"
+#include "mount/reply.h"
 #include "mount/snapdir.h"
 #include "volume/volume.h"
 
@@ -17,10 +18,10 @@ struct listing {
 static int add_entry(void *context, const struct listed *listed)
 {
     struct listing *listing = context;
-    /* Without a node id the kernel takes just the name, number and type. */
+    /* Without an id the kernel takes just the name, number and type. */
     struct fuse_entry_param entry = {.attr = {.st_ino = listed->id, .st_mode = listed->type}};
     if (listed->attr)
-        entry_from_attr(&entry, listed->attr);
+        reply_describe(daemon_of(listing->request), listed->attr, &entry);
     char *at = listing->buffer + listing->used;
     size_t room = listing->capacity - listing->used;
     size_t size = listing->plus ? fuse_add_direntry_plus(listing->request, at, room, listed->name,

@@ -2,12 +2,16 @@
 #include "base/cli.h"
 #include "base/farewell.h"
 #include "base/report.h"
+#include "compat/libc.h"
 #include "history/snapshot.h"
 #include "mount/committer.h"
 #include "mount/loop.h"
+#include "mount/mappings.h"
 #include "mount/pagecache.h"
 #include "mount/preflight.h"
+#include "mount/reply.h"
 #include "mount/session.h"
+#include "mount/signals.h"
 #include "store/host.h"
 #include "store/lock.h"
 #include "volume/volume.h"
@@ -15,15 +19,21 @@
 #include <fcntl.h>
 #include <malloc.h>
 #include <poll.h>
-#include <signal.h>
 #include <stdlib.h>
-#include <sys/signalfd.h>
 #include <unistd.h>
+
+/* The daemon would otherwise keep its caller's locks and pipes. */
+static void close_inherited(struct options *options)
+{
+    const int first = STDERR_FILENO + 1;
+    if (!options->point)
+        options->channel = dup2(options->channel, first);
+    closefrom(options->point ? first : first + 1);
+}
 
 /* Forks. The parent exits when the child has written to the returned descriptor, or has failed. */
 static int fork_to_background(void)
 {
-    closefrom(STDERR_FILENO + 1); /* or the daemon would keep its caller's locks and pipes */
     int ends[2];
     pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
     if (child < 0) {
@@ -51,20 +61,6 @@ static void leave_terminal(int ready)
     close(ready);
 }
 
-/* Blocks the signals that end the mount, in all threads to come, and returns a descriptor for them.
- */
-static int watch_signals(void)
-{
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    sigaddset(&signals, SIGHUP);
-    sigprocmask(SIG_BLOCK, &signals, NULL);
-    signal(SIGPIPE, SIG_IGN);
-    return signalfd(-1, &signals, SFD_CLOEXEC);
-}
-
 static int open_volume(struct daemon *daemon)
 {
     const struct options *options = &daemon->options;
@@ -88,7 +84,30 @@ static int open_volume(struct daemon *daemon)
     return 0;
 }
 
-/* Returns once the filesystem is unmounted or a signal has come. */
+static void commit(const struct daemon *daemon)
+{
+    if (!daemon->options.read_only)
+        reply_log(daemon, ROOT_ID, volume_sync(daemon->volume));
+}
+
+/* Returns once the filesystem is unmounted or a signal ends the mount. */
+static void await_end(const struct daemon *daemon, int ended, int signals)
+{
+    struct pollfd events[] = {{.fd = ended, .events = POLLIN}, {.fd = signals, .events = POLLIN}};
+    for (;;) {
+        if (poll(events, COUNT_OF(events), -1) < 0)
+            continue;
+        if (events[0].revents)
+            return;
+        const bool ending = signals_take(signals);
+        commit(daemon); /* first, since SIGKILL may follow before the flush is done */
+        mappings_flush(daemon);
+        if (ending)
+            return;
+        commit(daemon);
+    }
+}
+
 static int serve(struct daemon *daemon, int signals, int ready)
 {
     struct committer committer;
@@ -97,12 +116,7 @@ static int serve(struct daemon *daemon, int signals, int ready)
     if (ended >= 0) {
         if (ready >= 0)
             leave_terminal(ready);
-        struct pollfd events[] = {{.fd = ended, .events = POLLIN},
-                                  {.fd = signals, .events = POLLIN}};
-        while (poll(events, COUNT_OF(events), -1) < 0)
-            continue;
-        if (!events[0].revents)
-            session_flush_kernel(daemon);
+        await_end(daemon, ended, signals);
     }
     lock_mark_closing(host_fd(volume_store(daemon->volume)->device));
     if (!err)
@@ -116,14 +130,18 @@ static int run(struct daemon *daemon, int ready)
 {
     const struct options *options = &daemon->options;
     TRY(open_volume(daemon));
-    int signals = watch_signals();
-    int err = signals < 0 || chdir("/") != 0 ? last_error() : session_mount(daemon);
+    int signals = signals_watch();
+    int err = signals < 0 ? signals : chdir("/") != 0 ? last_error() : 0;
+    if (err)
+        report_error("cannot start the daemon: %s", error_text(err));
+    else
+        err = session_mount(daemon);
     if (err) {
         volume_abandon(daemon->volume);
         return err;
     }
     struct farewell farewell;
-    farewell_open(&farewell, options->image, options->point);
+    farewell_open(&farewell, options->image, options->point ? options->point : "");
     err = serve(daemon, signals, ready);
     if (err)
         report_error("cannot start a thread: %s", error_text(err));
@@ -149,6 +167,8 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
     if (daemon.options.dry_run)
         return EXIT_SUCCESS;
+    if (!daemon.options.foreground)
+        close_inherited(&daemon.options);
     int ready = daemon.options.foreground ? -1 : fork_to_background();
     return run(&daemon, ready) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }

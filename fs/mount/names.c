@@ -1,6 +1,7 @@
 /* Callbacks that look up, add and remove names. */
-#include "mount/daemon.h"
+#include "mount/callbacks.h"
 
+#include "mount/reply.h"
 #include "mount/snapdir.h"
 #include "volume/volume.h"
 
@@ -17,19 +18,18 @@ static void on_lookup(fuse_req_t request, fuse_ino_t dir, const char *name)
         reply_entry(request, dir, err, &attr, NULL);
 }
 
-static void on_forget_multi(fuse_req_t request, size_t count, struct fuse_forget_data *nodes)
+static void on_forget_multi(fuse_req_t request, size_t count, struct fuse_forget_data *ids)
 {
     for (size_t i = 0; i < count; i++) {
-        int err = volume_unpin(volume_of(request), nodes[i].ino, nodes[i].nlookup);
-        if (error_is_damage(err))
-            log_damage(daemon_of(request), nodes[i].ino, err);
+        int err = volume_unpin(volume_of(request), ids[i].ino, ids[i].nlookup);
+        reply_log(daemon_of(request), ids[i].ino, err);
     }
     fuse_reply_none(request);
 }
 
-static void on_forget(fuse_req_t request, fuse_ino_t node, uint64_t count)
+static void on_forget(fuse_req_t request, fuse_ino_t id, uint64_t count)
 {
-    on_forget_multi(request, 1, &(struct fuse_forget_data){node, count});
+    on_forget_multi(request, 1, &(struct fuse_forget_data){id, count});
 }
 
 static void create(fuse_req_t request, fuse_ino_t dir, const char *name, struct new_inode spec,
@@ -41,7 +41,7 @@ static void create(fuse_req_t request, fuse_ino_t dir, const char *name, struct 
     spec.umask = caller->umask;
     struct attr attr;
     int err = namespace_create(volume_of(request), dir, name, &spec, &attr);
-    reply_entry(request, dir, finish_change(request, err), &attr, file);
+    reply_entry(request, dir, reply_after_change(request, err), &attr, file);
 }
 
 static void on_create(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,
@@ -68,24 +68,24 @@ static void on_symlink(fuse_req_t request, const char *target, fuse_ino_t dir, c
            NULL);
 }
 
-static void on_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t dir, const char *name)
+static void on_link(fuse_req_t request, fuse_ino_t id, fuse_ino_t dir, const char *name)
 {
     struct attr attr;
-    int err = namespace_link(volume_of(request), node, dir, name, &attr);
-    reply_entry(request, dir, finish_change(request, err), &attr, NULL);
+    int err = namespace_link(volume_of(request), id, dir, name, &attr);
+    reply_entry(request, dir, reply_after_change(request, err), &attr, NULL);
 }
 
 static void on_unlink(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
     reply_status(request, dir,
-                 finish_change(request, namespace_unlink(volume_of(request), dir, name)));
+                 reply_after_change(request, namespace_unlink(volume_of(request), dir, name)));
 }
 
 static void on_rmdir(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
     struct volume *volume = volume_of(request);
     int err = snapdir_is_top(volume, dir, name) ? -EBUSY : namespace_rmdir(volume, dir, name);
-    reply_status(request, dir, finish_change(request, err));
+    reply_status(request, dir, reply_after_change(request, err));
 }
 
 static int move(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t to_dir,
@@ -107,7 +107,7 @@ static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse
                       const char *to_name, unsigned flags)
 {
     int err = move(request, dir, name, to_dir, to_name, flags);
-    reply_status(request, dir, finish_change(request, err));
+    reply_status(request, dir, reply_after_change(request, err));
 }
 
 void names_install(struct fuse_lowlevel_ops *ops)

@@ -1,10 +1,11 @@
 #include "mount/options.h"
 
 #include "base/cli.h"
+#include "compat/libfuse.h"
 #include "data/encoder.h"
 #include "volume/volume.h"
 
-#include <fuse_opt.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -37,10 +38,10 @@ static struct cli cli = {
 };
 
 /* A name that ends in '=' or '-' stands for everything that starts with it. */
-static const char *const for_libfuse[] = {
-    "suid",     "nosuid",     "dev",         "nodev",        "exec",       "noexec",
-    "sync",     "async",      "dirsync",     "allow_other",  "allow_root", "auto_unmount",
-    "context=", "fscontext=", "defcontext=", "rootcontext=", NULL};
+static const char *const for_libfuse[] = {"suid",       "nosuid",      "dev",          "nodev",
+                                          "exec",       "noexec",      "sync",         "async",
+                                          "dirsync",    "allow_other", "allow_root",   "context=",
+                                          "fscontext=", "defcontext=", "rootcontext=", NULL};
 
 /* These are meant for mount(8) or systemd, ask for what is always so, or concern access times. */
 static const char *const ignored[] = {"",
@@ -119,8 +120,9 @@ static bool take_value(struct options *options, const char *option)
     options->compression_given |= compress != NULL;
     if (snapshot)
         options->snapshot = snapshot;
-    return cache || compress || snapshot ||
-           take_number(option, "commit", 1, 86400, &options->commit_seconds) ||
+    const bool commit = take_number(option, "commit", 1, 86400, &options->commit_seconds);
+    options->commit_given |= commit;
+    return cache || compress || snapshot || commit ||
            take_number(option, "poll", 0, 10000, &options->poll_microseconds);
 }
 
@@ -128,7 +130,10 @@ static void pass_on(struct options *options, const char *option)
 {
     if (fuse_opt_add_opt_escaped(&options->fuse, option) != 0)
         exit(EXIT_FAILURE);
-    options->sync_changes |= strcmp(option, "sync") == 0 || strcmp(option, "dirsync") == 0;
+    if (strcmp(option, "sync") == 0 || strcmp(option, "async") == 0)
+        options->sync = option[0] == 's';
+    options->dirsync |= strcmp(option, "dirsync") == 0;
+    options->allow_root |= strcmp(option, "allow_root") == 0;
 }
 
 static void take_option(struct options *options, const char *option, bool sloppy)
@@ -137,6 +142,8 @@ static void take_option(struct options *options, const char *option, bool sloppy
         options->read_only = option[1] == 'o';
     else if (strcmp(option, "noxattr") == 0)
         options->no_xattrs = true;
+    else if (strcmp(option, "auto_unmount") == 0)
+        options->auto_unmount = true;
     else if (strcmp(option, "remount") == 0)
         cli_usage_error(&cli, "a mount's options cannot be changed; unmount it and mount it again");
     else if (is_among(option, for_libfuse))
@@ -160,6 +167,24 @@ static void take_list(struct options *options, char *list, bool sloppy)
         *out = 0;
         take_option(options, option, sloppy);
     }
+}
+
+static bool is_directory(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
+static void take_point(struct options *options, const char *point)
+{
+    static const char prefix[] = "/dev/fd/";
+    uint64_t channel;
+    if (strncmp(point, prefix, strlen(prefix)) == 0 &&
+        size_parse_number(point + strlen(prefix), 0, INT_MAX, &channel) == 0 &&
+        !is_directory(point))
+        options->channel = (int)channel;
+    else
+        options->point = point;
 }
 
 void options_parse(struct options *options, int argc, char **argv)
@@ -186,6 +211,6 @@ void options_parse(struct options *options, int argc, char **argv)
     if (argc - optind != 2)
         cli_usage_error(&cli, "expected an IMAGE and a MOUNTPOINT");
     options->image = argv[optind];
-    options->point = argv[optind + 1];
+    take_point(options, argv[optind + 1]);
     options->read_only |= options->snapshot != NULL;
 }

@@ -5,13 +5,15 @@
 #include <stdint.h>
 
 struct options {
-    const char *image, *point;
+    const char *image;
+    const char *point;    /* NULL if another program has made the mount, and passed /dev/fd/N */
+    int channel;          /* that N */
     const char *snapshot; /* or NULL */
     bool foreground, read_only;
-    bool dry_run;      /* mount -f */
-    bool sync_changes; /* commit after each change */
-    bool no_xattrs;
-    bool compression_given;
+    bool dry_run; /* mount -f */
+    bool sync, dirsync;
+    bool no_xattrs, allow_root, auto_unmount;
+    bool compression_given, commit_given;
     unsigned zstd_level;
     uint64_t commit_seconds, cache_bytes, poll_microseconds;
     char *fuse; /* the options that go on to libfuse */

@@ -1,7 +1,8 @@
 #include "mount/pagecache.h"
 
 #include "data/file.h"
-#include "mount/session.h"
+#include "mount/mappings.h"
+#include "mount/reply.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -11,7 +12,7 @@
 struct job {
     const struct daemon *daemon;
     fuse_req_t request; /* an lseek; NULL if the pages are only to be dropped */
-    inode_id node;
+    inode_id id;
     uint64_t offset, file_size;
     int whence;
     STAILQ_ENTRY(job) next;
@@ -29,30 +30,24 @@ static struct {
 
 static int seek(const struct job *job, uint64_t *found)
 {
-    return file_seek(job->daemon->volume, job->node, job->offset, job->whence, found);
+    return file_seek(job->daemon->volume, job->id, job->offset, job->whence, found);
 }
 
 static void reply(const struct job *job, int err, uint64_t found)
 {
     if (err)
-        reply_status(job->request, job->node, err);
+        reply_status(job->request, job->id, err);
     else
-        fuse_reply_lseek(job->request, (off_t)found);
-}
-
-/* The kernel writes the file's pages back as it drops them. This is the last resort: if the daemon
- * is killed meanwhile, the thread waits until the mount is aborted. */
-static void drop_pages(const struct job *job)
-{
-    fuse_lowlevel_notify_inval_inode(job->daemon->session, job->node, (off_t)job->offset, 0);
+        libfuse_reply_lseek(job->request, (off_t)found);
 }
 
 static void perform(const struct job *job)
 {
-    if (!job->request || !session_flush_kernel(job->daemon))
-        drop_pages(job);
-    if (!job->request)
+    if (!job->request) {
+        mappings_drop_pages(job->daemon, job->id, 0);
         return;
+    }
+    mappings_flush_file(job->daemon, job->id, job->offset);
     uint64_t found;
     int err = seek(job, &found);
     reply(job, err, found);
@@ -102,31 +97,31 @@ static bool claims_hole(const struct job *job, int err, uint64_t found)
     return job->whence == SEEK_DATA ? found > job->offset : found < job->file_size;
 }
 
-static void on_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
+static void on_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence,
                      struct fuse_file_info *file)
 {
     (void)file;
     struct job job = {.daemon = daemon_of(request),
                       .request = request,
-                      .node = node,
+                      .id = id,
                       .offset = (uint64_t)offset,
                       .whence = whence};
     struct attr attr;
     uint64_t found = 0;
-    int err = attr_get(volume_of(request), node, &attr);
+    int err = attr_get(volume_of(request), id, &attr);
     if (!err) {
         job.file_size = (uint64_t)attr.stat.st_size;
         err = seek(&job, &found);
     }
-    const bool writable = !job.daemon->options.read_only && !inode_id_snapshot(node);
+    const bool writable = !job.daemon->options.read_only && !inode_id_snapshot(id);
     if (writable && claims_hole(&job, err, found) && (err = hand_over(&job)) == 0)
         return;
     reply(&job, err, found);
 }
 
-void pagecache_discard(const struct daemon *daemon, inode_id node)
+void pagecache_discard(const struct daemon *daemon, inode_id id)
 {
-    hand_over(&(struct job){.daemon = daemon, .node = node});
+    hand_over(&(struct job){.daemon = daemon, .id = id});
 }
 
 int pagecache_start(void)
@@ -146,5 +141,5 @@ void pagecache_stop(void)
 
 void pagecache_install(struct fuse_lowlevel_ops *ops)
 {
-    ops->lseek = on_lseek;
+    libfuse_set_lseek(ops, on_lseek);
 }

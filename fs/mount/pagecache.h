@@ -18,5 +18,5 @@ void pagecache_stop(void);
 /* Adds the lseek callback. */
 void pagecache_install(struct fuse_lowlevel_ops *ops);
 
-/* Soon has the kernel drop its pages of `node`, which hold stores that were refused. */
-void pagecache_discard(const struct daemon *daemon, inode_id node);
+/* Soon has the kernel drop its pages of `id`, which hold stores that were refused. */
+void pagecache_discard(const struct daemon *daemon, inode_id id);

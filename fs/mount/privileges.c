@@ -1,66 +1,19 @@
 #include "mount/privileges.h"
 
+#include "attr/attr.h"
+#include "attr/xattr.h"
 #include "mount/loop.h"
 
-#include <linux/fuse.h>
 #include <stdlib.h>
-#include <unistd.h>
 
-#if !defined(FUSE_CAP_HANDLE_KILLPRIV_V2) && FUSE_VERSION >= FUSE_MAKE_VERSION(3, 14)
+#define CAPABILITIES "security.capability"
 
-static ssize_t read_request(int fd, void *buffer, size_t size, void *daemon)
+/* Whether the caller lacks CAP_FSETID. An older kernel does not mark requests. */
+static bool is_unprivileged(fuse_req_t request, bool marked)
 {
-    (void)daemon;
-    return read(fd, buffer, size);
-}
-
-/* These versions also forget PARALLEL_DIROPS, without which lookups in a directory take turns. */
-static ssize_t write_reply(int fd, struct iovec *parts, int count, void *daemon)
-{
-    (void)daemon;
-    const struct fuse_in_header *request = loop_request();
-    if (request && request->opcode == FUSE_INIT && count == 2 &&
-        parts[1].iov_len >= FUSE_COMPAT_22_INIT_OUT_SIZE) {
-        const struct fuse_init_in *offer = (const struct fuse_init_in *)(request + 1);
-        ((struct fuse_init_out *)parts[1].iov_base)->flags |=
-            offer->flags & (FUSE_HANDLE_KILLPRIV_V2 | FUSE_PARALLEL_DIROPS);
-    }
-    return writev(fd, parts, count);
-}
-
-void privileges_prepare(struct fuse_session *session)
-{
-    fuse_session_custom_io(session,
-                           &(struct fuse_custom_io){.read = read_request, .writev = write_reply},
-                           fuse_session_fd(session));
-}
-
-#else
-
-void privileges_prepare(struct fuse_session *session)
-{
-    (void)session;
-}
-
-#endif
-
-void privileges_negotiate(struct fuse_conn_info *connection)
-{
-    connection->want &= ~(unsigned)FUSE_CAP_HANDLE_KILLPRIV;
-#ifdef FUSE_CAP_HANDLE_KILLPRIV_V2
-    connection->want |= connection->capable & FUSE_CAP_HANDLE_KILLPRIV_V2;
-#endif
-}
-
-bool privileges_must_drop(void)
-{
-    const struct fuse_in_header *request = loop_request();
-    if (request->opcode == FUSE_WRITE)
-        return ((const struct fuse_write_in *)(request + 1))->write_flags & FUSE_WRITE_KILL_SUIDGID;
-    /* A SETATTR that sets nothing is all that is left of the kernel's own attempt to clear them. */
-    uint32_t valid = ((const struct fuse_setattr_in *)(request + 1))->valid;
-    return (valid & (FATTR_KILL_SUIDGID | FATTR_UID | FATTR_GID)) ||
-           (valid & ~(uint32_t)(FATTR_FH | FATTR_CTIME)) == 0;
+    return daemon_of(request)->kernel_flags & FUSE_HANDLE_KILLPRIV_V2
+               ? marked
+               : marked || fuse_req_ctx(request)->uid != 0;
 }
 
 static bool may_keep_setgid(fuse_req_t request, gid_t group)
@@ -78,10 +31,11 @@ static bool may_keep_setgid(fuse_req_t request, gid_t group)
     return member;
 }
 
-mode_t privileges_to_drop(fuse_req_t request, inode_id node)
+/* The bits that `id` loses when the caller changes it. */
+static mode_t bits_to_drop(fuse_req_t request, inode_id id)
 {
     struct attr attr;
-    if (attr_get(volume_of(request), node, &attr) != 0 || S_ISDIR(attr.stat.st_mode))
+    if (attr_get(volume_of(request), id, &attr) != 0 || S_ISDIR(attr.stat.st_mode))
         return 0;
     mode_t mode = attr.stat.st_mode;
     bool keeps_setgid =
@@ -89,10 +43,60 @@ mode_t privileges_to_drop(fuse_req_t request, inode_id node)
     return (mode & S_ISUID) | (keeps_setgid ? 0 : S_ISGID);
 }
 
-mode_t privileges_to_drop_for_acl(fuse_req_t request, inode_id node)
+static int drop_bits(fuse_req_t request, inode_id id)
+{
+    const struct attr_change change = {.clear_mode = bits_to_drop(request, id)};
+    if (!change.clear_mode)
+        return 0;
+    TRY(attr_set(volume_of(request), id, &change, NULL));
+    /* Attributes only, for which the kernel waits for nothing; so it is safe within a request. */
+    fuse_lowlevel_notify_inval_inode(daemon_of(request)->session, id, -1, 0);
+    return 0;
+}
+
+int privileges_drop_for_write(fuse_req_t request, inode_id id, bool direct)
+{
+    /* Before a buffered write the kernel has seen to this already. */
+    struct volume *volume = volume_of(request);
+    size_t size;
+    if (direct && xattr_get(volume, id, CAPABILITIES, NULL, 0, &size) == 0)
+        TRY(xattr_remove(volume, id, CAPABILITIES));
+    const struct fuse_write_in *write = (const struct fuse_write_in *)(loop_request() + 1);
+    return is_unprivileged(request, write->write_flags & FUSE_WRITE_KILL_SUIDGID)
+               ? drop_bits(request, id)
+               : 0;
+}
+
+int privileges_drop_for_fallocate(fuse_req_t request, inode_id id)
+{
+    return fuse_req_ctx(request)->uid != 0 ? drop_bits(request, id) : 0;
+}
+
+static bool may_change_mode(fuse_req_t request, inode_id id)
+{
+    const uid_t caller = fuse_req_ctx(request)->uid;
+    struct attr attr;
+    return caller == 0 ||
+           (attr_get(volume_of(request), id, &attr) == 0 && attr.stat.st_uid == caller);
+}
+
+mode_t privileges_lost_by_setattr(fuse_req_t request, inode_id id)
+{
+    const uint32_t valid = ((const struct fuse_setattr_in *)(loop_request() + 1))->valid;
+    /* One that sets nothing is chown(-1, -1), which the kernel lets anyone send, or comes ahead of
+     * a write or fallocate. Those two clear the bits themselves. */
+    const bool empty = (valid & ~(uint32_t)(FATTR_FH | FATTR_CTIME)) == 0;
+    const bool drops =
+        (valid & (FATTR_UID | FATTR_GID)) ||
+        ((valid & FATTR_SIZE) && is_unprivileged(request, valid & FATTR_KILL_SUIDGID)) ||
+        (empty && may_change_mode(request, id));
+    return drops ? bits_to_drop(request, id) : 0;
+}
+
+mode_t privileges_lost_by_acl(fuse_req_t request, inode_id id)
 {
     struct attr attr;
-    if (attr_get(volume_of(request), node, &attr) != 0 || !(attr.stat.st_mode & S_ISGID))
+    if (attr_get(volume_of(request), id, &attr) != 0 || !(attr.stat.st_mode & S_ISGID))
         return 0;
     return may_keep_setgid(request, attr.stat.st_gid) ? 0 : S_ISGID;
 }

@@ -8,12 +8,12 @@
 /* Keys start above the offsets of "." and "..", as those of real entries do. */
 #define FIRST_KEY (ORDINAL_MASK + 1)
 
-int snapdir_getattr(struct volume *volume, inode_id node, struct attr *attr)
+int snapdir_getattr(struct volume *volume, inode_id id, struct attr *attr)
 {
-    if (!snapdir_owns(node))
-        return attr_get(volume, node, attr);
+    if (!snapdir_owns(id))
+        return attr_get(volume, id, attr);
     TRY(attr_get(volume, ROOT_ID, attr));
-    attr->stat.st_ino = node;
+    attr->stat.st_ino = id;
     attr->stat.st_mode = S_IFDIR | 0555;
     attr->stat.st_nlink = 1; /* tells find(1) that subdirectories are not counted */
     attr->stat.st_size = attr->stat.st_blocks = 0;

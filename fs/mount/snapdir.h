@@ -10,20 +10,20 @@
 #define SNAPDIR_TOP inode_id_in(UINT32_MAX, 2)
 #define SNAPDIR_LIST inode_id_in(UINT32_MAX, 3)
 
-static inline bool snapdir_owns(inode_id node)
+static inline bool snapdir_owns(inode_id id)
 {
-    return inode_id_snapshot(node) == UINT32_MAX;
+    return inode_id_snapshot(id) == UINT32_MAX;
 }
 
 /* The kernel may not cache these names, since a snapshot can go without its knowing. */
-static inline bool snapdir_is_snapshot_root(inode_id node)
+static inline bool snapdir_is_snapshot_root(inode_id id)
 {
-    return inode_id_snapshot(node) && (uint32_t)node == ROOT_INODE;
+    return inode_id_snapshot(id) && (uint32_t)id == ROOT_INODE;
 }
 
 /* As the volume's functions of the same names, with these directories added. */
 int snapdir_lookup(struct volume *volume, inode_id dir, const char *name, struct attr *attr);
-int snapdir_getattr(struct volume *volume, inode_id node, struct attr *attr);
+int snapdir_getattr(struct volume *volume, inode_id id, struct attr *attr);
 int snapdir_parent(struct volume *volume, inode_id dir, inode_id *parent);
 int snapdir_list(struct volume *volume, inode_id dir, uint64_t after, bool with_attrs,
                  int (*each)(void *context, const struct listed *entry), void *context);

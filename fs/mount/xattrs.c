@@ -1,15 +1,16 @@
 /* Callbacks for extended attributes. */
-#include "mount/daemon.h"
+#include "mount/callbacks.h"
 
 #include "attr/xattr.h"
 #include "mount/loop.h"
 #include "mount/privileges.h"
+#include "mount/reply.h"
 #include "mount/snapdir.h"
 
-static void reply_xattr(fuse_req_t request, fuse_ino_t node, int err, size_t capacity, size_t size)
+static void reply_xattr(fuse_req_t request, fuse_ino_t id, int err, size_t capacity, size_t size)
 {
     if (err)
-        reply_status(request, node, err);
+        reply_status(request, id, err);
     else if (capacity == 0)
         fuse_reply_xattr(request, size);
     else
@@ -28,46 +29,45 @@ static int check_namespace(const char *name)
                : -EOPNOTSUPP;
 }
 
-static void on_getxattr(fuse_req_t request, fuse_ino_t node, const char *name, size_t capacity)
+static void on_getxattr(fuse_req_t request, fuse_ino_t id, const char *name, size_t capacity)
 {
     size_t size = 0;
-    int err = snapdir_owns(node) ? -ENODATA
-                                 : xattr_get(volume_of(request), node, name, loop_reply_buffer(),
-                                             min_u64(capacity, MAX_TRANSFER), &size);
-    reply_xattr(request, node,
-                err == -ENODATA && check_namespace(name) ? check_namespace(name) : err, capacity,
-                size);
+    int err = snapdir_owns(id) ? -ENODATA
+                               : xattr_get(volume_of(request), id, name, loop_reply_buffer(),
+                                           min_u64(capacity, MAX_TRANSFER), &size);
+    reply_xattr(request, id, err == -ENODATA && check_namespace(name) ? check_namespace(name) : err,
+                capacity, size);
 }
 
-static void on_listxattr(fuse_req_t request, fuse_ino_t node, size_t capacity)
+static void on_listxattr(fuse_req_t request, fuse_ino_t id, size_t capacity)
 {
     size_t size = 0;
     bool trusted = fuse_req_ctx(request)->uid == 0;
-    int err = snapdir_owns(node)
+    int err = snapdir_owns(id)
                   ? 0
-                  : xattr_list_names(volume_of(request), node, trusted, loop_reply_buffer(),
+                  : xattr_list_names(volume_of(request), id, trusted, loop_reply_buffer(),
                                      min_u64(capacity, MAX_TRANSFER), &size);
-    reply_xattr(request, node, err, capacity, size);
+    reply_xattr(request, id, err, capacity, size);
 }
 
-static void on_setxattr(fuse_req_t request, fuse_ino_t node, const char *name, const char *value,
+static void on_setxattr(fuse_req_t request, fuse_ino_t id, const char *name, const char *value,
                         size_t size, int flags)
 {
     struct xattr_change change = {
         name, value, size, flags,
-        strcmp(name, XATTR_ACCESS_ACL) == 0 ? privileges_to_drop_for_acl(request, node) : 0};
+        strcmp(name, XATTR_ACCESS_ACL) == 0 ? privileges_lost_by_acl(request, id) : 0};
     int err = check_namespace(name);
     if (!err)
-        err = xattr_set(volume_of(request), node, &change);
-    reply_status(request, node, finish_change(request, err));
+        err = xattr_set(volume_of(request), id, &change);
+    reply_status(request, id, reply_after_change(request, err));
 }
 
-static void on_removexattr(fuse_req_t request, fuse_ino_t node, const char *name)
+static void on_removexattr(fuse_req_t request, fuse_ino_t id, const char *name)
 {
     int err = check_namespace(name);
     if (!err)
-        err = xattr_remove(volume_of(request), node, name);
-    reply_status(request, node, finish_change(request, err));
+        err = xattr_remove(volume_of(request), id, name);
+    reply_status(request, id, reply_after_change(request, err));
 }
 
 void xattrs_install(struct fuse_lowlevel_ops *ops)

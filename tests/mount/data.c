@@ -181,6 +181,19 @@ Test(data, seek_data_finds_what_was_stored_through_a_mapping_also_after_a_lazy_u
     EQUAL(lseek(fd, 0, SEEK_DATA), MEBI);
 }
 
+Test(data, a_hole_is_not_reported_over_a_store_when_many_files_have_some)
+{
+    char **maps = map_many_files();
+    int fd = open_file("mnt/file");
+    OK(ftruncate(fd, 8 * MEBI));
+    char *map = map_file(fd, 8 * MEBI);
+    for (off_t at = 7 * MEBI; at > 0; at -= MEBI) {
+        store_in_many_files(maps, 'x');
+        map[at] = 'x';
+        EQUAL(lseek(fd, 0, SEEK_DATA), at);
+    }
+}
+
 Test(data, copy_file_range_copies_between_and_within_files)
 {
     const off_t size = 3 * MEBI + 17;

@@ -93,6 +93,30 @@ void scatter_stores(void)
         map[at] = 'x';
 }
 
+char **map_many_files(void)
+{
+    static char *maps[MANY_FILES];
+    for (int i = 0; i < MANY_FILES; i++) {
+        int fd = open_file(text("mnt/many-%d", i));
+        OK(ftruncate(fd, 4 * KIBI));
+        maps[i] = map_file(fd, 4 * KIBI);
+        OK(madvise(maps[i], 4 * KIBI, MADV_DONTFORK));
+        close(fd);
+    }
+    return maps;
+}
+
+void store_in_many_files(char **maps, char byte)
+{
+    for (int i = 0; i < MANY_FILES; i++)
+        maps[i][0] = byte;
+}
+
+void assert_stored_in_many_files(const char *dir, char byte)
+{
+    EQUAL(sh_number("cat %s/many-* | tr -cd %c | wc -c", dir, byte), MANY_FILES);
+}
+
 long long df_used(void)
 {
     struct statvfs space;

@@ -38,6 +38,14 @@ void await_exit(pid_t pid);
 #define SCATTERED_STORES 5000
 void scatter_stores(void);
 
+/* Creates more files in "mnt" than the kernel writes back at a time, and maps a page of each. */
+#define MANY_FILES 400
+char **map_many_files(void);
+void store_in_many_files(char **maps, char byte);
+
+/* `dir` holds those files, or copies of them. */
+void assert_stored_in_many_files(const char *dir, char byte);
+
 /* What df shows as used. */
 long long df_used(void);
 

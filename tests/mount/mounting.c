@@ -159,45 +159,6 @@ Test(mounting, a_block_device_is_held_exclusively)
     close(keeper);
 }
 
-Test(mounting, signals_commit_and_unmount_also_what_is_open_or_mapped)
-{
-    static const int signals[] = {SIGTERM, SIGINT, SIGHUP};
-    sh("mkbtreefs img");
-    for (size_t i = 0; i < COUNT_OF(signals); i++) {
-        mount_image("commit=3600");
-        int fd = open_file(text("mnt/%zu", i));
-        OK(write(fd, "write,...", 9));
-        memcpy(map_file(fd, 9) + 6, "map", 3);
-        const pid_t daemon = daemon_pid();
-        OK(kill(daemon, signals[i]));
-        await_exit(daemon);
-        EQUAL(sh_try("findmnt mnt")->status, 1);
-        sh_prints("write,map", "btreefsck img >&2; btreefsctl cat img %zu", i);
-    }
-}
-
-Test(mounting, a_signal_waits_for_every_mapped_page)
-{
-    mount_new("", "");
-    const pid_t daemon = daemon_pid();
-    scatter_stores();
-    OK(kill(daemon, SIGTERM));
-    await_exit(daemon);
-    EQUAL(sh_number("btreefsctl cat img mapped | tr -d '\\0' | wc -c"), SCATTERED_STORES);
-}
-
-Test(mounting, a_signal_does_not_unmount_what_has_taken_the_mounts_place)
-{
-    mount_new("", "");
-    const pid_t daemon = daemon_pid();
-    open_file("mnt/open");
-    sh("umount -l mnt; mkbtreefs other; btreefs other mnt; touch mnt/other");
-    OK(kill(daemon, SIGTERM));
-    await_exit(daemon);
-    sh_prints("other", "ls mnt");
-    sh_prints("open", "btreefsctl ls img");
-}
-
 Test(mounting, in_the_foreground_it_serves_until_unmounted)
 {
     sh_prints("file", "mkbtreefs img; btreefs -f img mnt & until mountpoint -q mnt; do sleep 0.02; "

@@ -132,6 +132,18 @@ Test(permissions, chown_clears_the_bits_of_programs_but_not_of_directories)
     sh_prints("6755 755 2644", "cd mnt; chown 5 *; stat -c %%a dir program data | xargs");
 }
 
+Test(permissions, a_chown_that_changes_nothing_clears_the_bits_only_for_the_owner)
+{
+    skip_unless_root();
+    sh("install -m 6777 -o %d /dev/null mnt/program", OTHER);
+    become(USER, USER);
+    cr_assert(chown("mnt/program", -1, -1) == 0 || errno == EPERM);
+    EQUAL(mode_of("mnt/program"), 06777);
+    become(OTHER, OTHER);
+    OK(chown("mnt/program", -1, -1));
+    EQUAL(mode_of("mnt/program"), 0777);
+}
+
 Test(permissions, setting_an_acl_clears_setgid_unless_the_owner_is_in_the_group)
 {
     const char *set = "as_user setfacl -m u:7:r mnt/file; stat -c %a mnt/file";
@@ -156,4 +168,23 @@ Test(permissions, other_users_need_allow_other)
     sh("btreefs img mnt");
     become(USER, USER);
     FAILS(EACCES, open("mnt", O_RDONLY));
+}
+
+Test(permissions, allow_root_keeps_others_from_what_the_kernel_has_cached)
+{
+    skip_unless_root();
+    sh("mkdir -m 777 mnt/dir; install -m 666 /etc/passwd mnt/dir/file; ln -s file mnt/dir/link");
+    foreach (options, "allow_root", "allow_root,noxattr") {
+        unmount();
+        sh("btreefs -o %s img mnt; ls -l mnt/dir; cat mnt/dir/link", options);
+        int dir = OK(open("mnt/dir", O_PATH));
+        become(USER, USER);
+        FAILS(EACCES, stat("mnt/dir/file", &(struct stat){0}));
+        FAILS(EACCES, readlink("mnt/dir/link", (char[8]){0}, 8));
+        FAILS(EACCES, openat(dir, ".", O_RDONLY));
+        FAILS(EACCES, openat(dir, "file", O_RDONLY));
+        FAILS(EACCES, openat(dir, "file", O_WRONLY));
+        become(0, 0);
+        close(dir);
+    }
 }
