@@ -6,9 +6,9 @@ CLANG_FORMAT ?= clang-format
 CLANG_TIDY ?= clang-tidy
 SHELLCHECK ?= shellcheck
 
-PRODUCT_SOURCES := $(wildcard fs/*/*.c fs/*/*/*.c mkfs/*.c fsck/*.c ctl/*.c)
+PRODUCT_SOURCES := $(wildcard fs/*/*.c fs/*/*/*.c mkfs/*.c fsck/*.c ctl/*.c packaging/*/*.c)
 ALL_SOURCES := $(PRODUCT_SOURCES) $(wildcard tests/*/*.c)
-ALL_HEADERS := $(wildcard fs/*/*.h fs/*/*/*.h mkfs/*.h fsck/*.h ctl/*.h tests/*/*.h)
+ALL_HEADERS := $(wildcard fs/*/*.h fs/*/*/*.h mkfs/*.h fsck/*.h ctl/*.h packaging/*/*.h tests/*/*.h)
 ALL_SCRIPTS := $(wildcard .ci/* scripts/*.sh packaging/*.bash packaging/*/*.sh tests/*/*.sh)
 
 .PHONY: lint format lint-format lint-tidy lint-warnings lint-layers lint-scripts

@@ -26,15 +26,17 @@ $(BUILD)/tests/$(1): $(call objects,tests/$(1)/*.c) $(SUPPORT_LIBRARY) $(LIBRARY
 test-$(1): $(BUILD)/tests/$(1)
 	BTREEFS_BIN='$(abspath $(TESTED))' BTREEFS_SOURCE='$(CURDIR)' $$< --jobs $(TEST_JOBS) $$(ARGS)
 endef
-$(foreach suite,$(SUITES),$(eval $(call suite_rules,$(suite))))
+$(foreach suite,$(SUITES) portable,$(eval $(call suite_rules,$(suite))))
 
-test-tools test-mount: $(PROGRAMS)
+test-tools test-mount test-portable: $(PROGRAMS)
+test-portable: portable
+test-portable: export BTREEFS_PORTABLE = $(abspath $(PORTABLE_ARCHIVE))
 
 # tests/unit/volume_faults.c fails these calls.
 $(BUILD)/tests/unit: TEST_LDFLAGS := \
 	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=ZSTD_createCCtx,--wrap=ZSTD_createDCtx
 
-.PHONY: test test-programs test-asan test-tsan $(SUITES:%=test-%)
+.PHONY: test test-programs test-asan test-tsan test-portable $(SUITES:%=test-%)
 test-programs: all $(SUITES:%=$(BUILD)/tests/%)
 
 # One suite at a time, also under make -j: each uses every core.
