@@ -30,7 +30,7 @@ help:
 	@sed -n 's/^## //p' $(MAKEFILE_LIST)
 
 ## all        build the four programs into build/bin
-## deps       install the Debian or Ubuntu packages that the other goals on the line need
+## deps       install what the other goals on the line need, or say how to get it
 ## clean      remove build/
 include mk/build.mk
 include $(filter-out mk/build.mk,$(sort $(wildcard mk/*.mk)))

@@ -1,39 +1,99 @@
-#!/bin/sh
-# Installs the Debian or Ubuntu packages that the given make goals need, if any is missing.
-# shellcheck disable=SC2086 # the lists of packages are meant to be split
+#!/bin/bash
+# Usage: deps.sh [MAKE GOAL...]
+# Looks for what the goals need, wherever it came from: deps.txt has the list. Installs what is
+# missing if it can, which is on Debian or Ubuntu with root or sudo, and otherwise says how to.
+# shellcheck disable=SC2086,SC2317 # CC and the lists are meant to be split; probes are called by name
 set -eu
 
-packages="build-essential pkg-config fuse3 libfuse3-dev libxxhash-dev libsodium-dev uuid-dev
-    libzstd-dev libarchive-dev zlib1g-dev"
-for_tests="libcriterion-dev acl attr libcap2-bin util-linux mount procps jq graphviz git rsync sqlite3
-    zip unzip zstd xz-utils bzip2 lz4 cpio strace bsdutils xfsprogs
-    dpkg-dev mandoc bash-completion file p7zip-full genisoimage libarchive-tools python3"
+table=$(dirname "$0")/deps.txt
+: "${CC:=cc}" "${PKG_CONFIG:=pkg-config}"
+PATH=$PATH:/usr/sbin:/sbin
 
+groups=" build mount "
 for goal in "$@"; do
     case $goal in
-    fuzz* | test-fuzz) packages="$packages libcriterion-dev clang libclang-rt-dev" ;;
-    test* | soak | compat-image) packages="$packages $for_tests" ;;
-    lint* | format) packages="$packages libcriterion-dev clang clang-format clang-tidy shellcheck" ;;
-    deb) packages="$packages dpkg-dev" ;;
-    bench*) packages="$packages ntfs-3g fuse2fs e2fsprogs erofs-utils squashfs-tools squashfuse
-        linux-source xz-utils time attr" ;;
+    fuzz* | test-fuzz) groups+="criterion clang fuzz " ;;
+    test-portable) groups+="criterion test portable " ;;
+    test* | soak | compat-image) groups+="criterion test " ;;
+    lint* | format) groups+="criterion clang lint " ;;
+    portable*) groups+="portable " ;;
+    deb) groups+="deb " ;;
+    bench*) groups+="bench " ;;
     esac
 done
 
-if ! command -v apt-get >/dev/null; then
-    echo "make deps knows Debian and Ubuntu only; install the equivalents of:" $packages >&2
-    exit 1
+probe_program() { type -P "$1"; }
+probe_pkgconfig() { $PKG_CONFIG --version; }
+probe_file() { compgen -G "$1"; }
+probe_compiler() { echo "#include <$1>" | $CC -x c -c - -o /dev/null; }
+probe_static() { [[ -f $($CC -print-file-name="$1") ]]; }
+probe_runtime() { compgen -G "$(clang -print-resource-dir)/lib/*/$1*"; }
+
+# probe_library NAME VERSION HEADER
+probe_library() {
+    if probe_pkgconfig; then
+        $PKG_CONFIG --exists "$1 >= $2" && $PKG_CONFIG --cflags "$1"
+    else
+        [[ -f /usr/include/$3 || -f ${CONDA_PREFIX-}/include/$3 ]]
+    fi
+}
+
+# Sets `missing` to lines of "WHAT DEBIAN FEDORA CONDA", and `fatal` if the goals cannot do without.
+find_missing() {
+    local group probe packages what
+    missing=() fatal=
+    while read -r group probe packages; do
+        [[ $group && $groups == *" $group "* ]] || continue
+        IFS=, read -ra what <<<"${probe#*:}"
+        "probe_${probe%%:*}" "${what[@]}" >/dev/null 2>&1 </dev/null && continue
+        [[ $probe != compiler:* ]] || what=(compiler)
+        missing+=("${what[0]##*/}${what[1]:+>=${what[1]}} $packages")
+        [[ $group == mount || $group == test ]] || fatal=yes
+    done <"$table"
+}
+
+# packages COLUMN
+packages() {
+    printf '%s\n' "${missing[@]}" | awk -v n="$1" '$n != "-" && !seen[$n]++ { printf " %s", $n }'
+}
+
+# Only asks: many sites report a sudo that was refused.
+may_sudo() {
+    type -P sudo && { sudo -n -l env || id -Gn | grep -wE 'sudo|admin|wheel'; }
+}
+
+install_missing() {
+    local as_root='' list
+    list=$(packages 2)
+    [[ $EUID == 0 ]] || as_root=sudo
+    echo "Installing:$list"
+    $as_root apt-get update -qq &&
+        $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $list
+}
+
+advise() {
+    echo "make deps: these are missing, and cannot be installed from here:"
+    echo
+    printf '%s\n' "Missing Debian Fedora conda" "${missing[@]}" |
+        awk '{ printf "    %-20s %-18s %-20s %s\n", $1, $2, $3, $4 }'
+    echo
+    [[ ! $(packages 2) ]] || echo "As root on Debian or Ubuntu:  apt-get install$(packages 2)"
+    [[ ! $(packages 3) ]] || echo "As root on Fedora or RHEL:    dnf install$(packages 3)"
+    [[ ! $(packages 4) ]] || echo "Without root:                 conda install -c conda-forge$(packages 4)"
+    echo "Or load modules that provide them, or set CC and PKG_CONFIG_PATH; see docs/install.md."
+}
+
+find_missing
+if [[ ${missing[*]-} ]] && type -P apt-get >/dev/null &&
+    { [[ $EUID == 0 ]] || may_sudo >/dev/null 2>&1; }; then
+    install_missing || true
+    find_missing
 fi
 
-missing=
-for package in $packages; do
-    [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
-        missing="$missing $package"
-done
-[ -n "$missing" ] || exit 0
-
-as_root=
-[ "$(id -u)" = 0 ] || as_root=sudo
-echo "Installing:$missing"
-$as_root apt-get update -qq
-$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+if [[ ! ${missing[*]-} ]]; then
+    (($# > 0)) || echo "Nothing is missing."
+    exit 0
+fi
+advise >&2
+[[ ! $fatal ]] || exit 1
+echo "The build does not need them. Mounts or tests that do will say so." >&2

@@ -19,5 +19,5 @@ sed -E 's|^Left out: ([^/]*)/[^ ]* (.*)|\2\t\1|' "$1" | LC_ALL=C sort | uniq -c 
         printf " %s (%d)", $2, count
         reason = $1
     }
-    END { print "" }' | fmt -t -w 100
+    END { print "" }'
 [ "$(id -u)" = 0 ] || echo "Without root, the sample trees also had one owner, and no devices or capabilities."
