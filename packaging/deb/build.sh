@@ -32,6 +32,11 @@ for link in "$root"/usr/share/man/man8/*; do
     ln -s "$(readlink "$link").gz" "$link.gz"
     rm "$link"
 done
+for pair in postinst:add prerm:remove; do
+    printf '#!/bin/sh\n/usr/share/btreefs/register-magic.sh %s /etc/magic || true\n' "${pair#*:}" \
+        >"$root/DEBIAN/${pair%:*}"
+    chmod 755 "$root/DEBIAN/${pair%:*}"
+done
 strip --remove-section=.comment --remove-section=.note $root/usr/bin/*
 
 dpkg-shlibdeps $root/usr/bin/*
