@@ -30,7 +30,7 @@ XXH_DISPATCH := $(call if_links,xxh_x86dispatch.h,XXH3_64bits("",0),libxxhash,,-
 # Where GNU libiconv is installed, as in conda, its header hides glibc's.
 ICONV_LIBS = $(call if_links,iconv.h,iconv_open("",""),libarchive,-liconv,-liconv)
 
-PREPROCESS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64 -DFUSE_USE_VERSION=312 \
+PREPROCESS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64 \
 	$(XXH_DISPATCH) -iquote fs -iquote . $(call package_cflags,$(CORE_PACKAGES) uuid libarchive zlib fuse3)
 # On-disk structs are views of byte buffers, hence -fno-strict-aliasing.
 COMPILE = $(CC) $(PREPROCESS) $(CPPFLAGS) -pthread -fno-strict-aliasing $(WARNINGS) $(HARDENING) \

@@ -4,7 +4,6 @@
 #include "base/util.h"
 
 #include <fcntl.h>
-#include <linux/fuse.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sched.h>
@@ -150,6 +149,7 @@ static void serve(size_t size)
     if (average > slow_ns(loop_request()) && opcode != FUSE_WRITE)
         loop_about_to_wait();
     uint64_t start = clock_ns();
+    libfuse_translate((struct fuse_in_header *)self->request);
     fuse_session_process_buf(loop.session, &(struct fuse_buf){.mem = self->request, .size = size});
     uint64_t taken = min_u64(clock_ns() - start, UINT64_C(2) * CROWDED_FACTOR * SLOW_ALONE_NS);
     atomic_store_explicit(cost, average - average / 8 + (unsigned)taken / 8, memory_order_relaxed);

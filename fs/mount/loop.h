@@ -8,8 +8,7 @@
 #pragma once
 
 #include "base/size.h"
-
-#include <fuse_lowlevel.h>
+#include "compat/libfuse.h"
 
 /* The most that one read or write carries. */
 #define MAX_TRANSFER MIB
