@@ -22,6 +22,9 @@
 #define FUSE_WRITE_KILL_SUIDGID (1 << 2)
 #define FATTR_KILL_SUIDGID (1 << 11)
 #endif
+#ifndef FUSE_INIT_EXT
+#define FUSE_INIT_EXT (1 << 30)
+#endif
 
 /* The start of struct fuse_init_out, whose last field here dates from Linux 4.20. */
 struct libfuse_init_out {

@@ -6,11 +6,27 @@
 #include "mount/snapdir.h"
 #include "volume/volume.h"
 
+#include <unistd.h>
+
 static void on_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     (void)file;
     struct attr attr;
     reply_attr(request, id, snapdir_getattr(volume_of(request), id, &attr), &attr);
+}
+
+/* The kernel lets nothing else change the owner meanwhile. */
+static int choose_owner(fuse_req_t request, fuse_ino_t id, const struct stat *wanted,
+                        struct attr_change *change)
+{
+    const struct daemon *daemon = daemon_of(request);
+    struct attr attr;
+    TRY(snapdir_getattr(daemon->volume, id, &attr));
+    change->uid = attr.stat.st_uid;
+    change->gid = attr.stat.st_gid;
+    if (change->set & SET_UID)
+        TRY(idmap_change(&daemon->users, &change->uid, wanted->st_uid));
+    return change->set & SET_GID ? idmap_change(&daemon->groups, &change->gid, wanted->st_gid) : 0;
 }
 
 static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *wanted, int fields,
@@ -25,8 +41,6 @@ static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *wanted, i
     (void)file;
     struct attr_change change = {.mode = wanted->st_mode,
                                  .clear_mode = privileges_lost_by_setattr(request, id),
-                                 .uid = wanted->st_uid,
-                                 .gid = wanted->st_gid,
                                  .size = (uint64_t)wanted->st_size,
                                  .atime = wanted->st_atim,
                                  .mtime = wanted->st_mtim};
@@ -37,8 +51,25 @@ static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *wanted, i
     if (fields & FUSE_SET_ATTR_MTIME_NOW)
         change.mtime.tv_nsec = UTIME_NOW;
     struct attr attr;
-    int err = attr_set(volume_of(request), id, &change, &attr);
+    int err = change.set & (SET_UID | SET_GID) ? choose_owner(request, id, wanted, &change) : 0;
+    if (!err)
+        err = attr_set(volume_of(request), id, &change, &attr);
+    /* Under noperm the kernel does not know that this changes the ACL too. */
+    if (!err && (change.set & SET_MODE) && attr.has_xattrs &&
+        daemon_of(request)->options.no_permissions)
+        reply_expire_attrs(request, id);
     reply_attr(request, id, reply_after_change(request, err), &attr);
+}
+
+/* Only under noperm. As for root, a file still needs an execute bit to be a program. */
+static void on_access(fuse_req_t request, fuse_ino_t id, int wanted)
+{
+    struct attr attr;
+    int err = snapdir_getattr(volume_of(request), id, &attr);
+    if (!err && (wanted & X_OK) && !S_ISDIR(attr.stat.st_mode) &&
+        !(attr.stat.st_mode & (S_IXUSR | S_IXGRP | S_IXOTH)))
+        err = -EACCES;
+    reply_status(request, id, err);
 }
 
 static void on_statfs(fuse_req_t request, fuse_ino_t id)
@@ -59,9 +90,10 @@ static void on_statfs(fuse_req_t request, fuse_ino_t id)
                                                  .f_namemax = MAX_NAME});
 }
 
-void attrs_install(struct fuse_lowlevel_ops *ops)
+void callbacks_add_attrs(struct fuse_lowlevel_ops *ops)
 {
     ops->getattr = on_getattr;
     ops->setattr = on_setattr;
+    ops->access = on_access;
     ops->statfs = on_statfs;
 }

@@ -4,9 +4,10 @@
 
 #include "compat/libfuse.h"
 
-void names_install(struct fuse_lowlevel_ops *ops);
-void listing_install(struct fuse_lowlevel_ops *ops);
-void files_install(struct fuse_lowlevel_ops *ops);
-void attrs_install(struct fuse_lowlevel_ops *ops);
-void xattrs_install(struct fuse_lowlevel_ops *ops);
-void control_install(struct fuse_lowlevel_ops *ops);
+void callbacks_add_names(struct fuse_lowlevel_ops *ops);
+void callbacks_add_listing(struct fuse_lowlevel_ops *ops);
+void callbacks_add_files(struct fuse_lowlevel_ops *ops);
+void callbacks_add_holes(struct fuse_lowlevel_ops *ops);
+void callbacks_add_attrs(struct fuse_lowlevel_ops *ops);
+void callbacks_add_xattrs(struct fuse_lowlevel_ops *ops);
+void callbacks_add_control(struct fuse_lowlevel_ops *ops);

@@ -76,7 +76,7 @@ static void on_ioctl(fuse_req_t request, fuse_ino_t id, unsigned command, void *
         fuse_reply_ioctl(request, 0, &payload, out_size);
 }
 
-void control_install(struct fuse_lowlevel_ops *ops)
+void callbacks_add_control(struct fuse_lowlevel_ops *ops)
 {
     LIBFUSE_SET_IOCTL(ops, on_ioctl);
 }

@@ -3,6 +3,7 @@
 
 #include "base/clock.h"
 #include "history/snapshot.h"
+#include "volume/volume.h"
 
 #include <sys/ioctl.h>
 #include <unistd.h>

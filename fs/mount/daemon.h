@@ -2,6 +2,7 @@
 #pragma once
 
 #include "compat/libfuse.h"
+#include "mount/idmap.h"
 #include "mount/options.h"
 #include "volume/volume.h"
 
@@ -10,6 +11,7 @@
 struct daemon {
     struct options options;
     struct volume *volume;
+    struct idmap users, groups;
     struct fuse_session *session;
     uint32_t kernel_flags; /* those that the kernel offered in INIT */
     dev_t device;          /* of the mount; 0 if it is not known */

@@ -102,13 +102,15 @@ static void on_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
     if (file->writepage)
         mappings_end_writeback();
     if (file->writepage && inode_id_snapshot(id))
-        pagecache_discard(daemon, id);
-    if (err) {
+        pagecache_discard(daemon, id, offset, size);
+    if (!err) {
+        fuse_reply_write(request, size);
+        file_expect_write(daemon->volume, size);
+    } else if (file->writepage || (file->flags & O_DIRECT)) {
         reply_status(request, id, err);
-        return;
+    } else {
+        pagecache_fail_write(request, id, offset, size, err);
     }
-    fuse_reply_write(request, size);
-    file_expect_write(daemon->volume, size);
 }
 
 static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *file)
@@ -132,7 +134,7 @@ static void on_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offs
 }
 
 /* Locks and copy_file_range have no callback: the kernel then does them itself. */
-void files_install(struct fuse_lowlevel_ops *ops)
+void callbacks_add_files(struct fuse_lowlevel_ops *ops)
 {
     ops->open = on_open;
     ops->opendir = on_opendir;

@@ -14,17 +14,18 @@
  *   ATOMIC_O_TRUNC    leaves truncation to OPEN, which the kernel is told not to send
  *   ASYNC_DIO         lets a buffered read keep old bytes after a direct write has completed
  *   AUTO_INVAL_DATA   nothing but the kernel changes a file
- *   READDIRPLUS_AUTO  guesses worse than listing.c does
+ *   READDIRPLUS_AUTO  guesses worse than foresight.h does
  *   WRITEBACK_CACHE   reports a full disk only at close, and takes over sizes and times
  */
 static uint32_t wanted_flags(const struct options *options)
 {
     uint32_t flags = FUSE_ASYNC_READ | FUSE_BIG_WRITES | FUSE_MAX_PAGES | FUSE_DO_READDIRPLUS |
-                     FUSE_PARALLEL_DIROPS | FUSE_CACHE_SYMLINKS | FUSE_HANDLE_KILLPRIV_V2;
+                     FUSE_PARALLEL_DIROPS | FUSE_CACHE_SYMLINKS | FUSE_EXPORT_SUPPORT |
+                     FUSE_HANDLE_KILLPRIV_V2;
     if (!options->no_xattrs)
         flags |= FUSE_DONT_MASK;
     /* This also turns on the kernel's permission checks, where the mount was made without them. */
-    if (!options->no_xattrs || !options->point)
+    if (!options->no_permissions && (!options->no_xattrs || !options->point))
         flags |= FUSE_POSIX_ACL;
     return flags;
 }

@@ -1,6 +1,7 @@
 /* readdir. An entry's offset is its key; "." and ".." have 1 and 2, below every key. */
 #include "mount/callbacks.h"
 
+#include "mount/foresight.h"
 #include "mount/loop.h"
 #include "mount/reply.h"
 #include "mount/snapdir.h"
@@ -12,7 +13,8 @@ struct listing {
     fuse_req_t request;
     char *buffer;
     size_t capacity, used;
-    bool plus;
+    bool plus, with_attrs;
+    unsigned count;
 };
 
 static int add_entry(void *context, const struct listed *listed)
@@ -31,6 +33,7 @@ static int add_entry(void *context, const struct listed *listed)
     if (size > room)
         return BUFFER_FULL;
     listing->used += size;
+    listing->count++;
     if (listed->attr)
         volume_pin(volume_of(listing->request), listed->id);
     return 0;
@@ -48,16 +51,23 @@ static int fill(struct listing *listing, inode_id dir, uint64_t after)
         TRY(add_entry(listing,
                       &(struct listed){.name = "..", .key = 2, .id = parent, .type = S_IFDIR}));
     }
-    return snapdir_list(volume, dir, after, listing->plus, add_entry, listing);
+    return snapdir_list(volume, dir, after, listing->with_attrs, add_entry, listing);
 }
 
 static void list(fuse_req_t request, fuse_ino_t dir, size_t size, off_t offset, bool plus)
 {
     /* In a large directory each entry's inode is in a block of its own. A short first reply keeps
      * the wait for it short, and some callers want no more. */
-    size = min_u64(size, offset == 0 ? PAGE_BYTES : MAX_TRANSFER);
-    struct listing listing = {request, loop_reply_buffer(), size, 0, plus};
+    const bool first = offset == 0;
+    const pid_t caller = fuse_req_ctx(request)->pid;
+    struct listing listing = {.request = request,
+                              .buffer = loop_reply_buffer(),
+                              .capacity = min_u64(size, first ? PAGE_BYTES : MAX_TRANSFER),
+                              .plus = plus,
+                              .with_attrs = plus && (first || foresight_wants_attrs(caller))};
     int err = fill(&listing, dir, (uint64_t)offset);
+    if (!first && listing.count > 0)
+        foresight_note_listing(caller, dir, listing.count, listing.with_attrs);
     /* After an error the entries so far still go out, and the next request meets it again. */
     if (err < 0 && listing.used == 0)
         reply_status(request, dir, err);
@@ -79,7 +89,7 @@ static void on_readdirplus(fuse_req_t request, fuse_ino_t dir, size_t size, off_
     list(request, dir, size, offset, true);
 }
 
-void listing_install(struct fuse_lowlevel_ops *ops)
+void callbacks_add_listing(struct fuse_lowlevel_ops *ops)
 {
     ops->readdir = on_readdir;
     ops->readdirplus = on_readdirplus;

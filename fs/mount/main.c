@@ -1,14 +1,15 @@
 /* btreefs: mounts an image, and serves it until it is unmounted. */
 #include "base/cli.h"
-#include "base/farewell.h"
+#include "base/exit_status.h"
 #include "base/report.h"
 #include "compat/libc.h"
 #include "history/snapshot.h"
 #include "mount/committer.h"
+#include "mount/deferred.h"
 #include "mount/loop.h"
 #include "mount/mappings.h"
-#include "mount/pagecache.h"
 #include "mount/preflight.h"
+#include "mount/remount.h"
 #include "mount/reply.h"
 #include "mount/session.h"
 #include "mount/signals.h"
@@ -59,6 +60,19 @@ static void leave_terminal(int ready)
     if (write(ready, "", 1) != 1)
         report_error("the command that started this mount has gone");
     close(ready);
+}
+
+static int load_id_maps(struct daemon *daemon)
+{
+    const struct options *options = &daemon->options;
+    idmap_load(&daemon->users, "/proc/self/uid_map", options->uid, options->uid_given);
+    idmap_load(&daemon->groups, "/proc/self/gid_map", options->gid, options->gid_given);
+    const bool user = options->uid_given && !idmap_is_mapped(&daemon->users, options->uid);
+    if (!user && (!options->gid_given || idmap_is_mapped(&daemon->groups, options->gid)))
+        return 0;
+    report_error("%s=%u: this user namespace has no such id; leave the option out",
+                 user ? "uid" : "gid", user ? options->uid : options->gid);
+    return -EINVAL;
 }
 
 static int open_volume(struct daemon *daemon)
@@ -112,7 +126,7 @@ static int serve(struct daemon *daemon, int signals, int ready)
 {
     struct committer committer;
     TRY(committer_start(&committer, daemon));
-    int err = pagecache_start(), ended = err ? err : loop_start();
+    int err = deferred_start(), ended = err ? err : loop_start();
     if (ended >= 0) {
         if (ready >= 0)
             leave_terminal(ready);
@@ -120,7 +134,7 @@ static int serve(struct daemon *daemon, int signals, int ready)
     }
     lock_mark_closing(host_fd(volume_store(daemon->volume)->device));
     if (!err)
-        pagecache_stop();
+        deferred_stop();
     loop_stop();
     committer_stop(&committer);
     return ended < 0 ? ended : 0;
@@ -140,19 +154,20 @@ static int run(struct daemon *daemon, int ready)
         volume_abandon(daemon->volume);
         return err;
     }
-    struct farewell farewell;
-    farewell_open(&farewell, options->image, options->point ? options->point : "");
+    preflight_warn_of_root(daemon);
+    struct exit_status status;
+    exit_status_listen(&status, options->image, options->point ? options->point : "");
     err = serve(daemon, signals, ready);
     if (err)
         report_error("cannot start a thread: %s", error_text(err));
 
-    farewell_begin(&farewell);
+    exit_status_begin(&status);
     session_close(daemon);
     int outcome = volume_close(daemon->volume);
     if (outcome)
         report_error("%s: the last commit failed: %s; the image keeps the one before",
                      options->image, error_text(outcome));
-    farewell_end(&farewell, outcome);
+    exit_status_send(&status, outcome);
     return err ? err : outcome;
 }
 
@@ -163,7 +178,10 @@ int main(int argc, char **argv)
     /* Cache blocks are freed by other threads than allocate them; more arenas would only hoard. */
     mallopt(M_ARENA_MAX, 1);
     options_parse(&daemon.options, argc, argv);
-    if (preflight_check(&daemon.options) != 0)
+    if (daemon.options.remount)
+        return daemon.options.dry_run || remount_run(&daemon.options) == 0 ? EXIT_SUCCESS
+                                                                           : EXIT_FAILURE;
+    if (preflight_check(&daemon.options) != 0 || load_id_maps(&daemon) != 0)
         return EXIT_FAILURE;
     if (daemon.options.dry_run)
         return EXIT_SUCCESS;

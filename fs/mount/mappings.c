@@ -107,7 +107,8 @@ static void await_writebacks(const struct daemon *daemon)
     }
 }
 
-void mappings_drop_pages(const struct daemon *daemon, inode_id id, uint64_t offset)
+/* The kernel writes the pages back as it drops them. */
+static void drop_pages(const struct daemon *daemon, inode_id id, uint64_t offset)
 {
     fuse_lowlevel_notify_inval_inode(daemon->session, id, (off_t)offset, 0);
 }
@@ -115,7 +116,7 @@ void mappings_drop_pages(const struct daemon *daemon, inode_id id, uint64_t offs
 void mappings_flush_file(const struct daemon *daemon, inode_id id, uint64_t offset)
 {
     if (!flush_by_path(daemon))
-        mappings_drop_pages(daemon, id, offset);
+        drop_pages(daemon, id, offset);
 }
 
 void mappings_flush(const struct daemon *daemon)
@@ -123,6 +124,6 @@ void mappings_flush(const struct daemon *daemon)
     if (daemon->options.read_only || flush_by_path(daemon))
         return;
     for (inode_id id = 0; (id = next_cached(id)) != 0;)
-        mappings_drop_pages(daemon, id, 0);
+        drop_pages(daemon, id, 0);
     await_writebacks(daemon);
 }

@@ -27,6 +27,3 @@ void mappings_flush(const struct daemon *daemon);
 
 /* The same, at least for one file from `offset` on. */
 void mappings_flush_file(const struct daemon *daemon, inode_id id, uint64_t offset);
-
-/* Has the kernel write back the file's pages from `offset` on, and forget them. */
-void mappings_drop_pages(const struct daemon *daemon, inode_id id, uint64_t offset);

@@ -1,16 +1,41 @@
 /* Callbacks that look up, add and remove names. */
 #include "mount/callbacks.h"
 
+#include "mount/foresight.h"
 #include "mount/reply.h"
 #include "mount/snapdir.h"
 #include "volume/volume.h"
 
 #include <stdio.h>
 
+/* "." and "..", which the kernel looks up to open a file handle. No name keeps the inode alive
+ * meanwhile, and the id may be of one that is long gone. */
+static void look_up_by_id(fuse_req_t request, fuse_ino_t id, bool parent)
+{
+    const struct daemon *daemon = daemon_of(request);
+    struct attr attr;
+    inode_id found = id;
+    int err = parent ? snapdir_parent(daemon->volume, id, &found) : 0;
+    if (err || (uint32_t)found == 0) {
+        reply_status(request, id, err ? err : -ESTALE);
+        return;
+    }
+    volume_pin(daemon->volume, found);
+    err = snapdir_getattr(daemon->volume, found, &attr);
+    reply_entry(request, id, !err && attr.stat.st_nlink == 0 ? -ESTALE : err, &attr, NULL);
+    volume_unpin(daemon->volume, found, 1);
+}
+
 static void on_lookup(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
+    if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0) {
+        look_up_by_id(request, dir, name[1] == '.');
+        return;
+    }
     struct attr attr;
     int err = snapdir_lookup(volume_of(request), dir, name, &attr);
+    if (!err && !S_ISDIR(attr.stat.st_mode))
+        foresight_note_lookup(dir);
     if (err == -ENOENT && !snapdir_owns(dir))
         fuse_reply_entry(request, &(struct fuse_entry_param){
                                       .entry_timeout = CACHE_SECONDS}); /* a miss to cache */
@@ -32,23 +57,46 @@ static void on_forget(fuse_req_t request, fuse_ino_t id, uint64_t count)
     on_forget_multi(request, 1, &(struct fuse_forget_data){id, count});
 }
 
+static int choose_owner(fuse_req_t request, fuse_ino_t dir, struct new_inode *spec)
+{
+    const struct daemon *daemon = daemon_of(request);
+    const struct fuse_ctx *caller = fuse_req_ctx(request);
+    spec->uid = caller->uid;
+    spec->gid = caller->gid;
+    if (idmap_is_identity(&daemon->users) && idmap_is_identity(&daemon->groups))
+        return 0;
+    struct attr attr;
+    TRY(snapdir_getattr(daemon->volume, dir, &attr));
+    spec->uid = idmap_for_new(&daemon->users, attr.stat.st_uid, caller->uid);
+    spec->gid = idmap_for_new(&daemon->groups, attr.stat.st_gid, caller->gid);
+    /* Nobody gets to make a program that runs as someone else. */
+    if (idmap_show(&daemon->users, spec->uid) != caller->uid)
+        spec->mode &= ~(mode_t)S_ISUID;
+    if (idmap_show(&daemon->groups, spec->gid) != caller->gid)
+        spec->mode &= ~(mode_t)S_ISGID;
+    return 0;
+}
+
 static void create(fuse_req_t request, fuse_ino_t dir, const char *name, struct new_inode spec,
                    const struct fuse_file_info *file)
 {
-    const struct fuse_ctx *caller = fuse_req_ctx(request);
-    spec.uid = caller->uid;
-    spec.gid = caller->gid;
-    spec.umask = caller->umask;
+    struct volume *volume = volume_of(request);
     struct attr attr;
-    int err = namespace_create(volume_of(request), dir, name, &spec, &attr);
+    spec.umask = fuse_req_ctx(request)->umask;
+    int err = choose_owner(request, dir, &spec);
+    if (!err)
+        err = namespace_create(volume, dir, name, &spec, &attr);
     reply_entry(request, dir, reply_after_change(request, err), &attr, file);
+    if (!err && !name)
+        volume_unpin(volume, attr.stat.st_ino, 1);
 }
 
+/* The name is empty for O_TMPFILE. */
 static void on_create(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,
                       struct fuse_file_info *file)
 {
     file->keep_cache = 1;
-    create(request, dir, name, (struct new_inode){.mode = mode}, file);
+    create(request, dir, name[0] ? name : NULL, (struct new_inode){.mode = mode}, file);
 }
 
 static void on_mknod(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,
@@ -97,8 +145,9 @@ static int move(fuse_req_t request, fuse_ino_t dir, const char *name, fuse_ino_t
         return -EXDEV;
     if (snapdir_is_top(volume, dir, name) || snapdir_is_top(volume, to_dir, to_name))
         return -EBUSY;
-    const struct fuse_ctx *caller = fuse_req_ctx(request);
-    const struct new_inode whiteout = {.mode = S_IFCHR, .uid = caller->uid, .gid = caller->gid};
+    struct new_inode whiteout = {.mode = S_IFCHR};
+    if (flags & RENAME_WHITEOUT)
+        TRY(choose_owner(request, dir, &whiteout));
     return namespace_rename(volume, dir, name, to_dir, to_name, flags & ~(unsigned)RENAME_WHITEOUT,
                             flags & RENAME_WHITEOUT ? &whiteout : NULL);
 }
@@ -110,7 +159,7 @@ static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse
     reply_status(request, dir, reply_after_change(request, err));
 }
 
-void names_install(struct fuse_lowlevel_ops *ops)
+void callbacks_add_names(struct fuse_lowlevel_ops *ops)
 {
     ops->lookup = on_lookup;
     ops->forget = on_forget;

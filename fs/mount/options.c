@@ -7,6 +7,7 @@
 
 #include <limits.h>
 #include <stdlib.h>
+#include <sys/mount.h>
 #include <unistd.h>
 
 #define DEFAULT_COMMIT_SECONDS 5U
@@ -24,6 +25,8 @@ static struct cli cli = {
             "\n"
             "  ro                 mount read-only; any number of such mounts may share an image\n"
             "  allow_other        let other users in, subject to the files' permissions\n"
+            "  uid=N, gid=N       show every file with this owner; the stored owners stay\n"
+            "  noperm             check no permissions, which is also faster\n"
             "  commit=SECONDS     commit this long after a change (default 5)\n"
             "  cache=SIZE         memory for metadata (default 256M)\n"
             "  compress=METHOD    for new data: zstd, zstd:LEVEL or none (default: the image's)\n"
@@ -37,10 +40,18 @@ static struct cli cli = {
     .usage_status = EXIT_USAGE,
 };
 
+/* The flags of mount(2), each with the option that sets it and the one that clears it. */
+static const struct {
+    unsigned long flag;
+    const char *on, *off;
+} mount_flags[] = {{MS_RDONLY, "ro", "rw"},
+                   {MS_NOSUID, "nosuid", "suid"},
+                   {MS_NODEV, "nodev", "dev"},
+                   {MS_NOEXEC, "noexec", "exec"},
+                   {MS_SYNCHRONOUS, "sync", "async"}};
+
 /* A name that ends in '=' or '-' stands for everything that starts with it. */
-static const char *const for_libfuse[] = {"suid",       "nosuid",      "dev",          "nodev",
-                                          "exec",       "noexec",      "sync",         "async",
-                                          "dirsync",    "allow_other", "allow_root",   "context=",
+static const char *const for_libfuse[] = {"dirsync",    "allow_other", "allow_root",   "context=",
                                           "fscontext=", "defcontext=", "rootcontext=", NULL};
 
 /* These are meant for mount(8) or systemd, ask for what is always so, or concern access times. */
@@ -67,6 +78,9 @@ static const char *const ignored[] = {"",
                                       "acl",
                                       "user_xattr",
                                       "default_permissions",
+                                      "user_id=",
+                                      "group_id=",
+                                      "seclabel",
                                       "atime",
                                       "noatime",
                                       "relatime",
@@ -108,6 +122,15 @@ static bool take_number(const char *option, const char *name, uint64_t low, uint
     return value != NULL;
 }
 
+static bool take_id(const char *option, const char *name, uint32_t *id, bool *given)
+{
+    uint64_t number;
+    if (!take_number(option, name, 0, UINT32_MAX - 1, &number))
+        return false;
+    *id = (uint32_t)number;
+    return *given = true;
+}
+
 static bool take_value(struct options *options, const char *option)
 {
     struct error error;
@@ -123,32 +146,53 @@ static bool take_value(struct options *options, const char *option)
     const bool commit = take_number(option, "commit", 1, 86400, &options->commit_seconds);
     options->commit_given |= commit;
     return cache || compress || snapshot || commit ||
-           take_number(option, "poll", 0, 10000, &options->poll_microseconds);
+           take_number(option, "poll", 0, 10000, &options->poll_microseconds) ||
+           take_id(option, "uid", &options->uid, &options->uid_given) ||
+           take_id(option, "gid", &options->gid, &options->gid_given);
+}
+
+static bool take_switch(const char *option, const char *name, bool *on)
+{
+    *on |= strcmp(option, name) == 0;
+    return strcmp(option, name) == 0;
 }
 
 static void pass_on(struct options *options, const char *option)
 {
     if (fuse_opt_add_opt_escaped(&options->fuse, option) != 0)
         exit(EXIT_FAILURE);
-    if (strcmp(option, "sync") == 0 || strcmp(option, "async") == 0)
-        options->sync = option[0] == 's';
-    options->dirsync |= strcmp(option, "dirsync") == 0;
-    options->allow_root |= strcmp(option, "allow_root") == 0;
+    take_switch(option, "dirsync", &options->dirsync);
+    take_switch(option, "allow_other", &options->allow_other);
+    take_switch(option, "allow_root", &options->allow_root);
+}
+
+static bool take_flag(struct options *options, const char *option)
+{
+    for (size_t i = 0; i < COUNT_OF(mount_flags); i++) {
+        const bool on = strcmp(option, mount_flags[i].on) == 0;
+        if (!on && strcmp(option, mount_flags[i].off) != 0)
+            continue;
+        const unsigned long flag = mount_flags[i].flag;
+        options->flags = on ? options->flags | flag : options->flags & ~flag;
+        pass_on(options, option);
+        return true;
+    }
+    return false;
 }
 
 static void take_option(struct options *options, const char *option, bool sloppy)
 {
-    if (strcmp(option, "ro") == 0 || strcmp(option, "rw") == 0)
-        options->read_only = option[1] == 'o';
-    else if (strcmp(option, "noxattr") == 0)
-        options->no_xattrs = true;
-    else if (strcmp(option, "auto_unmount") == 0)
-        options->auto_unmount = true;
-    else if (strcmp(option, "remount") == 0)
-        cli_usage_error(&cli, "a mount's options cannot be changed; unmount it and mount it again");
-    else if (is_among(option, for_libfuse))
+    if (is_among(option, ignored) || take_flag(options, option) ||
+        take_switch(option, "remount", &options->remount))
+        return;
+    if (is_among(option, for_libfuse))
         pass_on(options, option);
-    else if (!is_among(option, ignored) && !take_value(options, option) && !sloppy)
+    else if (take_switch(option, "noxattr", &options->no_xattrs) ||
+             take_switch(option, "noperm", &options->no_permissions) ||
+             take_switch(option, "auto_unmount", &options->auto_unmount) ||
+             take_value(options, option))
+        options->fixed_option = option;
+    else if (!sloppy)
         cli_usage_error(&cli, "unknown mount option '%s'", option);
 }
 
@@ -179,7 +223,7 @@ static void take_point(struct options *options, const char *point)
 {
     static const char prefix[] = "/dev/fd/";
     uint64_t channel;
-    if (strncmp(point, prefix, strlen(prefix)) == 0 &&
+    if (!options->remount && strncmp(point, prefix, strlen(prefix)) == 0 &&
         size_parse_number(point + strlen(prefix), 0, INT_MAX, &channel) == 0 &&
         !is_directory(point))
         options->channel = (int)channel;
@@ -189,7 +233,10 @@ static void take_point(struct options *options, const char *point)
 
 void options_parse(struct options *options, int argc, char **argv)
 {
-    *options = (struct options){.commit_seconds = DEFAULT_COMMIT_SECONDS,
+    *options = (struct options){.flags = MS_NOSUID | MS_NODEV,
+                                .uid = geteuid(),
+                                .gid = getegid(),
+                                .commit_seconds = DEFAULT_COMMIT_SECONDS,
                                 .cache_bytes = DEFAULT_CACHE_BYTES,
                                 .poll_microseconds = DEFAULT_POLL_MICROSECONDS};
     /* For mount(8) -f means "do nothing", and suid and dev are on unless it says otherwise. */
@@ -198,8 +245,8 @@ void options_parse(struct options *options, int argc, char **argv)
     if (helper)
         cli.short_options = "fo:nsvt:";
     if (helper && geteuid() == 0) {
-        pass_on(options, "suid");
-        pass_on(options, "dev");
+        take_flag(options, "suid");
+        take_flag(options, "dev");
     }
     for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;) {
         sloppy |= option == 's';
@@ -212,5 +259,11 @@ void options_parse(struct options *options, int argc, char **argv)
         cli_usage_error(&cli, "expected an IMAGE and a MOUNTPOINT");
     options->image = argv[optind];
     take_point(options, argv[optind + 1]);
-    options->read_only |= options->snapshot != NULL;
+    options->read_only = (options->flags & MS_RDONLY) || options->snapshot;
+    options->sync = options->flags & MS_SYNCHRONOUS;
+    if (options->no_permissions && (options->allow_other || options->allow_root))
+        cli_usage_error(
+            &cli,
+            "noperm cannot go with %s, since it would let others do anything; use uid= and gid=",
+            options->allow_other ? "allow_other" : "allow_root");
 }

@@ -12,11 +12,17 @@ struct options {
     bool foreground, read_only;
     bool dry_run; /* mount -f */
     bool sync, dirsync;
-    bool no_xattrs, allow_root, auto_unmount;
-    bool compression_given, commit_given;
+    bool no_xattrs, no_permissions;
+    bool allow_other, allow_root, auto_unmount;
+    bool compression_given, commit_given, uid_given, gid_given;
+    uint32_t uid, gid; /* the daemon's own unless given */
     unsigned zstd_level;
     uint64_t commit_seconds, cache_bytes, poll_microseconds;
     char *fuse; /* the options that go on to libfuse */
+
+    bool remount;
+    unsigned long flags;      /* MS_RDONLY and the others that a remount can change */
+    const char *fixed_option; /* one that it cannot, or NULL */
 };
 
 /* Exits on a wrong command line. */

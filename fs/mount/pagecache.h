@@ -1,22 +1,14 @@
-/*
- * Where stores through a mapping make the kernel's pages differ from the volume.
- *
- * The kernel does not write such pages back before it asks for SEEK_DATA or SEEK_HOLE, and a
- * copying tool that was told of a hole there would lose the data. So before a hole is reported, the
- * kernel is made to write them back. That waits for other requests, and so happens in a thread that
- * serves none.
+/* Takes bytes that the volume has refused out of the kernel's pages, where reads would find them.
  */
 #pragma once
 
 #include "mount/daemon.h"
 
-int pagecache_start(void);
+/* Replies to a buffered write with the error `err`. */
+void pagecache_fail_write(fuse_req_t request, inode_id id, off_t offset, size_t size, int err);
 
-/* Call while requests are still being served. */
-void pagecache_stop(void);
+/* Soon has the kernel drop that range of the file. */
+void pagecache_discard(const struct daemon *daemon, inode_id id, off_t offset, size_t size);
 
-/* Adds the lseek callback. */
-void pagecache_install(struct fuse_lowlevel_ops *ops);
-
-/* Soon has the kernel drop its pages of `id`, which hold stores that were refused. */
-void pagecache_discard(const struct daemon *daemon, inode_id id);
+/* Adds the callback that pagecache_fail_write needs. */
+void pagecache_add_callback(struct fuse_lowlevel_ops *ops);

@@ -1,11 +1,16 @@
 #include "mount/preflight.h"
 
 #include "base/error.h"
+#include "base/mounts.h"
 #include "base/report.h"
+#include "mount/aclview.h"
+#include "mount/reply.h"
 
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/major.h>
+#include <mntent.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
@@ -32,28 +37,56 @@ static int check_channel(int channel)
     return -EBADF;
 }
 
-static int check_point(const struct options *options, const struct stat *image)
+/* The type of the topmost mount on that very directory, or "". */
+static void find_mount(const char *path, char *type, size_t size)
 {
-    struct stat point;
-    /* The kernel can answer stat for a dead mount from its cache, but not statfs. */
-    if (stat(options->point, &point) != 0 ||
-        (statfs(options->point, &(struct statfs){0}) != 0 && errno == ENOTCONN)) {
-        int err = last_error();
-        if (err == -ENOTCONN)
-            return fail(options->point, err,
-                        "is still mounted, but its daemon has gone; run 'btreefsctl umount' on it");
-        return fail(options->point, err,
-                    err == -ENOENT ? "the mount point does not exist; create it with mkdir" : NULL);
+    char point[PATH_MAX], line[4 * PATH_MAX];
+    FILE *table = realpath(path, point) ? setmntent("/proc/self/mounts", "re") : NULL;
+    type[0] = 0;
+    for (struct mntent entry; table && getmntent_r(table, &entry, line, sizeof line);)
+        if (strcmp(entry.mnt_dir, point) == 0)
+            snprintf(type, size, "%s", entry.mnt_type);
+    if (table)
+        endmntent(table);
+}
+
+/* Mounting on top of another kind of mount is allowed, as for a container's volume. */
+static int check_vacant(const char *point, bool writable)
+{
+    struct mount_info mount;
+    if (mounts_find_point(point, &mount) == 0) {
+        report_error("%s: is already a mount of %s; unmount it first with 'btreefsctl umount', or "
+                     "choose another directory",
+                     point, mount.image);
+        return -EBUSY;
     }
-    if (S_ISDIR(image->st_mode) && !S_ISDIR(point.st_mode))
-        return fail(options->image, -EISDIR,
-                    "is a directory; the image comes first, then the mount point");
-    if (!S_ISDIR(point.st_mode))
-        return fail(options->point, -ENOTDIR, "the mount point is not a directory");
-    if (geteuid() != 0 && access(options->point, W_OK) != 0)
-        return fail(options->point, -EACCES,
-                    "you cannot mount on a directory that you cannot write to");
-    return 0;
+    char type[64];
+    find_mount(point, type, sizeof type);
+    if (!type[0] || strcmp(type, "autofs") == 0)
+        return 0;
+    report_error("%s: is already a mount, of type %s; %s", point, type,
+                 writable ? "the image will hide it" : "choose another directory");
+    return writable ? 0 : -EBUSY;
+}
+
+static int check_point(const char *point)
+{
+    /* The kernel can answer stat for a dead mount from its cache, but not statfs. */
+    if (statfs(point, &(struct statfs){0}) != 0 && errno == ENOTCONN)
+        return fail(point, -ENOTCONN,
+                    "is still mounted, but its daemon has gone; run 'btreefsctl umount' on it");
+    struct stat status;
+    const int err = stat(point, &status) == 0 ? 0 : last_error();
+    const bool writable = !err && (geteuid() == 0 || access(point, W_OK) == 0);
+    TRY(check_vacant(point, writable));
+    if (err)
+        return fail(point, err,
+                    err == -ENOENT ? "the mount point does not exist; create it with mkdir" : NULL);
+    if (!S_ISDIR(status.st_mode))
+        return fail(point, -ENOTDIR, "the mount point is not a directory");
+    return writable
+               ? 0
+               : fail(point, -EACCES, "you cannot mount on a directory that you cannot write to");
 }
 
 static int check_device(void)
@@ -79,7 +112,11 @@ int preflight_check(struct options *options)
     if (stat(options->image, &status) != 0 || !realpath(options->image, image))
         return fail(options->image, last_error(), NULL);
     if (options->point) {
-        TRY(check_point(options, &status));
+        if (S_ISDIR(status.st_mode) && stat(options->point, &status) == 0 &&
+            !S_ISDIR(status.st_mode))
+            return fail(options->image, -EISDIR,
+                        "is a directory; the image comes first, then the mount point");
+        TRY(check_point(options->point));
         TRY(check_device());
         if (!realpath(options->point, point))
             return fail(options->point, last_error(), NULL);
@@ -89,4 +126,24 @@ int preflight_check(struct options *options)
     }
     options->image = image;
     return 0;
+}
+
+void preflight_warn_of_root(const struct daemon *daemon)
+{
+    const struct options *options = &daemon->options;
+    struct attr attr;
+    if (geteuid() == 0 || options->no_permissions ||
+        attr_get(daemon->volume, FUSE_ROOT_ID, &attr) != 0)
+        return;
+    struct fuse_entry_param root;
+    reply_describe(daemon, &attr, &root);
+    if (aclview_grants(daemon, &root.attr, X_OK | (options->read_only ? R_OK : W_OK)))
+        return;
+    char other_way[64] = "";
+    if (root.attr.st_uid != geteuid())
+        snprintf(other_way, sizeof other_way, "'-o uid=%u,gid=%u' or ", geteuid(), getegid());
+    report_error("%s: you cannot %s its root directory, which has owner %u:%u and mode %o; mount "
+                 "it with %s'-o noperm'",
+                 options->image, options->read_only ? "read" : "write to", root.attr.st_uid,
+                 root.attr.st_gid, root.attr.st_mode & ALLPERMS, other_way);
 }

@@ -1,7 +1,11 @@
-/* The mistakes that can be named before the image is opened. */
+/* The mistakes that can be named before the mount is used. */
 #pragma once
 
-#include "mount/options.h"
+#include "mount/daemon.h"
 
 /* Checks both paths and /dev/fuse, and makes the paths absolute. Reports a failure. */
 int preflight_check(struct options *options);
+
+/* Says so, and names the way in, if the caller cannot write to the image's root directory, or
+ * cannot read it on a read-only mount. */
+void preflight_warn_of_root(const struct daemon *daemon);

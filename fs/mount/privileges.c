@@ -3,6 +3,7 @@
 #include "attr/attr.h"
 #include "attr/xattr.h"
 #include "mount/loop.h"
+#include "mount/reply.h"
 
 #include <stdlib.h>
 
@@ -16,8 +17,9 @@ static bool is_unprivileged(fuse_req_t request, bool marked)
                : marked || fuse_req_ctx(request)->uid != 0;
 }
 
-static bool may_keep_setgid(fuse_req_t request, gid_t group)
+static bool may_keep_setgid(fuse_req_t request, gid_t stored)
 {
+    const gid_t group = idmap_show(&daemon_of(request)->groups, stored);
     const struct fuse_ctx *caller = fuse_req_ctx(request);
     if (caller->uid == 0 || caller->gid == group)
         return true;
@@ -49,8 +51,7 @@ static int drop_bits(fuse_req_t request, inode_id id)
     if (!change.clear_mode)
         return 0;
     TRY(attr_set(volume_of(request), id, &change, NULL));
-    /* Attributes only, for which the kernel waits for nothing; so it is safe within a request. */
-    fuse_lowlevel_notify_inval_inode(daemon_of(request)->session, id, -1, 0);
+    reply_expire_attrs(request, id);
     return 0;
 }
 
@@ -76,8 +77,9 @@ static bool may_change_mode(fuse_req_t request, inode_id id)
 {
     const uid_t caller = fuse_req_ctx(request)->uid;
     struct attr attr;
-    return caller == 0 ||
-           (attr_get(volume_of(request), id, &attr) == 0 && attr.stat.st_uid == caller);
+    return caller == 0 || daemon_of(request)->options.no_permissions ||
+           (attr_get(volume_of(request), id, &attr) == 0 &&
+            idmap_show(&daemon_of(request)->users, attr.stat.st_uid) == caller);
 }
 
 mode_t privileges_lost_by_setattr(fuse_req_t request, inode_id id)

@@ -35,6 +35,11 @@ void reply_status(fuse_req_t request, fuse_ino_t id, int err)
     fuse_reply_err(request, -reply_log(daemon_of(request), id, err));
 }
 
+void reply_expire_attrs(fuse_req_t request, fuse_ino_t id)
+{
+    fuse_lowlevel_notify_inval_inode(daemon_of(request)->session, id, -1, 0);
+}
+
 void reply_describe(const struct daemon *daemon, const struct attr *attr,
                     struct fuse_entry_param *entry)
 {
@@ -49,6 +54,8 @@ void reply_describe(const struct daemon *daemon, const struct attr *attr,
         .attr = attr->stat,
         .attr_timeout = guarded ? 0 : CACHE_SECONDS,
         .entry_timeout = snapdir_is_snapshot_root(id) ? 0 : CACHE_SECONDS};
+    entry->attr.st_uid = idmap_show(&daemon->users, attr->stat.st_uid);
+    entry->attr.st_gid = idmap_show(&daemon->groups, attr->stat.st_gid);
 }
 
 void reply_attr(fuse_req_t request, fuse_ino_t id, int err, const struct attr *attr)

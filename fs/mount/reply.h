@@ -18,6 +18,10 @@ int reply_log(const struct daemon *daemon, fuse_ino_t id, int err);
 /* Replies with `err`, which may be 0, after logging it as above. */
 void reply_status(fuse_req_t request, fuse_ino_t id, int err);
 
+/* Has the kernel forget an inode's attributes and ACLs. It waits for nothing to do that, so this is
+ * safe within a request. */
+void reply_expire_attrs(fuse_req_t request, fuse_ino_t id);
+
 /* What the kernel is told of an inode, and for how long it may believe that. */
 void reply_describe(const struct daemon *daemon, const struct attr *attr,
                     struct fuse_entry_param *entry);

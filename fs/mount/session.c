@@ -36,22 +36,24 @@ static struct fuse_session *create_session(struct daemon *daemon)
 {
     struct options *options = &daemon->options;
     struct fuse_lowlevel_ops ops = {.init = handshake_answer};
-    names_install(&ops);
-    listing_install(&ops);
-    files_install(&ops);
-    pagecache_install(&ops);
-    attrs_install(&ops);
-    control_install(&ops);
+    callbacks_add_names(&ops);
+    callbacks_add_listing(&ops);
+    callbacks_add_files(&ops);
+    callbacks_add_holes(&ops);
+    pagecache_add_callback(&ops);
+    callbacks_add_attrs(&ops);
+    callbacks_add_control(&ops);
     if (!options->no_xattrs)
-        xattrs_install(&ops);
+        callbacks_add_xattrs(&ops);
 
     char source[PATH_MAX + 16];
     snprintf(source, sizeof source, "fsname=%s", options->image);
     struct fuse_args args = FUSE_ARGS_INIT(0, NULL);
     struct fuse_session *session = NULL;
     if (fuse_opt_add_opt_escaped(&options->fuse, source) == 0 &&
-        fuse_opt_add_opt(&options->fuse, "subtype=btreefs,default_permissions,noatime") == 0 &&
-        fuse_opt_add_opt(&options->fuse, options->read_only ? "ro" : "rw") == 0 &&
+        fuse_opt_add_opt(&options->fuse, "subtype=btreefs,noatime") == 0 &&
+        (options->no_permissions || fuse_opt_add_opt(&options->fuse, "default_permissions") == 0) &&
+        (!options->read_only || fuse_opt_add_opt(&options->fuse, "ro") == 0) &&
         fuse_opt_add_arg(&args, "btreefs") == 0 && fuse_opt_add_arg(&args, "-o") == 0 &&
         fuse_opt_add_arg(&args, options->fuse) == 0)
         session = fuse_session_new(&args, &ops, sizeof ops, daemon);

@@ -12,6 +12,8 @@ int snapdir_getattr(struct volume *volume, inode_id id, struct attr *attr)
 {
     if (!snapdir_owns(id))
         return attr_get(volume, id, attr);
+    if (id != SNAPDIR_TOP && id != SNAPDIR_LIST)
+        return -ESTALE;
     TRY(attr_get(volume, ROOT_ID, attr));
     attr->stat.st_ino = id;
     attr->stat.st_mode = S_IFDIR | 0555;

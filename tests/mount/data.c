@@ -269,3 +269,23 @@ Test(data, st_blocks_follows_what_is_stored)
     OK(ftruncate(fd, 0));
     EQUAL(stat_of("mnt/file").st_blocks, 0);
 }
+
+Test(data, what_a_refused_write_held_is_never_read_back)
+{
+    static const struct {
+        off_t offset;
+        size_t size;
+    } writes[] = {{0, 1}, {5000, 100}, {4000, 20000}, {8 * KIBI, 8 * KIBI}, {60 * KIBI, 16 * KIBI}};
+    static const char zeros[20000];
+    int fd = open_file("mnt/file");
+    write_random(fd, 0, 64 * KIBI, 1);
+    close(fd);
+    sh("btreefsctl snapshot create mnt one");
+    fd = OK(open("mnt/.btreefs/snapshots/one/file", O_RDWR));
+    for (size_t i = 0; i < 2 * COUNT_OF(writes); i++) {
+        if (i % 2) /* both with and without the pages in the kernel's cache */
+            EQUAL(posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED), 0);
+        FAILS(EROFS, pwrite(fd, zeros, writes[i / 2].size, writes[i / 2].offset));
+        assert_random(fd, 0, 64 * KIBI, 1);
+    }
+}

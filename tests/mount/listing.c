@@ -109,3 +109,20 @@ Test(listing, follows_the_tree_on_disk_which_shrinks_as_it_empties)
     unmount();
     EQUAL(sh_number("%s", height), 1);
 }
+
+static long long requests_during(const char *command)
+{
+    return sh_number("replies() { awk '/^syscw/ { print $2 }' /proc/%d/io; }\n"
+                     "before=$(replies); %s >/dev/null; echo $(($(replies) - before))",
+                     daemon_pid(), command);
+}
+
+Test(listing, carries_attributes_only_for_a_process_that_has_missed_them)
+{
+    sh("mkdir -p tree/{0..9}; for d in tree/*; do (cd $d; touch {1..500}); done");
+    mount_new("--from tree", "");
+    sh("ls -U mnt/* >/dev/null");
+    cr_assert(requests_during("du mnt") > 4000, "ls -U fetched attributes");
+    remount();
+    cr_assert(requests_during("du mnt") < 1000, "du did not get attributes");
+}

@@ -1,6 +1,6 @@
 #include "tests/mount/mounted.h"
 
-#include "base/farewell.h"
+#include "base/exit_status.h"
 
 #include <poll.h>
 #include <sys/mman.h>
@@ -62,7 +62,7 @@ pid_t daemon_pid(void)
     struct mount_info mount;
     struct ucred peer;
     EQUAL(mounts_find_point("mnt", &mount), 0);
-    int fd = OK(farewell_connect(&mount));
+    int fd = OK(exit_status_connect(&mount));
     OK(getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}));
     close(fd);
     cr_assert(peer.pid > 1);
