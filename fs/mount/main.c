@@ -2,10 +2,10 @@
 #include "base/cli.h"
 #include "base/exit_status.h"
 #include "base/report.h"
-#include "compat/libc.h"
 #include "history/snapshot.h"
 #include "mount/committer.h"
 #include "mount/deferred.h"
+#include "mount/launch.h"
 #include "mount/loop.h"
 #include "mount/mappings.h"
 #include "mount/preflight.h"
@@ -17,50 +17,10 @@
 #include "store/lock.h"
 #include "volume/volume.h"
 
-#include <fcntl.h>
 #include <malloc.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-/* The daemon would otherwise keep its caller's locks and pipes. */
-static void close_inherited(struct options *options)
-{
-    const int first = STDERR_FILENO + 1;
-    if (!options->point)
-        options->channel = dup2(options->channel, first);
-    closefrom(options->point ? first : first + 1);
-}
-
-/* Forks. The parent exits when the child has written to the returned descriptor, or has failed. */
-static int fork_to_background(void)
-{
-    int ends[2];
-    pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
-    if (child < 0) {
-        report_error("cannot start the daemon: %s", error_text(last_error()));
-        exit(EXIT_FAILURE);
-    }
-    if (child > 0) {
-        close(ends[1]);
-        _exit(read(ends[0], &(char){0}, 1) == 1 ? EXIT_SUCCESS : EXIT_FAILURE);
-    }
-    close(ends[0]);
-    return ends[1];
-}
-
-static void leave_terminal(int ready)
-{
-    setsid();
-    report_to_syslog();
-    int null = open("/dev/null", O_RDWR | O_CLOEXEC);
-    for (int fd = 0; fd <= STDERR_FILENO; fd++)
-        dup2(null, fd);
-    close(null);
-    if (write(ready, "", 1) != 1)
-        report_error("the command that started this mount has gone");
-    close(ready);
-}
 
 static int load_id_maps(struct daemon *daemon)
 {
@@ -85,7 +45,7 @@ static int open_volume(struct daemon *daemon)
         (err = snapshot_select(daemon->volume, options->snapshot, &error)) != 0)
         volume_abandon(daemon->volume);
     if (err) {
-        bool readable = !options->read_only && (err == -EACCES || err == -EPERM) &&
+        bool readable = !options->read_only && (err == -EACCES || err == -EPERM || err == -EROFS) &&
                         access(options->image, R_OK) == 0;
         report_error("%s: %s%s", options->image, error.text,
                      readable ? "; mount it with '-o ro' to read it" : "");
@@ -122,14 +82,13 @@ static void await_end(const struct daemon *daemon, int ended, int signals)
     }
 }
 
-static int serve(struct daemon *daemon, int signals, int ready)
+static int serve(struct daemon *daemon, int signals)
 {
     struct committer committer;
     TRY(committer_start(&committer, daemon));
     int err = deferred_start(), ended = err ? err : loop_start();
     if (ended >= 0) {
-        if (ready >= 0)
-            leave_terminal(ready);
+        launch_announce(&daemon->options);
         await_end(daemon, ended, signals);
     }
     lock_mark_closing(host_fd(volume_store(daemon->volume)->device));
@@ -140,7 +99,7 @@ static int serve(struct daemon *daemon, int signals, int ready)
     return ended < 0 ? ended : 0;
 }
 
-static int run(struct daemon *daemon, int ready)
+static int run(struct daemon *daemon)
 {
     const struct options *options = &daemon->options;
     TRY(open_volume(daemon));
@@ -157,7 +116,7 @@ static int run(struct daemon *daemon, int ready)
     preflight_warn_of_root(daemon);
     struct exit_status status;
     exit_status_listen(&status, options->image, options->point ? options->point : "");
-    err = serve(daemon, signals, ready);
+    err = serve(daemon, signals);
     if (err)
         report_error("cannot start a thread: %s", error_text(err));
 
@@ -185,8 +144,6 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
     if (daemon.options.dry_run)
         return EXIT_SUCCESS;
-    if (!daemon.options.foreground)
-        close_inherited(&daemon.options);
-    int ready = daemon.options.foreground ? -1 : fork_to_background();
-    return run(&daemon, ready) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+    launch_begin(&daemon.options);
+    return run(&daemon) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }

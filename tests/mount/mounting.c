@@ -165,6 +165,12 @@ Test(mounting, in_the_foreground_it_serves_until_unmounted)
                       "done; touch mnt/file; kill -0 $!; umount mnt; wait $!; btreefsctl ls img");
 }
 
+Test(mounting, in_the_foreground_it_can_say_on_a_descriptor_when_it_is_ready)
+{
+    sh("mkbtreefs img; mkfifo ready; BTREEFS_READY_FD=7 btreefs -f img mnt 7>ready &\n"
+       "[[ $(wc -c <ready) == 1 ]]; mountpoint -q mnt; btreefsctl umount mnt; wait $!");
+}
+
 Test(mounting, btreefsctl_umount_returns_with_the_image_complete_and_released)
 {
     sh("mkbtreefs img; head -c 16M /dev/urandom >data");
