@@ -9,7 +9,7 @@ SHELLCHECK ?= shellcheck
 PRODUCT_SOURCES := $(wildcard fs/*/*.c fs/*/*/*.c mkfs/*.c fsck/*.c ctl/*.c packaging/*/*.c)
 ALL_SOURCES := $(PRODUCT_SOURCES) $(wildcard tests/*/*.c)
 ALL_HEADERS := $(wildcard fs/*/*.h fs/*/*/*.h mkfs/*.h fsck/*.h ctl/*.h packaging/*/*.h tests/*/*.h)
-ALL_SCRIPTS := $(wildcard .ci/* scripts/*.sh packaging/*.bash packaging/*/*.sh tests/*/*.sh)
+ALL_SCRIPTS := $(wildcard .ci/* scripts/*.sh packaging/*.bash packaging/*.sh packaging/*/*.sh tests/*/*.sh)
 
 .PHONY: lint format lint-format lint-tidy lint-warnings lint-layers lint-scripts
 lint: lint-format lint-layers lint-scripts lint-warnings lint-tidy

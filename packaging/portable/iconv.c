@@ -43,7 +43,7 @@ iconv_t __wrap_iconv_open(const char *to, const char *from)
 }
 
 /* As utf8_decode. */
-static int decoder_read(const struct charset *charset, const char *bytes, size_t size, uint32_t *code)
+static int decode(const struct charset *charset, const char *bytes, size_t size, uint32_t *code)
 {
     if (!charset)
         return utf8_decode(bytes, size, code);
@@ -63,7 +63,7 @@ size_t __wrap_iconv(iconv_t handle, char **in, size_t *left, char **out, size_t 
     while (in && *in && *left > 0) {
         uint32_t code;
         char encoded[UTF8_MAX_BYTES];
-        const int taken = decoder_read(converter->from, *in, *left, &code);
+        const int taken = decode(converter->from, *in, *left, &code);
         const int length = taken < 0 ? taken : utf8_encode(code, encoded);
         if (length < 0 || (size_t)length > *room) {
             errno = length < 0 ? -length : E2BIG;
