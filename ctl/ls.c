@@ -1,6 +1,7 @@
 #include "ctl/ctl.h"
 
 #include "base/quote.h"
+#include "base/size.h"
 #include "data/file.h"
 #include "names/walk.h"
 #include "volume/volume.h"
@@ -11,15 +12,17 @@
 static const struct cli cli = {
     .program = "btreefsctl ls",
     .help =
-        "Usage: btreefsctl ls [-l] [-R] [--snapshot NAME] IMAGE [PATH]\n"
+        "Usage: btreefsctl ls [-l] [-h] [-R] [--snapshot NAME] IMAGE [PATH]\n"
         "List a directory of an image, one name on a line, in byte order.\n"
         "Bytes that are not printable UTF-8 are shown as \\xNN.\n"
         "\n"
-        "  -l, --long       also show mode, links, owner, group, size and time of modification\n"
-        "  -R, --recursive  list everything below, as paths from PATH\n"
-        "  --snapshot NAME  read that snapshot instead of the live tree\n",
-    .short_options = "lR",
+        "  -l, --long            also show mode, links, owner, group, size and modification time\n"
+        "  -h, --human-readable  with -l, show sizes like 4.0K, 12M and 1.5G\n"
+        "  -R, --recursive       list everything below, as paths from PATH\n"
+        "  --snapshot NAME       read that snapshot instead of the live tree\n",
+    .short_options = "lhR",
     .options = (const struct option[]){{"long", no_argument, NULL, 'l'},
+                                       {"human-readable", no_argument, NULL, 'h'},
                                        {"recursive", no_argument, NULL, 'R'},
                                        {"snapshot", required_argument, NULL, 's'},
                                        CLI_STANDARD_OPTIONS},
@@ -29,7 +32,7 @@ static const struct cli cli = {
 struct listing {
     const char *image, *path;
     struct volume *volume;
-    bool detailed, recursive;
+    bool detailed, readable, recursive;
     int status;
 };
 
@@ -57,11 +60,27 @@ static void print_mode(mode_t mode)
     fputs(text, stdout);
 }
 
-static void print_details(const struct stat *status)
+/* As ls -h has it: one word, in powers of 1024, rounded up. */
+static void format_readably(uint64_t bytes, char *text, size_t size)
+{
+    const char *unit = "KMGTPE";
+    uint64_t scale = KIB;
+    for (; div_up(bytes, scale) >= KIB; scale *= KIB)
+        unit++;
+    const uint64_t tenths = bytes / scale * 10 + div_up(bytes % scale * 10, scale);
+    if (tenths < 100)
+        snprintf(text, size, "%u.%u%c", (unsigned)tenths / 10, (unsigned)tenths % 10, *unit);
+    else
+        snprintf(text, size, "%u%c", (unsigned)div_up(bytes, scale), *unit);
+}
+
+static void print_details(const struct stat *status, bool readable)
 {
     char size[32];
     if (S_ISCHR(status->st_mode) || S_ISBLK(status->st_mode))
         snprintf(size, sizeof size, "%u,%u", major(status->st_rdev), minor(status->st_rdev));
+    else if (readable && (uint64_t)status->st_size >= KIB)
+        format_readably((uint64_t)status->st_size, size, sizeof size);
     else
         snprintf(size, sizeof size, "%jd", (intmax_t)status->st_size);
     print_mode(status->st_mode);
@@ -72,7 +91,7 @@ static void print_details(const struct stat *status)
 static int print_entry(const struct listing *listing, const char *name, const struct stat *status)
 {
     if (listing->detailed)
-        print_details(status);
+        print_details(status, listing->readable);
     quote_text(stdout, name, strlen(name));
     char target[MAX_SYMLINK + 1];
     bool has_target = listing->detailed && S_ISLNK(status->st_mode);
@@ -101,9 +120,12 @@ int command_ls(int argc, char **argv)
     const char *snapshot = NULL;
     for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;) {
         listing.detailed |= option == 'l';
+        listing.readable |= option == 'h';
         listing.recursive |= option == 'R';
         snapshot = option == 's' ? optarg : snapshot;
     }
+    if (listing.readable && !listing.detailed && optind == argc)
+        cli_help(&cli); /* as for every other command */
     ctl_expect_operands(&cli, argc, 1, 2, "IMAGE [PATH]");
     listing.image = argv[optind];
     listing.path = argc - optind == 2 ? argv[optind + 1] : "/";

@@ -47,15 +47,20 @@ void cli_start(const char *program, int failure)
         close(fd);
 }
 
+void cli_help(const struct cli *cli)
+{
+    fputs(cli->help, stdout);
+    exit(cli_finish(EXIT_SUCCESS, EXIT_FAILURE));
+}
+
 int cli_next_option(const struct cli *cli, int argc, char **argv)
 {
     char short_options[64];
     snprintf(short_options, sizeof short_options, ":hV%s", cli->short_options);
     int option = getopt_long(argc, argv, short_options, cli->options, NULL);
+    if (option == CLI_HELP || (option == 'h' && !strchr(cli->short_options, 'h')))
+        cli_help(cli);
     switch (option) {
-    case 'h':
-        fputs(cli->help, stdout);
-        exit(cli_finish(EXIT_SUCCESS, EXIT_FAILURE));
     case 'V':
         printf("%s %s\n", cli->program, BTREEFS_VERSION);
         exit(cli_finish(EXIT_SUCCESS, EXIT_FAILURE));

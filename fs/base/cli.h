@@ -9,9 +9,11 @@
 
 #define EXIT_USAGE 2
 
+#define CLI_HELP 0x7fff
+
 /* Entries for a getopt_long table, and the values that cli_next_option handles by itself. */
 #define CLI_STANDARD_OPTIONS                                                                       \
-    {"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'V'},                         \
+    {"help", no_argument, NULL, CLI_HELP}, {"version", no_argument, NULL, 'V'},                    \
     {                                                                                              \
         NULL, 0, NULL, 0                                                                           \
     }
@@ -19,7 +21,7 @@
 struct cli {
     const char *program;
     const char *help;          /* what --help prints */
-    const char *short_options; /* for getopt, without h and V */
+    const char *short_options; /* for getopt, without V; with h only if -h is not for help */
     const struct option *options;
     int usage_status; /* the exit code for a wrong command line */
 };
@@ -29,6 +31,9 @@ void cli_start(const char *program, int failure);
 
 /* Like getopt_long, but exits for --help, --version, an unknown option or a missing value. */
 int cli_next_option(const struct cli *cli, int argc, char **argv);
+
+/* Prints the help and exits. */
+_Noreturn void cli_help(const struct cli *cli);
 
 /* Reports a wrong command line, points to --help and exits. */
 _Noreturn PRINTF_LIKE(2, 3) void cli_usage_error(const struct cli *cli, const char *format, ...);
