@@ -4,11 +4,16 @@
  */
 #pragma once
 
+int command_run(int argc, char **argv);
 int command_umount(int argc, char **argv);
 int command_tree(int argc, char **argv);
 int command_info(int argc, char **argv);
 int command_ls(int argc, char **argv);
 int command_cat(int argc, char **argv);
+int command_put(int argc, char **argv);
+int command_rm(int argc, char **argv);
+int command_mkdir(int argc, char **argv);
+int command_mv(int argc, char **argv);
 int command_import(int argc, char **argv);
 int command_export(int argc, char **argv);
 int command_resize(int argc, char **argv);

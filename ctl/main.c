@@ -1,4 +1,4 @@
-/* btreefsctl: everything about an image other than creating, mounting and checking it. */
+/* btreefsctl: everything about an image other than creating, serving and checking it. */
 #include "ctl/ctl.h"
 
 static const struct cli cli = {
@@ -6,10 +6,15 @@ static const struct cli cli = {
     .help = "Usage: btreefsctl COMMAND [ARGUMENTS]\n"
             "Inspect and manage btreefs images and mounts.\n"
             "\n"
+            "  run IMAGE DIR -- COMMAND    mount an image for as long as a command runs\n"
             "  umount MOUNTPOINT|IMAGE     unmount, and wait until everything is on disk\n"
             "  info IMAGE|MOUNTPOINT       show label, UUID, space and counts\n"
             "  ls IMAGE [PATH]             list a directory\n"
             "  cat IMAGE PATH              write a file to standard output\n"
+            "  put IMAGE FILE... PATH      copy files in\n"
+            "  rm [-r] IMAGE PATH...       remove files or directories\n"
+            "  mkdir [-p] IMAGE PATH...    create directories\n"
+            "  mv IMAGE PATH... DEST       rename or move files and directories\n"
             "  import IMAGE SOURCE [PATH]  copy a directory or an archive in\n"
             "  export IMAGE DEST [PATH]    copy files out, to a directory or an archive\n"
             "  tree IMAGE PATH             show a directory's B-tree\n"
@@ -28,10 +33,11 @@ static const struct {
     const char *name;
     int (*run)(int argc, char **argv);
 } commands[] = {
-    {"umount", command_umount},     {"info", command_info},     {"ls", command_ls},
-    {"cat", command_cat},           {"import", command_import}, {"export", command_export},
-    {"tree", command_tree},         {"resize", command_resize}, {"compact", command_compact},
-    {"snapshot", command_snapshot},
+    {"run", command_run},         {"umount", command_umount},     {"info", command_info},
+    {"ls", command_ls},           {"cat", command_cat},           {"import", command_import},
+    {"export", command_export},   {"tree", command_tree},         {"resize", command_resize},
+    {"compact", command_compact}, {"snapshot", command_snapshot}, {"put", command_put},
+    {"rm", command_rm},           {"mkdir", command_mkdir},       {"mv", command_mv},
 };
 
 int main(int argc, char **argv)

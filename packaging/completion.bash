@@ -34,14 +34,15 @@ _btreefs_value() {
     case $prev in
     --from) _filedir ;;
     --compress) _btreefs_offer < <(printf '%s\n' none zstd) ;;
-    --encoding | --label | --max-keys | --owner | --size | --snapshot | --threads | --uuid) ;;
+    --encoding | --label | --max-keys | --mode | --owner | --size | --snapshot | --threads | --uuid) ;;
     *) return 1 ;;
     esac
 }
 
+# _btreefs_mount_option BTREEFS
 _btreefs_mount_option() {
     local option before=${cur%"${cur##*,}"}
-    for option in $("${words[0]}" --help | sed -nE 's/^  ([a-z_]+=?).*/\1/p') \
+    for option in $("$1" --help | sed -nE 's/^  ([a-z_]+=?).*/\1/p') \
         compress=none compress=zstd; do
         [[ $before$option != "$cur"* ]] || COMPREPLY+=("$before$option")
     done
@@ -54,7 +55,7 @@ _btreefs_program() {
     local cur prev words cword
     _init_completion -n = || return
     if [[ $prev == -o ]]; then
-        _btreefs_mount_option
+        _btreefs_mount_option "${words[0]}"
     elif _btreefs_value; then
         return
     elif [[ $cur == -* ]]; then
@@ -65,12 +66,21 @@ _btreefs_program() {
 }
 
 _btreefsctl() {
-    local cur prev words cword word operands=()
-    _init_completion || return
-    for word in "${words[@]:1:cword-1}"; do
-        [[ $word == -* ]] || operands+=("$word")
+    local cur prev words cword i operands=()
+    _init_completion -n = || return
+    for ((i = 1; i < COMP_CWORD; i++)); do
+        if [[ ${words[1]} == run && ${COMP_WORDS[i]} == -- ]]; then
+            _command_offset $((i + 1))
+            return
+        fi
     done
-    if _btreefs_value; then
+    for ((i = 1; i < cword; i++)); do
+        [[ ${words[i]} == -* || ${words[i - 1]} == -[om] ]] || operands+=("${words[i]}")
+    done
+    if [[ $prev == -o ]]; then
+        _btreefs_mount_option "${words[0]%ctl}"
+        return
+    elif _btreefs_value; then
         return
     elif [[ $cur == -* ]]; then
         _btreefs_offer_options "${words[0]}" "${operands[@]:0:1}"
@@ -78,7 +88,8 @@ _btreefsctl() {
     fi
     case ${#operands[@]}:${operands[0]-}:${operands[1]-} in
     0:*) _btreefs_offer < <("${words[0]}" --help | sed -nE 's/^  ([a-z]+) .*/\1/p') ;;
-    1:umount:) _filedir -d ;;
+    2:run:*) _filedir -d ;;
+    3:run:*) _btreefs_offer <<<-- ;;
     1:snapshot:) _btreefs_offer < <(printf '%s\n' create delete diff list rollback) ;;
     3:snapshot:delete | 3:snapshot:rollback | [34]:snapshot:diff)
         _btreefs_offer_snapshots "${operands[2]}"

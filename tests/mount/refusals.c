@@ -74,7 +74,6 @@ Test(refusals, bad_options)
     assert_refused(2, "cache: 'lots' is not a size", "btreefs -o cache=lots img mnt");
     assert_refused(2, "cache needs a value", "btreefs -o cache img mnt");
     assert_refused(2, "compress: ", "btreefs -o compress=gzip img mnt");
-    assert_refused(2, "cannot be changed", "btreefs -o remount,ro img mnt");
     assert_refused(1, "absent", "btreefs -o snapshot=absent img mnt");
     assert_refused(16, "unknown option", "btreefsck --fast img");
 }

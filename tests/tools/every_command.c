@@ -8,7 +8,8 @@ SCRATCH_SUITE(every_command);
 #define PROGRAMS                                                                                   \
     "mkbtreefs", "btreefs", "btreefsck", "btreefsctl", "btreefsctl umount", "btreefsctl info",     \
         "btreefsctl ls", "btreefsctl cat", "btreefsctl import", "btreefsctl export",               \
-        "btreefsctl tree", "btreefsctl resize", "btreefsctl compact", "btreefsctl snapshot"
+        "btreefsctl tree", "btreefsctl resize", "btreefsctl compact", "btreefsctl snapshot",       \
+        "btreefsctl run", "btreefsctl put", "btreefsctl rm", "btreefsctl mkdir", "btreefsctl mv"
 
 Test(every_command, help_and_version_go_to_standard_output)
 {
@@ -26,7 +27,8 @@ Test(every_command, a_wrong_command_line_points_to_help)
         const int status = strcmp(program, "btreefsck") == 0 ? 16 : EXIT_USAGE;
         sh_refused(status, "--help'", "%s", program);
         sh_refused(status, "unknown option --bogus", "%s --bogus", program);
-        sh_refused(status, "--help'", "%s a b c d e", program);
+        if (!strstr(sh("%s --help | head -n 1", program), "PATH..") && !strstr(program, " put"))
+            sh_refused(status, "--help'", "%s a b c d e", program);
     }
 }
 
@@ -46,7 +48,8 @@ static void assert_all_refuse(const char *cause, bool even_repair)
     foreach (command, "info img", "info --json img", "ls img", "cat img file", "tree img /",
              "import img src", "export img out", "export img out.tar", "export img -",
              "resize img 1G", "compact img", "snapshot create img a", "snapshot delete img a",
-             "snapshot list --json img", "snapshot diff img a", "snapshot rollback img a")
+             "snapshot list --json img", "snapshot diff img a", "snapshot rollback img a",
+             "put img src/file a", "rm img a", "mkdir img a", "mv img a b")
         sh_refused(1, cause, "btreefsctl %s >>printed", command);
     foreach (options, "", "-p", even_repair ? "--repair" : NULL)
         sh_refused(8, cause, "btreefsck %s img >>printed", options);

@@ -62,6 +62,8 @@ Test(manual, completion_offers_commands_options_and_their_values)
     assert_completes("btreefsctl c", "cat compact");
     assert_completes("btreefsctl tree --", "--dot --help --json");
     assert_completes("btreefsctl snapshot d", "delete diff");
+    assert_completes("btreefsctl run -o commit=1,compress=z", "zstd");
+    assert_completes("btreefsctl run -o ro img dir ", "--");
     assert_completes("btreefsck --m", "--metadata-only");
     assert_completes("mkbtreefs --f", "--force --from");
     assert_completes("mkbtreefs --compress ", "none zstd");
