@@ -26,6 +26,11 @@ skip_unless_fuse() {
     has_fuse || skip_test 'needs access to /dev/fuse, and a setuid fusermount3'
 }
 
+# skip_unless_works COMMAND...: for an option that an old distribution's program lacks.
+skip_unless_works() {
+    "$@" &>/dev/null || skip_test "needs '$*' to work"
+}
+
 # if_root COMMAND...: for a part of a sample tree that the test can do without.
 if_root() {
     if is_root; then "$@"; fi
@@ -210,6 +215,7 @@ killed_at() {
 # standard input and is waiting for the rest. Prints its exit code.
 interrupt() {
     local status=0 pid
+    skip_unless_works env --default-signal true
     mkfifo feed
     env --default-signal "${@:3}" <feed &
     pid=$!
