@@ -120,7 +120,12 @@ int server_start(struct server *server)
     close(ends[1]);
     const bool ready = read(ends[0], &(char){0}, 1) == 1;
     close(ends[0]);
-    return ready ? 0 : reap(server) == -EINVAL ? -EINVAL : -EIO;
+    if (!ready)
+        return reap(server) == -EINVAL ? -EINVAL : -EIO;
+    /* Until it has asked, the kernel takes the root for uid 0's, and lets nobody write to a
+     * directory whose owner the namespace does not map. */
+    (void)stat(server->point, &(struct stat){0});
+    return 0;
 }
 
 int server_stop(struct server *server)

@@ -72,6 +72,12 @@ Test(run, the_command_keeps_its_ids_and_signals_and_gains_nothing)
                      "btreefsctl run img mnt -- sh -c 'touch mnt/file; stat -c %u:%g mnt/file'");
 }
 
+Test(run, the_first_thing_that_a_command_does_may_be_to_create_a_file_under_noperm)
+{
+    assert_both_ways("file",
+                     "btreefsctl run -o noperm img mnt -- touch mnt/file; btreefsctl ls img");
+}
+
 Test(run, only_without_a_setuid_fusermount3_is_the_mount_private)
 {
     const char *script = "start img mnt -- sh -c 'touch mnt/file started; exec sleep 100'\n"
