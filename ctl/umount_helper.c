@@ -90,6 +90,8 @@ int command_umount_helper(int argc, char **argv)
         return status;
     struct error error;
     int err = unmount_wait(&unmount, &error);
+    if (err && !(err == -EBUSY && unmount.has_twin))
+        report_error("%s: %s", request.point, error.text);
     /* One of several mounts of a filesystem goes as any bind mount does, and has been committed. */
-    return err == -EBUSY || ctl_status(request.point, err, &error) == 0 ? 0 : STATUS_FAILED;
+    return err && err != -EBUSY ? STATUS_FAILED : EXIT_SUCCESS;
 }

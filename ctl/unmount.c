@@ -135,7 +135,8 @@ int unmount_wait(struct unmount *unmount, struct error *error)
     const struct mount_info *mount = &unmount->mount;
     struct mount_info other = {.point = "in another namespace"};
     int err = -EBUSY;
-    if (mounts_search(0, is_same_filesystem, mount, &other) == 0 && !means_dead(unmount->committed))
+    unmount->has_twin = mounts_search(0, is_same_filesystem, mount, &other) > 0;
+    if (!unmount->has_twin && !means_dead(unmount->committed))
         err = unmount->daemon >= 0 ? exit_status_wait(unmount->daemon) : wait_for_release(mount);
     if (unmount->committed && (unmount->daemon < 0 || err == -EBUSY))
         err = unmount->committed;

@@ -8,6 +8,7 @@
 struct unmount {
     struct mount_info mount;
     int committed; /* the outcome of a commit just before */
+    bool has_twin; /* afterwards: this namespace has another mount of the filesystem */
     int daemon;    /* see exit_status.h; negative if it cannot be reached */
 };
 

@@ -93,6 +93,15 @@ unsigned mounts_find_image(const struct stat *image, struct mount_info *found)
     return mounts_search(0, is_of_image, image, found);
 }
 
+bool mounts_find_device(pid_t pid, dev_t device, struct mount_info *found)
+{
+    unsigned count = 0;
+    for (struct table table = {.file = process_open(pid, "mountinfo")}; next_mount(&table);)
+        if (table.mount.device == device && table.mount.whole && count++ == 0)
+            *found = table.mount;
+    return count > 0;
+}
+
 /* The topmost mount counts. Returns -ENOENT if nothing at all is mounted there. */
 static int look_up(const char *point, struct mount_info *found)
 {

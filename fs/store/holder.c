@@ -85,6 +85,35 @@ static bool is_served(const struct mount_info *mount, const void *context)
                             (search->pid && process_has_open(search->pid, mount->image)));
 }
 
+/* The device of the mount that a daemon serves. Returns 0 on a kernel that does not tell. */
+static dev_t connection_of(pid_t pid)
+{
+    long connection = -1;
+    DIR *descriptors = process_open_directory(pid, "fdinfo");
+    for (int fd; (fd = process_next_entry(descriptors)) >= 0;) {
+        char name[32];
+        snprintf(name, sizeof name, "fdinfo/%d", fd);
+        if (connection <= 0)
+            connection = process_number(pid, name, "fuse_connection:");
+    }
+    return connection > 0 ? makedev(0, (unsigned)connection) : 0;
+}
+
+/* A container's runtime mounts in a namespace that is not the daemon's, under a name of its own. */
+static pid_t find_viewer(pid_t daemon, const struct search *search, struct mount_info *mount)
+{
+    if (mounts_search(daemon, is_served, search, mount))
+        return daemon;
+    pid_t viewer = 0;
+    const dev_t device = connection_of(daemon);
+    DIR *all = device ? opendir("/proc") : NULL;
+    /* The runtime has it in a staging directory. The last process is likely to be the user's. */
+    for (pid_t pid; (pid = process_next_entry(all)) >= 0;)
+        if (mounts_find_device(pid, device, mount))
+            viewer = pid;
+    return viewer;
+}
+
 void holder_find(int fd, const struct stat *image, struct holder *holder)
 {
     *holder = (struct holder){.pid = find_process(fd), .place = HOLDER_UNMOUNTED};
@@ -96,7 +125,7 @@ void holder_find(int fd, const struct stat *image, struct holder *holder)
     const struct search search = {holder->pid, image};
     if (mounts_search(0, is_served, &search, &holder->mount))
         holder->place = HOLDER_MOUNTED_HERE;
-    else if (holder->pid && mounts_search(holder->pid, is_served, &search, &holder->mount))
+    else if (holder->pid && (holder->viewer = find_viewer(holder->pid, &search, &holder->mount)))
         holder->place = HOLDER_MOUNTED_ELSEWHERE;
 }
 
@@ -112,9 +141,9 @@ int holder_explain(const struct holder *holder, struct error *error)
                          mode, holder->mount.point, holder->pid ? " and locked by " : "", process);
     if (holder->place == HOLDER_MOUNTED_ELSEWHERE)
         return ERROR_SET(error, -EBUSY,
-                         "already mounted %s on %s in the mount namespace of %s; unmount it there, "
-                         "or end the job or container",
-                         mode, holder->mount.point, process);
+                         "already mounted %s on %s in the mount namespace of process %d and locked "
+                         "by %s; unmount it there, or end the job or container",
+                         mode, holder->mount.point, holder->viewer, process);
     if (holder->pid)
         return ERROR_SET(error, -EBUSY, "in use by another program, %s; wait for it to end",
                          process);
@@ -146,7 +175,7 @@ int holder_open_mount(const struct holder *holder)
     char path[PATH_MAX + 32];
     int length = 0;
     if (holder->place == HOLDER_MOUNTED_ELSEWHERE)
-        length = snprintf(path, sizeof path, "/proc/%d/root", holder->pid);
+        length = snprintf(path, sizeof path, "/proc/%d/root", holder->viewer);
     snprintf(path + length, sizeof path - (size_t)length, "%s", holder->mount.point);
     const int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (fd < 0)

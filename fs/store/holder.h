@@ -13,7 +13,8 @@ struct holder {
         HOLDER_MOUNTED_HERE,
         HOLDER_MOUNTED_ELSEWHERE
     } place;
-    struct mount_info mount; /* elsewhere means in the mount namespace of `pid` */
+    struct mount_info mount;
+    pid_t viewer; /* for a mount elsewhere, a process in that namespace */
 };
 
 /* Finds a holder of a flock on the file that `fd` has open: `image`, or one of its aliases. */

@@ -48,11 +48,25 @@ Test(locks, a_mount_in_another_namespace_is_named_and_can_be_reached)
        "daemon=$(lslocks -nro PID,INODE | sed -n \"s/ $(stat -c %%i img)$//p\")\n"
        "trap 'kill $daemon' EXIT\n"
        "fails as_user btreefsctl ls img 2>../said\n"
-       "grep \"read-write on $PWD/mnt in the mount namespace of process $daemon (\" ../said\n"
+       "grep \"read-write on $PWD/mnt in the mount namespace of process $daemon \" ../said\n"
        "as_user btreefsctl snapshot create img outside\n"
        "fails as_user btreefsctl umount img 2>../said; grep 'unmount it there' ../said",
        USER);
     sh_prints("outside", "btreefsctl snapshot list --json home/img | jq -r .[].name");
+}
+
+Test(locks, a_mount_that_a_container_has_made_is_named_and_can_be_reached)
+{
+    skip_unless_root();
+    sh("mkbtreefs img; exec 3<>/dev/fuse; mkfifo mounted\n"
+       "unshare -m sh -c 'mount -it fuse -o fd=3,rootmode=40000,user_id=0,group_id=0 fuse mnt\n"
+       "    echo >mounted; exec sleep 60 3<&-' & container=$!; trap 'kill $(jobs -p); wait' EXIT\n"
+       "read -r <mounted; grep -q fuse_connection /proc/self/fdinfo/3 ||\n"
+       "    skip_test 'needs a kernel that shows FUSE connections in fdinfo'\n"
+       "btreefs img /dev/fd/3 -f & exec 3<&-; touch /proc/$container/cwd/mnt/file\n"
+       "fails btreefsctl umount img 2>said\n"
+       "grep \"on $PWD/mnt in the mount namespace of process $container .* process $! (\" said\n"
+       "[ $(field img files) = 1 ]");
 }
 
 Test(locks, commands_for_a_mount_point_take_its_image)
