@@ -15,26 +15,29 @@
 
 static const struct cli cli = {
     .program = "mkbtreefs",
-    .help = "Usage: mkbtreefs [OPTIONS] IMAGE\n"
-            "Create a btreefs image in a file or on a block device.\n"
-            "\n"
-            "  --from SOURCE      fill it from a directory, an archive (tar, zip, cpio, ...),\n"
-            "                     or - for an archive on standard input\n"
-            "  --owner UID:GID    give everything this owner\n"
-            "  --encoding CHARSET the code page of the names in a zip, such as CP866 or CP932\n"
-            "  --size SIZE        cap the image (" SIZE_EXAMPLES ");\n"
-            "                     without it, the image grows as far as the host allows\n"
-            "  --compress METHOD  compress new data by default: zstd, zstd:LEVEL (1-19) or none\n"
-            "  --threads N        compress in N threads; by default, one for each core\n"
-            "  --label TEXT       name the image (up to 63 bytes)\n"
-            "  --uuid UUID        use this UUID instead of a random one\n"
-            "  --max-keys N       allow at most N (3 or more) keys in a B-tree node, for study\n"
-            "  -f, --force        overwrite a file or device that is not empty\n"
-            "  -h, --help         show this help\n"
-            "  -V, --version      show the version\n"
-            "\n"
-            "No time in the image is later than SOURCE_DATE_EPOCH, if that is set. With --uuid as\n"
-            "well, the same tree always gives the same bytes.\n",
+    .help =
+        "Usage: mkbtreefs [OPTIONS] IMAGE\n"
+        "Create a btreefs image in a file or on a block device.\n"
+        "\n"
+        "  --from SOURCE      fill it from a directory, an archive (tar, zip, cpio, ...),\n"
+        "                     or - for an archive on standard input\n"
+        "  --exclude PATTERN  leave out what matches, such as '*.o' or /build; can be repeated\n"
+        "  --owner UID:GID    give everything this owner\n"
+        "  --encoding CHARSET the code page of the names in a zip, such as CP866 or CP932\n"
+        "  --no-end-marker    accept a tar that stops after an entry, without its end marker\n"
+        "  --size SIZE        cap the image (" SIZE_EXAMPLES ");\n"
+        "                     without it, the image grows as far as the host allows\n"
+        "  --compress METHOD  compress new data by default: zstd, zstd:LEVEL (1-19) or none\n"
+        "  --threads N        compress in N threads; by default, one for each core\n"
+        "  --label TEXT       name the image (up to 63 bytes)\n"
+        "  --uuid UUID        use this UUID instead of a random one\n"
+        "  --max-keys N       allow at most N (3 or more) keys in a B-tree node, for study\n"
+        "  -f, --force        overwrite a file or device that is not empty\n"
+        "  -h, --help         show this help\n"
+        "  -V, --version      show the version\n"
+        "\n"
+        "No time in the image is later than SOURCE_DATE_EPOCH, if that is set. With --uuid as\n"
+        "well, the same tree always gives the same bytes.\n",
     .short_options = "f",
     .options = (const struct option[]){{"from", required_argument, NULL, 'F'},
                                        CONSOLE_IMPORT_OPTIONS,
@@ -65,12 +68,6 @@ static void take_option(struct request *request, int option)
     case 'F':
         request->from = optarg;
         break;
-    case 'o':
-    case 't':
-    case 'e':
-        if (console_take_import_option(&request->import, option, optarg, &error) != 0)
-            cli_usage_error(&cli, "%s", error.text);
-        break;
     case 's':
         if (volume_parse_cap(optarg, &settings->cap_bytes, &error) != 0)
             cli_usage_error(&cli, "--size: %s", error.text);
@@ -97,8 +94,12 @@ static void take_option(struct request *request, int option)
                             MIN_KEY_CAP, UINT16_MAX);
         settings->max_keys = (unsigned)number;
         break;
-    default:
+    case 'f':
         request->force = true;
+        break;
+    default:
+        if (console_take_import_option(&request->import, option, optarg, &error) != 0)
+            cli_usage_error(&cli, "%s", error.text);
     }
 }
 
@@ -206,8 +207,9 @@ int main(int argc, char **argv)
     }
     choose_identity(&request);
 
-    if ((request.from ? make_image_from(&request, &error) : make_image(&request, &error)) == 0)
-        return EXIT_SUCCESS;
-    report_error("%s: %s", request.image, error.text);
-    return EXIT_FAILURE;
+    int err = request.from ? make_image_from(&request, &error) : make_image(&request, &error);
+    import_options_free(&request.import);
+    if (err)
+        report_error("%s: %s", request.image, error.text);
+    return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }

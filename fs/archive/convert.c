@@ -70,6 +70,8 @@ struct acl_rule {
     le32 id;
 };
 
+#define ACL_TOO_LONG "its ACL has over 511 entries"
+
 struct acl_value {
     le32 version;
     struct acl_rule rules[(MAX_XATTR_VALUE - sizeof(le32)) / sizeof(struct acl_rule)];
@@ -97,6 +99,21 @@ static int find_id(int tag, int qualifier, const char *name, uint32_t *id, struc
                      name ? name : "?");
 }
 
+/* Linux needs a mask with any named user or group. Returns true if one is missing, and then gives
+ * the one that takes nothing away, as setfacl does. */
+static bool make_mask(const struct acl_rule *rules, size_t count, struct acl_rule *mask)
+{
+    unsigned tags = 0, permissions = 0;
+    for (size_t i = 0; i < count; i++) {
+        tags |= get16(rules[i].tag);
+        if (get16(rules[i].tag) & (ACL_USER | ACL_GROUP_OBJ | ACL_GROUP))
+            permissions |= get16(rules[i].permissions);
+    }
+    *mask = (struct acl_rule){put16(ACL_MASK), put16((uint16_t)permissions),
+                              put32((uint32_t)ACL_UNDEFINED_ID)};
+    return (tags & (ACL_USER | ACL_GROUP)) && !(tags & ACL_MASK);
+}
+
 static int acl_from(struct archive_entry *header, const struct acl_kind *kind, xattr_list *xattrs,
                     struct error *error)
 {
@@ -112,7 +129,7 @@ static int acl_from(struct archive_entry *header, const struct acl_kind *kind, x
     while (archive_entry_acl_next(header, kind->type, &type, &permissions, &tag, &qualifier,
                                   &name) == ARCHIVE_OK) {
         if (count == COUNT_OF(acl.rules))
-            return ERROR_SET(error, -E2BIG, "its ACL is too long");
+            return ERROR_SET(error, -E2BIG, ACL_TOO_LONG);
         uint32_t id;
         TRY(find_id(tag, qualifier, name, &id, error));
         for (size_t i = 0; i < COUNT_OF(acl_tags); i++)
@@ -120,39 +137,119 @@ static int acl_from(struct archive_entry *header, const struct acl_kind *kind, x
                 acl.rules[count++] = (struct acl_rule){put16(acl_tags[i].ours),
                                                        put16((uint16_t)permissions), put32(id)};
     }
+    count += count < COUNT_OF(acl.rules) && make_mask(acl.rules, count, &acl.rules[count]);
     acl.version = put32(POSIX_ACL_XATTR_VERSION);
     array_sort(acl.rules, count, sizeof *acl.rules, by_tag_and_id);
     xattr = (struct xattr){kind->name, &acl, sizeof acl.version + count * sizeof *acl.rules};
     return error_from(error, xattrs_add(xattrs, xattr));
 }
 
-/* In tar's SCHILY.xattr records some bytes of a name are %XX, which libarchive leaves as it is. */
-static void unescape(char *name)
+const char *convert_acl_flaw(const struct xattr *xattr)
 {
-    char *out = name;
-    for (const char *in = name; *in; out++) {
-        bool escaped = in[0] == '%' && isxdigit((uint8_t)in[1]) && isxdigit((uint8_t)in[2]);
-        long byte = escaped ? strtol((const char[]){in[1], in[2], 0}, NULL, 16) : 0;
-        *out = (char)(byte ? byte : *in);
-        in += byte ? 3 : 1;
+    if (!xattrs_is_acl(xattr))
+        return NULL;
+    for (size_t at = sizeof(le32); at + sizeof(struct acl_rule) <= xattr->size;
+         at += sizeof(struct acl_rule)) {
+        const struct acl_rule *rule = (const void *)((const char *)xattr->value + at);
+        if ((get16(rule->tag) & (ACL_USER | ACL_GROUP)) &&
+            get32(rule->id) == (uint32_t)ACL_UNDEFINED_ID)
+            return "its ACL names a user or group without a number";
     }
-    *out = 0;
+    return xattr->size > MAX_ACL_BYTES ? ACL_TOO_LONG : NULL;
+}
+
+/* In tar's SCHILY.xattr records these bytes of a name are %XX: for GNU tar just '%' and '='. */
+static bool needs_escape(uint8_t byte)
+{
+    return byte <= ' ' || byte > '~' || byte == '%' || byte == '=';
+}
+
+size_t convert_escaped_length(const char *name)
+{
+    size_t length = 0;
+    for (; *name; name++)
+        length += needs_escape((uint8_t)*name) ? 3 : 1;
+    return length;
+}
+
+/* Returns NULL without memory. A name with any other '%' comes from a writer that escapes nothing.
+ */
+static char *unescape(const char *name)
+{
+    char *plain = strdup(name), *out = plain;
+    for (const char *in = name; plain && *in; in++) {
+        long byte = 0;
+        if (in[0] == '%' && isxdigit((uint8_t)in[1]) && isxdigit((uint8_t)in[2]))
+            byte = strtol((const char[]){in[1], in[2], 0}, NULL, 16);
+        if (*in == '%' && (byte == 0 || !needs_escape((uint8_t)byte)))
+            return memcpy(plain, name, strlen(name) + 1);
+        *out++ = (char)(byte ? byte : *in);
+        in += byte ? 2 : 0;
+    }
+    if (plain)
+        *out = 0;
+    return plain;
+}
+
+/* An attribute as libarchive gives it from a tar. */
+struct record {
+    struct xattr xattr;
+    char *unescaped;
+    bool is_copy;
+};
+
+static int by_name(const void *a, const void *b)
+{
+    return strcmp(((const struct record *)a)->xattr.name, ((const struct record *)b)->xattr.name);
+}
+
+/* bsdtar records each attribute twice. libarchive unescapes the name in its own record and not in
+ * the other, and does not tell which is which. */
+static void mark_copies(struct record *records, size_t count)
+{
+    array_sort(records, count, sizeof *records, by_name);
+    for (struct record *record = records; record < records + count; record++) {
+        const struct record key = {.xattr.name = record->unescaped};
+        struct record *twin = strcmp(record->unescaped, record->xattr.name) != 0
+                                  ? bsearch(&key, records, count, sizeof key, by_name)
+                                  : NULL;
+        if (twin && twin->xattr.size == record->xattr.size &&
+            (twin->xattr.size == 0 ||
+             memcmp(twin->xattr.value, record->xattr.value, twin->xattr.size) == 0))
+            twin->is_copy = true;
+    }
+}
+
+static int add_xattrs(struct archive_entry *header, bool is_tar, xattr_list *xattrs)
+{
+    const size_t capacity = (size_t)archive_entry_xattr_reset(header);
+    if (capacity == 0)
+        return 0;
+    struct record *records = calloc(capacity, sizeof *records);
+    int err = records ? 0 : -ENOMEM;
+    size_t count = 0;
+    for (; !err && count < capacity; count++) {
+        struct xattr *xattr = &records[count].xattr;
+        archive_entry_xattr_next(header, &xattr->name, &xattr->value, &xattr->size);
+        if (!(records[count].unescaped = is_tar ? unescape(xattr->name) : strdup(xattr->name)))
+            err = -ENOMEM;
+    }
+    if (!err)
+        mark_copies(records, count);
+    for (size_t i = 0; i < count; i++) {
+        records[i].xattr.name = records[i].unescaped;
+        if (!err && !records[i].is_copy)
+            err = xattrs_add(xattrs, records[i].xattr);
+        free(records[i].unescaped);
+    }
+    free(records);
+    return err;
 }
 
 int convert_xattrs_from(struct archive_entry *header, bool is_tar, xattr_list *xattrs,
                         struct error *error)
 {
-    struct xattr xattr;
-    archive_entry_xattr_reset(header);
-    while (archive_entry_xattr_next(header, &xattr.name, &xattr.value, &xattr.size) == ARCHIVE_OK) {
-        char *name = strdup(xattr.name);
-        if (name && is_tar)
-            unescape(name);
-        xattr.name = name;
-        int err = name ? xattrs_add(xattrs, xattr) : -ENOMEM;
-        free(name);
-        TRY(error_from(error, err));
-    }
+    TRY(error_from(error, add_xattrs(header, is_tar, xattrs)));
     for (size_t i = 0; i < COUNT_OF(acl_kinds); i++)
         if (archive_entry_acl_reset(header, acl_kinds[i].type) > 0)
             TRY(acl_from(header, &acl_kinds[i], xattrs, error));

@@ -31,8 +31,8 @@ struct entry {
     xattr_list xattrs;
 
     struct contents *contents; /* NULL unless it is a regular file that comes with its data */
-    uint64_t size;
-    bool sparse; /* its pages of zeros are to be holes */
+    uint64_t size;             /* the contents can go on beyond it, if they come from a zip */
+    bool sparse;               /* its pages of zeros are to be holes */
 };
 
 #define ID_UNKNOWN INT64_MIN

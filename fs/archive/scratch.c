@@ -10,7 +10,9 @@
 static const char *directory(void)
 {
     const char *chosen = getenv("TMPDIR");
-    return chosen && chosen[0] ? chosen : access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp";
+    if (chosen && chosen[0])
+        return chosen;
+    return access("/var/tmp", W_OK) == 0 ? "/var/tmp" : access("/tmp", W_OK) == 0 ? "/tmp" : ".";
 }
 
 int scratch_explain(struct job *job, int err)

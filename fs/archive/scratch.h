@@ -1,4 +1,4 @@
-/* Nameless temporary files, in $TMPDIR or else /var/tmp. */
+/* Nameless temporary files, in $TMPDIR, or else /var/tmp, /tmp or the current directory. */
 #pragma once
 
 #include "archive/job.h"

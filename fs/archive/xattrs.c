@@ -1,8 +1,14 @@
 #include "archive/xattrs.h"
 
-#include "format/layout.h"
+#include "attr/xattr.h"
 
 #include <string.h>
+
+bool xattrs_is_acl(const struct xattr *xattr)
+{
+    return strcmp(xattr->name, XATTR_ACCESS_ACL) == 0 ||
+           strcmp(xattr->name, XATTR_DEFAULT_ACL) == 0;
+}
 
 /* A record is the size of the value, the name with its NUL, and the value. */
 int xattrs_add(xattr_list *list, struct xattr xattr)

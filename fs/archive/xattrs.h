@@ -14,6 +14,8 @@ struct xattr {
     size_t size;
 };
 
+bool xattrs_is_acl(const struct xattr *xattr);
+
 int xattrs_add(xattr_list *list, struct xattr xattr);
 
 /* Steps through a list; `*at` starts as 0. Returns false at the end. */

@@ -1,7 +1,7 @@
 #include "transfer/console.h"
 
 #include "archive/pipeline.h"
-#include "archive/sources/zip.h"
+#include "archive/sources/charset.h"
 #include "base/report.h"
 
 static int take_owner(struct import_options *options, const char *text, struct error *error)
@@ -33,19 +33,42 @@ static int take_threads(struct import_options *options, const char *text, struct
 
 static int take_encoding(struct import_options *options, const char *text, struct error *error)
 {
-    if (zip_check_encoding(text) != 0)
+    iconv_t converter;
+    if (charset_open(text, &converter) != 0)
         return ERROR_SET(error, -EINVAL,
                          "--encoding: '%s' is not one that 'iconv -l' lists, like CP850", text);
-    options->encoding = text;
+    iconv_close(converter);
+    options->archive.encoding = text;
     return 0;
+}
+
+static int take_pattern(struct import_options *options, const char *text, struct error *error)
+{
+    int err = exclusions_add_pattern(&options->exclusions, text);
+    if (err == -EINVAL)
+        return ERROR_SET(
+            error, err,
+            "--exclude: '%s' is not a pattern for paths within the source, like '*.o' or /build",
+            text);
+    return error_from(error, err);
 }
 
 int console_take_import_option(struct import_options *options, int option, const char *text,
                                struct error *error)
 {
-    return (option == 'o'   ? take_owner
-            : option == 't' ? take_threads
-                            : take_encoding)(options, text, error);
+    switch (option) {
+    case 'o':
+        return take_owner(options, text, error);
+    case 't':
+        return take_threads(options, text, error);
+    case 'e':
+        return take_encoding(options, text, error);
+    case 'x':
+        return take_pattern(options, text, error);
+    default:
+        options->archive.lacks_end_marker = true;
+        return 0;
+    }
 }
 
 static bool show_progress(void *context, const struct job_progress *progress)

@@ -1,10 +1,10 @@
 #include "transfer/import.h"
 
 #include "archive/scratch.h"
-#include "archive/sources/archive.h"
 #include "archive/sources/directory.h"
 #include "archive/sources/volume.h"
 #include "store/host.h"
+#include "transfer/selection.h"
 #include "volume/volume.h"
 
 #include <fcntl.h>
@@ -40,6 +40,11 @@ int import_options_init(struct import_options *options, struct error *error)
     return 0;
 }
 
+void import_options_free(struct import_options *options)
+{
+    exclusions_free(&options->exclusions);
+}
+
 int import_open(struct import_source *source, const char *name, struct error *error)
 {
     bool piped = strcmp(name, "-") == 0;
@@ -69,7 +74,8 @@ static int copy_source(struct job *job, const struct import_source *source, stru
     TRY(sink_to_volume(job, volume, path, &options->sink, &sink));
     int err = S_ISDIR(source->status.st_mode)
                   ? source_directory(job, source->name, source->fd, &options->exclusions, sink)
-                  : source_archive(job, source->name, source->fd, options->encoding, sink);
+                  : selection_read_archive(job, source->name, source->fd, &options->archive,
+                                           &options->exclusions, sink);
     return sink->close(sink, err);
 }
 

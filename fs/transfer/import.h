@@ -2,17 +2,20 @@
 #pragma once
 
 #include "archive/sinks/volume.h"
+#include "archive/sources/archive.h"
 #include "archive/sources/exclusions.h"
 
 struct import_options {
     struct sink_volume_options sink;
-    const char *encoding; /* of the names in a zip; or NULL */
+    struct source_archive_options archive;
     struct exclusions exclusions;
     struct job_observer observer;
 };
 
 /* The defaults: the caller as owner, a thread for each core, and SOURCE_DATE_EPOCH if it is set. */
 int import_options_init(struct import_options *options, struct error *error);
+
+void import_options_free(struct import_options *options);
 
 struct import_source {
     const char *name;

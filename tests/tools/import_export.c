@@ -150,3 +150,28 @@ Test(import_export, an_image_that_cannot_be_written_can_be_read)
         sh("as_user %s", command);
     sh_refused(1, "img: Permission denied", "as_user btreefsctl import img src/empty");
 }
+
+#define ROOT_OF_IMAGE                                                                              \
+    "rm -rf out; btreefsctl export img out; stat -c '%%u:%%g %%A' out; getfacl -cs out"
+
+Test(import_export, an_ordinary_user_does_not_lose_the_root_of_an_image_to_its_source)
+{
+    sh("chmod 777 .; mkdir src; touch src/file; setfacl -m u:7:rx,d:u:7:rx src; chmod 555 src\n"
+       "full_tar -C src -cf a.tar .; as_user mkbtreefs img");
+    foreach (source, "src", "a.tar")
+        sh_prints("65534:65534 drwxr-xr-x", "as_user btreefsctl import img %s; " ROOT_OF_IMAGE,
+                  source);
+    sh_prints(
+        "0 file\n0 new",
+        "as_user btreefsctl import img src new; btreefsctl ls -l img | awk '{ print $3, $7 }'");
+    sh_prints(
+        "65534:0 drwxr-x---",
+        "mkdir -m 750 own; chown 65534 own; as_user btreefsctl import img own; " ROOT_OF_IMAGE);
+    sh_prints("5:6 drwxr-x---", "as_user btreefsctl import --owner 5:6 img own; " ROOT_OF_IMAGE);
+}
+
+Test(import_export, a_plain_file_is_pointed_to_put)
+{
+    sh_refused(1, "btreefsctl put IMAGE FILE PATH",
+               "mkbtreefs img; seq 9 >file; btreefsctl import img file");
+}

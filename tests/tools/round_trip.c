@@ -174,3 +174,10 @@ Test(round_trip, acls_that_tar_wrote_only_as_text_are_kept)
        "setfacl -m d:u:daemon:rx src/dir; tar -C src --acls -cf src.tar .\n"
        "mkbtreefs --from src.tar img; holds img src");
 }
+
+Test(round_trip, what_follows_a_sparse_file_of_over_8_gib_in_an_export_is_read)
+{
+    sh("mkdir src out; echo first >src/a; truncate -s 9G src/a; echo last >src/z\n"
+       "mkbtreefs --from src img; btreefsctl export img a.tar.gz; tar -C out -xf a.tar.gz");
+    sh_prints("last\nlast", "cat out/z; mkbtreefs --from a.tar.gz copy; btreefsctl cat copy z");
+}

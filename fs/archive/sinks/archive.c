@@ -1,9 +1,11 @@
 #include "archive/sinks/archive.h"
 
 #include "archive/convert.h"
+#include "archive/sinks/output.h"
+#include "archive/sinks/pax.h"
 #include "base/quote.h"
+#include "compat/libarchive.h"
 #include "names/path.h"
-#include "store/staging.h"
 
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -39,14 +41,13 @@ static const struct kind {
 struct writer {
     struct sink sink;
     struct job *job;
-    const char *name;
     enum format format;
     struct archive *archive;
     struct archive_entry *header;
     locale_t locale;
-    struct staging draft;
-    bool drafted; /* otherwise it goes to standard output */
-    bool abandoned;
+    struct output output;
+    bool doubles_xattrs, in_sparse_header, abandoned;
+    xattr_list xattrs; /* those of the current entry that fit */
     path_buffer path;
     void *zeros;
     uint8_t chunk[CHUNK_BYTES];
@@ -85,7 +86,7 @@ static const char *complaint(struct writer *writer)
 
 static int fail(struct writer *writer)
 {
-    return JOB_STOP(writer->job, -EIO, "%s: %s", writer->name, complaint(writer));
+    return JOB_STOP(writer->job, -EIO, "%s: %s", writer->output.name, complaint(writer));
 }
 
 static int leave_out(struct writer *writer, const struct entry *entry, const char *cause)
@@ -198,7 +199,9 @@ static int write_header(struct writer *writer, const struct entry *entry)
     /* libarchive marks a zip entry's name as UTF-8 if the locale is. */
     bool raw = writer->format == FORMAT_ZIP && !quote_is_utf8(entry->path, strlen(entry->path));
     locale_t previous = uselocale(raw ? LC_GLOBAL_LOCALE : writer->locale);
+    writer->in_sparse_header = writer->format == FORMAT_TAR && entry->sparse;
     int result = archive_write_header(writer->archive, writer->header);
+    writer->in_sparse_header = false;
     uselocale(previous);
     /* The warning for a name that is not UTF-8 only says that it is written as it is. */
     if (result == ARCHIVE_WARN && !strstr(complaint(writer), "Can't translate"))
@@ -226,7 +229,10 @@ static int put(struct sink *sink, const struct entry *entry)
         return leave_out(writer, entry, "zip cannot hold devices or FIFOs; export to tar instead");
     if (writer->format == FORMAT_CPIO && entry->size > UINT32_MAX)
         return leave_out(writer, entry, "too large for cpio; export it to tar instead");
-    TRY(describe(writer, entry));
+    struct entry fitted = *entry;
+    if (writer->format == FORMAT_TAR)
+        TRY(pax_fit(writer->job, &fitted, writer->doubles_xattrs, &writer->xattrs));
+    TRY(describe(writer, &fitted));
     uint64_t data_bytes = entry->size;
     int err = entry->contents ? survey(writer, entry, &data_bytes) : 0;
     if (err)
@@ -240,82 +246,59 @@ static int put(struct sink *sink, const struct entry *entry)
     return archive_write_finish_entry(writer->archive) == ARCHIVE_OK ? 0 : fail(writer);
 }
 
-static la_ssize_t on_write(struct archive *archive, void *context, const void *data, size_t size)
+static int write_mended(struct writer *writer, const void *bytes, size_t size)
 {
-    const struct writer *writer = context;
+    char *copy = malloc(size + 1);
+    if (!copy)
+        return JOB_STOP(writer->job, -ENOMEM, "%s", error_text(-ENOMEM));
+    libarchive_mend_sparse_header(memcpy(copy, bytes, size), size);
+    int err = output_write(&writer->output, copy, size);
+    free(copy);
+    return err;
+}
+
+static la_ssize_t on_write(struct archive *archive, void *context, const void *bytes, size_t size)
+{
+    (void)archive;
+    struct writer *writer = context;
     /* libarchive would pad and end the archive, which must not look complete after a failure. */
     if (writer->abandoned)
         return ARCHIVE_FATAL;
-    ssize_t put = write(writer->drafted ? writer->draft.fd : STDOUT_FILENO, data, size);
-    if (put < 0)
-        archive_set_error(archive, errno, "%s", error_text(last_error()));
-    return put;
+    int err = writer->in_sparse_header ? write_mended(writer, bytes, size)
+                                       : output_write(&writer->output, bytes, size);
+    return err ? ARCHIVE_FATAL : (la_ssize_t)size;
 }
 
 static int close_writer(struct sink *sink, int err)
 {
     struct writer *writer = (struct writer *)sink;
-    struct error error;
     if (!err && archive_write_close(writer->archive) != ARCHIVE_OK)
         err = fail(writer);
-    if (!err && writer->drafted && fsync(writer->draft.fd) != 0)
-        err = error_from(&error, last_error());
-    else if (!err && writer->drafted)
-        err = staging_publish(&writer->draft, &error);
-    else
-        error_from(&error, err);
-    if (err)
-        err = JOB_STOP(writer->job, err, "%s: %s", writer->name, error.text);
     writer->abandoned = true;
     archive_write_free(writer->archive);
+    err = output_close(&writer->output, err);
     archive_entry_free(writer->header);
-    if (writer->drafted)
-        staging_close(&writer->draft);
     if (writer->locale)
         freelocale(writer->locale);
     if (writer->zeros != MAP_FAILED)
         munmap(writer->zeros, ZEROS_BYTES);
     ARRAY_FREE(&writer->path);
+    ARRAY_FREE(&writer->xattrs);
     free(writer);
     return err;
 }
 
-static int open_output(struct writer *writer, const char *path)
-{
-    struct stat status;
-    struct error error;
-    struct device *device;
-    if (strcmp(path, "-") == 0) {
-        writer->name = "standard output";
-        return isatty(STDOUT_FILENO)
-                   ? JOB_STOP(writer->job, -EINVAL, "standard output is a terminal; redirect it")
-                   : 0;
-    }
-    if (lstat(path, &status) == 0)
-        return JOB_STOP(writer->job, -EEXIST, "%s: exists; remove it or choose another name", path);
-    int err = staging_open(&writer->draft, path, -1, &device, &error);
-    if (err)
-        return JOB_STOP(writer->job, err, "%s: %s", path, error.text);
-    device_close(device);
-    writer->drafted = true;
-    return 0;
-}
-
-static int open_archive(struct writer *writer, const struct kind *kind)
+static int open_archive(struct writer *writer)
 {
     static const int codes[] = {[FORMAT_TAR] = ARCHIVE_FORMAT_TAR_PAX_INTERCHANGE,
                                 [FORMAT_ZIP] = ARCHIVE_FORMAT_ZIP,
                                 [FORMAT_CPIO] = ARCHIVE_FORMAT_CPIO_SVR4_NOCRC};
     struct archive *archive = writer->archive;
-    if (archive_write_set_format(archive, codes[kind->format]) != ARCHIVE_OK ||
-        archive_write_add_filter(archive, kind->filter) < ARCHIVE_WARN)
+    if (archive_write_set_format(archive, codes[writer->format]) != ARCHIVE_OK)
         return fail(writer);
     /* GNU tar warns of each attribute in libarchive's own form. */
-    if (kind->format == FORMAT_TAR)
-        archive_write_set_format_option(archive, "pax", "xattrheader", "SCHILY");
-    if (kind->filter == ARCHIVE_FILTER_GZIP)
-        archive_write_set_filter_option(archive, "gzip", "timestamp", NULL);
-    archive_write_set_bytes_per_block(archive, CHUNK_BYTES);
+    writer->doubles_xattrs = writer->format == FORMAT_TAR && !libarchive_write_gnu_xattrs(archive);
+    archive_write_set_bytes_per_block(archive, 0);
     archive_write_set_bytes_in_last_block(archive, 1);
     return archive_write_open(archive, writer, NULL, on_write, NULL) == ARCHIVE_OK ? 0
                                                                                    : fail(writer);
@@ -335,17 +318,16 @@ int sink_to_archive(struct job *job, const char *path, struct sink **sink)
     writer->sink =
         (struct sink){.put = put, .close = close_writer, .lacks_links = kind->format == FORMAT_ZIP};
     writer->job = job;
-    writer->name = path;
     writer->format = kind->format;
     writer->archive = archive_write_new();
     writer->header = archive_entry_new();
     writer->locale = convert_new_locale();
     writer->zeros = mmap(NULL, ZEROS_BYTES, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     int err = writer->archive && writer->header && writer->locale && writer->zeros != MAP_FAILED
-                  ? open_output(writer, path)
+                  ? output_open(&writer->output, job, path, kind->filter)
                   : -ENOMEM;
     if (!err)
-        err = open_archive(writer, kind);
+        err = open_archive(writer);
     if (err)
         return close_writer(&writer->sink, err);
     *sink = &writer->sink;

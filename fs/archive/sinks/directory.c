@@ -1,6 +1,7 @@
 #include "archive/sinks/directory.h"
 
 #include "archive/descent.h"
+#include "archive/sinks/sieve.h"
 #include "attr/xattr.h"
 #include "compat/libc.h"
 
@@ -17,6 +18,7 @@ struct writer {
     struct sink sink;
     struct job *job;
     struct descent descent;
+    struct sieve sieve;
     bool privileged;
     char *link_path; /* the directory of the last link's target, with its final '/' */
     int link_fd;
@@ -185,9 +187,8 @@ static int make_link(struct writer *writer, const struct entry *entry, int dir, 
     return SINK_LEFT_OUT;
 }
 
-static int put(struct sink *sink, const struct entry *entry)
+static int create(struct writer *writer, const struct entry *entry)
 {
-    struct writer *writer = (struct writer *)sink;
     const int dir = descent_fd(&writer->descent);
     const char *name = entry_name(entry->path);
     TRY(job_advance(writer->job, 1, 0));
@@ -201,14 +202,24 @@ static int put(struct sink *sink, const struct entry *entry)
     return err ? leave_out(writer, entry, err) : 0;
 }
 
-static int leave(struct sink *sink, const struct entry *directory)
+static int put(struct sink *sink, const struct entry *given)
 {
     struct writer *writer = (struct writer *)sink;
+    struct entry entry = *given;
+    TRY(sieve_apply(&writer->sieve, writer->job, &entry));
+    return create(writer, &entry);
+}
+
+static int leave(struct sink *sink, const struct entry *given)
+{
+    struct writer *writer = (struct writer *)sink;
+    struct entry directory = *given;
+    TRY(sieve_apply(&writer->sieve, writer->job, &directory));
     int fd, err = descent_pop(&writer->descent, &fd);
     if (err)
         return JOB_STOP(writer->job, err, "%s/%s: cannot return to its parent: %s",
-                        writer->descent.top, directory->path, error_text(err));
-    set_attributes(writer, directory, fd);
+                        writer->descent.top, directory.path, error_text(err));
+    set_attributes(writer, &directory, fd);
     close(fd);
     return 0;
 }
@@ -217,6 +228,7 @@ static int close_writer(struct sink *sink, int err)
 {
     struct writer *writer = (struct writer *)sink;
     forget_link_directory(writer);
+    sieve_free(&writer->sieve);
     descent_free(&writer->descent);
     free(writer);
     return err;

@@ -46,13 +46,13 @@ static int find_parent(struct placer *placer, struct trail *trail, const char *p
     trail->path.count = at.end;
     while (at.end < length) {
         size_t name_length = strcspn(path + at.end, "/");
-        TRY(step_down(placer, path + at.end, name_length, create, &at.node));
+        TRY(step_down(placer, path + at.end, name_length, create, &at.inode));
         TRY(ARRAY_RESERVE(&trail->path, name_length + 1));
         memcpy(trail->path.items + at.end, path + at.end, name_length + 1);
         trail->path.count = at.end += name_length + 1;
         TRY(ARRAY_PUSH(&trail->waypoints, at));
     }
-    *dir = at.node;
+    *dir = at.inode;
     return 0;
 }
 
@@ -64,7 +64,7 @@ static int remove_old(struct placer *placer, inode_id dir, const char *name, con
     return namespace_rmdir(placer->volume, dir, name);
 }
 
-static int update(struct placer *placer, inode_id node, const struct entry *entry, unsigned also)
+static int update(struct placer *placer, inode_id inode, const struct entry *entry, unsigned also)
 {
     const struct attr_change change = {.set = SET_ATIME | SET_MTIME | also,
                                        .mode = entry->mode,
@@ -72,24 +72,32 @@ static int update(struct placer *placer, inode_id node, const struct entry *entr
                                        .gid = (gid_t)entry->gid,
                                        .atime = entry->times[0],
                                        .mtime = entry->times[1]};
-    return attr_set(placer->volume, node, &change, NULL);
+    return attr_set(placer->volume, inode, &change, NULL);
 }
 
-static int merge_directory(struct placer *placer, inode_id node, const struct entry *entry)
+static bool would_take_top(const struct placer *placer, const struct entry *entry)
+{
+    return placer->guards_top && !entry->path[0] &&
+           (entry->uid != placer->uid || (entry->mode & S_IRWXU) != S_IRWXU);
+}
+
+static int merge_directory(struct placer *placer, inode_id inode, const struct entry *entry)
 {
     if (!S_ISDIR(entry->mode))
         return -EISDIR;
+    if (would_take_top(placer, entry))
+        return update(placer, inode, entry, 0);
     /* ACLs go with the mode, or they would still grant what the source does not. */
     static const char *const acls[] = {XATTR_ACCESS_ACL, XATTR_DEFAULT_ACL};
     for (size_t i = 0; i < COUNT_OF(acls); i++) {
-        int err = xattr_remove(placer->volume, node, acls[i]);
+        int err = xattr_remove(placer->volume, inode, acls[i]);
         if (err && err != -ENODATA)
             return err;
     }
-    return update(placer, node, entry, SET_MODE | SET_UID | SET_GID);
+    return update(placer, inode, entry, SET_MODE | SET_UID | SET_GID);
 }
 
-static int put_node(struct placer *placer, const struct entry *entry, inode_id *node)
+static int put_inode(struct placer *placer, const struct entry *entry, inode_id *inode)
 {
     const char *name = entry_name(entry->path);
     const struct new_inode spec = {.mode = entry->mode,
@@ -100,7 +108,7 @@ static int put_node(struct placer *placer, const struct entry *entry, inode_id *
                                    .exact = true,
                                    .times = entry->times};
     if (!name[0])
-        return merge_directory(placer, *node = placer->top, entry);
+        return merge_directory(placer, *inode = placer->top, entry);
     inode_id dir;
     struct attr attr;
     TRY(find_parent(placer, &placer->entries, entry->path, true, &dir));
@@ -108,35 +116,35 @@ static int put_node(struct placer *placer, const struct entry *entry, inode_id *
     if (err == -EEXIST) {
         TRY(namespace_lookup(placer->volume, dir, name, &attr));
         if (S_ISDIR(attr.stat.st_mode) && S_ISDIR(entry->mode))
-            return merge_directory(placer, *node = attr.stat.st_ino, entry);
+            return merge_directory(placer, *inode = attr.stat.st_ino, entry);
         TRY(remove_old(placer, dir, name, &attr));
         err = namespace_create(placer->volume, dir, name, &spec, &attr);
     }
     TRY(err);
-    *node = attr.stat.st_ino;
+    *inode = attr.stat.st_ino;
     return 0;
 }
 
-static int put_link(struct placer *placer, const struct entry *entry, inode_id *node)
+static int put_link(struct placer *placer, const struct entry *entry, inode_id *inode)
 {
     const char *name = entry_name(entry->path);
     inode_id dir;
     struct attr file, old;
     TRY(find_parent(placer, &placer->links, entry->link, false, &dir));
     TRY(namespace_lookup(placer->volume, dir, entry_name(entry->link), &file));
-    *node = file.stat.st_ino;
+    *inode = file.stat.st_ino;
     TRY(find_parent(placer, &placer->entries, entry->path, true, &dir));
-    int err = namespace_link(placer->volume, *node, dir, name, NULL);
+    int err = namespace_link(placer->volume, *inode, dir, name, NULL);
     if (err == -EEXIST) {
         TRY(namespace_lookup(placer->volume, dir, name, &old));
         err = 0;
-        if (old.stat.st_ino != *node) {
+        if (old.stat.st_ino != *inode) {
             TRY(remove_old(placer, dir, name, &old));
-            err = namespace_link(placer->volume, *node, dir, name, NULL);
+            err = namespace_link(placer->volume, *inode, dir, name, NULL);
         }
     }
     /* In cpio archives the data may come with any of the names. */
-    return !err && entry->contents ? update(placer, *node, entry, SET_SIZE) : err;
+    return !err && entry->contents ? update(placer, *inode, entry, SET_SIZE) : err;
 }
 
 static bool is_at_cap(struct volume *volume)
@@ -163,13 +171,15 @@ const char *placer_explain(const struct placer *placer, int err)
     }
 }
 
-static int put_xattrs(struct placer *placer, const struct entry *entry, inode_id node)
+static int put_xattrs(struct placer *placer, const struct entry *entry, inode_id inode)
 {
     struct xattr xattr;
     for (size_t at = 0; xattrs_next(&entry->xattrs, &at, &xattr);) {
         const struct xattr_change change = {
             .name = xattr.name, .value = xattr.value, .size = xattr.size};
-        int err = xattr_set(placer->volume, node, &change);
+        int err = xattrs_is_acl(&xattr) && would_take_top(placer, entry)
+                      ? 0
+                      : xattr_set(placer->volume, inode, &change);
         if (err)
             return ERROR_SET(&placer->error, err, "%s: cannot set %s: %s",
                              entry->path[0] ? entry->path : ".", xattr.name, error_text(err));
@@ -177,16 +187,16 @@ static int put_xattrs(struct placer *placer, const struct entry *entry, inode_id
     return 0;
 }
 
-int placer_put(struct placer *placer, const struct entry *entry, inode_id *node)
+int placer_put(struct placer *placer, const struct entry *entry, inode_id *inode)
 {
-    int err = (entry->link ? put_link : put_node)(placer, entry, node);
+    int err = (entry->link ? put_link : put_inode)(placer, entry, inode);
     if (err && entry->link)
         return ERROR_SET(&placer->error, err, "%s: cannot link it to %s: %s", entry->path,
                          entry->link, placer_explain(placer, err));
     if (err)
         return ERROR_SET(&placer->error, err, "%s: %s", entry->path[0] ? entry->path : ".",
                          placer_explain(placer, err));
-    return put_xattrs(placer, entry, *node);
+    return put_xattrs(placer, entry, *inode);
 }
 
 /* Unlike an entry's path, this one is the user's own, so symlinks in it are followed. */
@@ -201,6 +211,7 @@ static int make_top(struct placer *placer, char *path)
         *end = separator;
         if (!err)
             placer->top = attr.stat.st_ino;
+        placer->guards_top &= err == 0;
         if (err == -ENOENT)
             err = step_down(placer, name, (size_t)(end - name), true, &placer->top);
         else if (!err && !S_ISDIR(attr.stat.st_mode))

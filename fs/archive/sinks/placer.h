@@ -10,7 +10,7 @@
 
 struct waypoint {
     size_t end; /* where the directory's path ends in the trail's */
-    inode_id node;
+    inode_id inode;
 };
 
 /* The directories on the last path that was resolved; the next one mostly shares them. */
@@ -24,6 +24,7 @@ struct placer {
     inode_id top;
     uid_t uid; /* of missing parents */
     gid_t gid;
+    bool guards_top; /* if it existed, it takes no owner, mode or ACL that would shut `uid` out */
     struct trail entries, links;
     struct error error; /* says why a call failed, with the entry's path */
 };
@@ -31,8 +32,8 @@ struct placer {
 /* Finds or creates the directory `path` of the volume, and makes it the top. */
 int placer_start(struct placer *placer, const char *path);
 
-/* Creates everything but the contents. If the entry comes with any, `node` is an empty file. */
-int placer_put(struct placer *placer, const struct entry *entry, inode_id *node);
+/* Creates everything but the contents. If the entry comes with any, `inode` is an empty file. */
+int placer_put(struct placer *placer, const struct entry *entry, inode_id *inode);
 
 /* Words for an error of the volume. */
 const char *placer_explain(const struct placer *placer, int err);

@@ -1,7 +1,9 @@
 #include "archive/sinks/volume.h"
 
+#include "archive/convert.h"
 #include "archive/pipeline.h"
 #include "archive/sinks/placer.h"
+#include "archive/sinks/sieve.h"
 #include "data/file.h"
 #include "volume/volume.h"
 
@@ -39,6 +41,7 @@ struct writer {
     struct sink sink;
     struct job *job;
     struct sink_volume_options options;
+    struct sieve sieve;
     unsigned zstd_level;
     struct pipeline pipeline;
     struct batch *batches, *filling;
@@ -47,7 +50,7 @@ struct writer {
     /* For the worker that is applying. */
     struct placer placer;
     struct step current; /* the last STEP_ENTRY */
-    inode_id node;
+    inode_id inode;
 };
 
 /* ---- In the workers ---- */
@@ -72,13 +75,13 @@ static int apply_step(struct writer *writer, struct step *step)
         free(writer->current.owned);
         writer->current = *step;
         step->owned = NULL;
-        return placer_put(placer, entry, &writer->node);
+        return placer_put(placer, entry, &writer->inode);
     }
     const struct attr_change grow = {
         .set = SET_SIZE | SET_MTIME, .size = step->offset, .mtime = entry->times[1]};
     int err = step->kind == STEP_DATA
-                  ? file_write_encoded(placer->volume, writer->node, step->offset, &step->encoded)
-                  : attr_set(placer->volume, writer->node, &grow, NULL);
+                  ? file_write_encoded(placer->volume, writer->inode, step->offset, &step->encoded)
+                  : attr_set(placer->volume, writer->inode, &grow, NULL);
     return err ? ERROR_SET(&placer->error, err, "%s: %s", entry->path, placer_explain(placer, err))
                : 0;
 }
@@ -125,7 +128,7 @@ static int add_contents(struct writer *writer, const struct entry *entry)
 {
     /* Whether zeros take space depends on the host, and must not show in a reproducible image. */
     const bool sparse = entry->sparse || writer->options.reproducible;
-    uint64_t stored_end = 0;
+    uint64_t stored_end = 0, end = entry->size;
     for (uint64_t offset = 0;; offset += CHUNK_BYTES) {
         TRY(make_room(writer));
         struct batch *batch = writer->filling;
@@ -141,11 +144,12 @@ static int add_contents(struct writer *writer, const struct entry *entry)
             step->size = run;
             stored_end = step->offset + run;
         }
+        end = max_u64(end, offset + size);
         batch->used += round_up(size, 64);
         TRY(job_advance(writer->job, 0, size));
     }
-    if (stored_end < entry->size)
-        add_step(writer->filling, STEP_SIZE)->offset = entry->size;
+    if (stored_end < end)
+        add_step(writer->filling, STEP_SIZE)->offset = end;
     return 0;
 }
 
@@ -182,6 +186,20 @@ static void adjust_times(const struct sink_volume_options *options, struct times
         times[0] = times[1];
 }
 
+/* Leaving an ACL out could let in whom it keeps out. */
+static int check_acls(struct writer *writer, const struct entry *entry)
+{
+    struct xattr xattr;
+    for (size_t at = 0; xattrs_next(&entry->xattrs, &at, &xattr);) {
+        const char *flaw = convert_acl_flaw(&xattr);
+        if (flaw)
+            return JOB_STOP(writer->job, -EINVAL,
+                            "%s: %s; mend it, or leave the file out with --exclude",
+                            entry->path[0] ? entry->path : ".", flaw);
+    }
+    return 0;
+}
+
 static int put(struct sink *sink, const struct entry *given)
 {
     struct writer *writer = (struct writer *)sink;
@@ -193,6 +211,10 @@ static int put(struct sink *sink, const struct entry *given)
     if (entry.uid < 0 || entry.uid >= UINT32_MAX || entry.gid < 0 || entry.gid >= UINT32_MAX)
         return JOB_STOP(writer->job, -ERANGE, "%s: its owner is out of range; use --owner",
                         entry.path);
+    if (S_ISLNK(entry.mode))
+        entry.mode = S_IFLNK | ACCESSPERMS;
+    TRY(sieve_apply(&writer->sieve, writer->job, &entry));
+    TRY(check_acls(writer, &entry));
     adjust_times(&writer->options, entry.times);
     TRY(make_room(writer));
     TRY(copy_entry(writer->filling, &entry));
@@ -217,6 +239,7 @@ static int close_writer(struct sink *sink, int err)
             free(writer->batches[slot].steps[i].owned);
     for (size_t i = 0; i < COUNT_OF(writer->encoders); i++)
         encoder_free(&writer->encoders[i]);
+    sieve_free(&writer->sieve);
     placer_free(&writer->placer);
     free(writer->current.owned);
     free(writer->batches);
@@ -237,7 +260,10 @@ int sink_to_volume(struct job *job, struct volume *volume, const char *path,
         .zstd_level = volume_compression(volume),
         .pipeline = {.prepare = encode_batch, .apply = apply_batch, .context = writer},
         .batches = calloc(PIPELINE_SLOTS(options->threads), sizeof(struct batch)),
-        .placer = {.volume = volume, .uid = options->uid, .gid = options->gid}};
+        .placer = {.volume = volume,
+                   .uid = options->uid,
+                   .gid = options->gid,
+                   .guards_top = options->guards_top}};
     writer->filling = writer->batches;
     volume_keep_directory_times(volume);
     if (options->has_epoch)

@@ -11,7 +11,8 @@ struct sink_volume_options {
     uid_t uid; /* for what has no owner in the source, or with `has_owner` for everything */
     gid_t gid;
     bool has_owner;
-    bool has_epoch; /* no time is later than `epoch` */
+    bool guards_top; /* an existing `path` takes no owner, mode or ACL that would shut `uid` out */
+    bool has_epoch;  /* no time is later than `epoch` */
     time_t epoch;
     bool reproducible; /* only the tree decides the bytes; needs an epoch, and a new volume */
     unsigned threads;  /* that compress and write, besides the caller's, which reads */

@@ -206,6 +206,19 @@ static int examine(struct reader *reader, int dir, const char *name, int type, s
     return reader->fd >= 0 && fstat(reader->fd, status) == 0 ? 0 : last_error();
 }
 
+/* What is left out is not even opened: it may be unreadable. */
+static bool is_excluded(const struct reader *reader, int dir, const char *name, int type)
+{
+    struct stat status;
+    if (reader->exclusions->patterns.count == 0)
+        return false;
+    const bool is_directory =
+        type == DT_DIR ||
+        (type == DT_UNKNOWN && fstatat(dir, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+         S_ISDIR(status.st_mode));
+    return exclusions_match(reader->exclusions, reader->path.items + 1, is_directory);
+}
+
 static int visit(struct reader *reader, int dir, const char *name, int type)
 {
     struct stat status;
@@ -231,7 +244,9 @@ static int read_tree(struct reader *reader, int top)
         }
         const char *child = reader->names.items + reader->children.items[frame->next_child++];
         TRY(path_append(&reader->path, frame->path_length, child + 1, strlen(child + 1)));
-        TRY(visit(reader, descent_fd(&reader->descent), child + 1, child[0]));
+        const int dir = descent_fd(&reader->descent);
+        if (!is_excluded(reader, dir, child + 1, child[0]))
+            TRY(visit(reader, dir, child + 1, child[0]));
     }
     return 0;
 }

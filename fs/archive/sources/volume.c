@@ -14,7 +14,7 @@ struct reader {
     struct sink *sink;
     struct volume *volume;
     struct links links;
-    inode_id node; /* of the current entry */
+    inode_id inode; /* of the current entry */
     char target[MAX_SYMLINK + 1];
 };
 
@@ -23,17 +23,17 @@ static int read_chunk(struct contents *contents, uint8_t *chunk, uint64_t *offse
     const struct reader *reader = (struct reader *)contents;
     uint64_t data;
     *size = 0;
-    int err = file_seek(reader->volume, reader->node, *offset, SEEK_DATA, &data);
+    int err = file_seek(reader->volume, reader->inode, *offset, SEEK_DATA, &data);
     if (err)
         return err == -ENXIO ? 0 : err;
     *offset = round_down(data, CHUNK_BYTES);
-    return file_read(reader->volume, reader->node, *offset, chunk, CHUNK_BYTES, size);
+    return file_read(reader->volume, reader->inode, *offset, chunk, CHUNK_BYTES, size);
 }
 
 static int get_xattr(void *context, const char *name, void *value, size_t *size)
 {
     const struct reader *reader = context;
-    int err = xattr_get(reader->volume, reader->node, name, value, MAX_XATTR_VALUE, size);
+    int err = xattr_get(reader->volume, reader->inode, name, value, MAX_XATTR_VALUE, size);
     return err == -ENODATA || err == -ERANGE ? ERR_STRUCTURE : err;
 }
 
@@ -41,7 +41,7 @@ static int load_xattrs(struct reader *reader, xattr_list *xattrs)
 {
     char names[XATTR_LIST_MAX];
     size_t length;
-    int err = xattr_list_names(reader->volume, reader->node, true, names, sizeof names, &length);
+    int err = xattr_list_names(reader->volume, reader->inode, true, names, sizeof names, &length);
     if (err)
         return err == -ERANGE ? ERR_STRUCTURE : err;
     return xattrs_collect(xattrs, names, length, get_xattr, reader);
@@ -51,11 +51,11 @@ static int load_body(struct reader *reader, struct entry *entry)
 {
     if (S_ISLNK(entry->mode)) {
         entry->target = reader->target;
-        return file_readlink(reader->volume, reader->node, reader->target);
+        return file_readlink(reader->volume, reader->inode, reader->target);
     }
     uint64_t hole = 0;
     if (entry->size > 0)
-        TRY(file_seek(reader->volume, reader->node, 0, SEEK_HOLE, &hole));
+        TRY(file_seek(reader->volume, reader->inode, 0, SEEK_HOLE, &hole));
     entry->sparse = hole < entry->size;
     entry->contents = S_ISREG(entry->mode) ? &reader->contents : NULL;
     return 0;
@@ -88,7 +88,7 @@ static int give_whole(struct reader *reader, struct entry *entry, const struct a
 static int give(struct reader *reader, const char *path, const struct attr *attr)
 {
     struct entry entry = entry_from_stat(path, &attr->stat);
-    reader->node = attr->stat.st_ino;
+    reader->inode = attr->stat.st_ino;
     entry.link = reader->sink->lacks_links ? NULL : links_find(&reader->links, &attr->stat);
     int result = entry.link ? reader->sink->put(reader->sink, &entry) : SINK_LEFT_OUT;
     if (result != SINK_LEFT_OUT)
@@ -105,7 +105,7 @@ static int leave(struct reader *reader, const char *path, const struct attr *att
     if (!reader->sink->leave)
         return 0;
     struct entry entry = entry_from_stat(path, &attr->stat);
-    reader->node = attr->stat.st_ino;
+    reader->inode = attr->stat.st_ino;
     int err = attr->has_xattrs ? load_xattrs(reader, &entry.xattrs) : 0;
     if (error_is_damage(err)) /* reported on the way in */
         entry.mode &= ~(mode_t)S_IRWXG;
