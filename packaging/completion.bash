@@ -34,7 +34,8 @@ _btreefs_value() {
     case $prev in
     --from) _filedir ;;
     --compress) _btreefs_offer < <(printf '%s\n' none zstd) ;;
-    --encoding | --label | --max-keys | --mode | --owner | --size | --snapshot | --threads | --uuid) ;;
+    --encoding | --exclude | --label | --max-keys | --mode | --owner) ;;
+    --size | --snapshot | --threads | --uuid) ;;
     *) return 1 ;;
     esac
 }
