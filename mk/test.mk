@@ -39,11 +39,17 @@ $(BUILD)/tests/unit: TEST_LDFLAGS := \
 .PHONY: test test-programs test-asan test-tsan test-portable $(SUITES:%=test-%)
 test-programs: all $(SUITES:%=$(BUILD)/tests/%)
 
+# RHEL packages these libraries apart from the compiler.
+SANITIZER_GOALS = $(call if_links,stdlib.h,0,,-fsanitize=address -fsanitize=undefined,test-asan) \
+	$(call if_links,stdlib.h,0,,-fsanitize=thread,test-tsan)
+
 # One suite at a time, also under make -j: each uses every core.
 test: export BTREEFS_LEFT_OUT := $(abspath $(BUILD))/left-out
 test: test-programs
 	@rm -f "$$BTREEFS_LEFT_OUT"
-	@set -e; for goal in $(SUITES:%=test-%) test-asan test-tsan; do $(MAKE) --no-print-directory $$goal; done
+	@set -e; for goal in $(SUITES:%=test-%) $(SANITIZER_GOALS); do $(MAKE) --no-print-directory $$goal; done
+	@for goal in $(filter-out $(SANITIZER_GOALS),test-asan test-tsan); do \
+		echo "Left out: $$goal/all needs the compiler's sanitizer libraries" >>"$$BTREEFS_LEFT_OUT"; done
 	@scripts/left-out.sh "$$BTREEFS_LEFT_OUT"
 
 # Criterion overlooks a leak report unless it ends in an abort.
