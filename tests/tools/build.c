@@ -58,5 +58,5 @@ Test(build, tests_left_out_are_summed_up_by_reason)
     sh("printf 'Left out: %%s\\n' 'b/one needs root' 'a/two needs jq' 'b/three needs root' "
        "'a/four needs root' >list");
     sh_prints("Left out: 4 tests. list names each.\n  needs jq: a (1)\n  needs root: a (1), b (2)",
-              "\"$BTREEFS_SOURCE\"/scripts/left-out.sh list | sed 3q");
+              "\"$BTREEFS_SOURCE\"/scripts/left-out.sh list | sed -n 1,3p");
 }
