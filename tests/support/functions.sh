@@ -50,6 +50,7 @@ if ! is_root; then
         return $status
     }
     command_not_found_handle() { skip_test "needs $1"; }
+    export -f command_not_found_handle skip_test # for on_terminal and bash -c
 fi
 
 # fails COMMAND...: it must exit with 1. `! COMMAND` would accept a crash, and escapes `set -e`.
@@ -157,6 +158,7 @@ full_tree() {
 # describe DIR: one line for each fact that an image must keep, apart from holes and access times.
 describe() (
     cd "$1" || exit
+    is_root || skip_unless_works getfattr --version
     list() { find . "$@" -print0 | sort -z; }
     list | xargs -0 stat -c '%N %A %h %u:%g %t,%T %.9Y'
     list ! -type d | xargs -0r stat -c '%i %s bytes in %N' | awk '
