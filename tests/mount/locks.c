@@ -18,8 +18,8 @@ static void attach_partitioned(void)
     sh("truncate -s 24M file");
     attach("disk", "--partscan file");
     sh("addpart disk 1 2048 16384; addpart disk 2 18432 16384\n"
-       "cd /sys/dev/block/$(stat -c '%%Hr:%%Lr' disk); first=$(<$(echo *p1)/dev) "
-       "second=$(<$(echo *p2)/dev); cd \"$OLDPWD\"\n"
+       "sys=$(printf /sys/dev/block/%%d:%%d $(stat -c '0x%%t 0x%%T' disk))\n"
+       "first=$(cat $sys/*p1/dev) second=$(cat $sys/*p2/dev)\n"
        "mknod one b ${first/:/ }; mknod two b ${second/:/ }; mkbtreefs one; mkbtreefs two");
 }
 
@@ -45,7 +45,7 @@ Test(locks, a_mount_in_another_namespace_is_named_and_can_be_reached)
     isolate();
     sh("mkdir home; chown %d home; cd home; as_user mkdir mnt; as_user mkbtreefs img\n"
        "as_user unshare -Urm btreefs img mnt\n"
-       "daemon=$(lslocks -nro PID,INODE | sed -n \"s/ $(stat -c %%i img)$//p\")\n"
+       "daemon=$(awk \"/FLOCK.*:$(stat -c %%i img) /\"' {print $5}' /proc/locks)\n"
        "trap 'kill $daemon' EXIT\n"
        "fails as_user btreefsctl ls img 2>../said\n"
        "grep \"read-write on $PWD/mnt in the mount namespace of process $daemon \" ../said\n"

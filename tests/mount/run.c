@@ -27,16 +27,19 @@ TestSuite(run, .init = unmounted_enter, .fini = mounted_leave);
 /* Runs the script as the user, in a home that holds a new "img" and an empty "mnt". */
 static const char *as_user(const char *script)
 {
+    sh("skip_unless_works env --default-signal true");
     put_file("script", START "mkdir mnt; mkbtreefs img; . ../body");
     put_file("body", script);
     put_file("trainer.py", TRAINER);
-    return sh("rm -rf --one-file-system home; install -d -o %d home; cd home\n"
-              "as_user bash -e -o pipefail ../script",
-              USER);
+    return sh("rm -rf --one-file-system home; mkdir home; if_root chown %d home; cd home\n"
+              "%s bash -e -o pipefail ../script",
+              USER, skip_is_root() ? "as_user" : "");
 }
 
 static void remove_setuid(void)
 {
+    if (!skip_is_root())
+        skip_test("has passed with a setuid fusermount3, and needs root to try without");
     sh("program=$(realpath $(type -P fusermount3)); install -m 755 $program plain\n"
        "mount --bind plain $program");
 }
@@ -44,7 +47,8 @@ static void remove_setuid(void)
 /* Afterwards nothing may be mounted, nor have landed in the directory beneath the mount. */
 static void assert_both_ways(const char *expected, const char *script)
 {
-    isolate();
+    if (skip_is_root())
+        isolate();
     for (int plain = 0; plain < 2; plain++) {
         if (plain)
             remove_setuid();
@@ -64,12 +68,12 @@ Test(run, it_commits_what_the_command_wrote_and_returns_its_status)
 
 Test(run, the_command_keeps_its_ids_and_signals_and_gains_nothing)
 {
-    assert_both_ways("65534:65534",
-                     "facts='id -u; id -g; grep -E \"^(Cap(Eff|Amb|Inh)|Sig(Blk|Ign))\" "
-                     "/proc/self/status; ls /proc/self/fd; env | sort | grep -v ^_='\n"
-                     "sh -c \"$facts\" >before; btreefsctl run img mnt -- sh -c \"$facts\" >after\n"
-                     "diff before after >&2\n"
-                     "btreefsctl run img mnt -- sh -c 'touch mnt/file; stat -c %u:%g mnt/file'");
+    assert_both_ways(
+        "", "facts='id -u; id -g; grep -E \"^(Cap(Eff|Amb|Inh)|Sig(Blk|Ign))\" "
+            "/proc/self/status; ls /proc/self/fd; env | sort | grep -v ^_='\n"
+            "sh -c \"$facts\" >before; btreefsctl run img mnt -- sh -c \"$facts\" >after\n"
+            "diff before after >&2\n"
+            "btreefsctl run img mnt -- sh -c 'touch mnt/file; test -O mnt/file -a -G mnt/file'");
 }
 
 Test(run, the_first_thing_that_a_command_does_may_be_to_create_a_file_under_noperm)
