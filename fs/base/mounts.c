@@ -95,11 +95,14 @@ unsigned mounts_find_image(const struct stat *image, struct mount_info *found)
 
 bool mounts_find_device(pid_t pid, dev_t device, struct mount_info *found)
 {
-    unsigned count = 0;
-    for (struct table table = {.file = process_open(pid, "mountinfo")}; next_mount(&table);)
-        if (table.mount.device == device && table.mount.whole && count++ == 0)
+    bool seen = false;
+    for (struct table table = {.file = process_open(pid, "mountinfo")}; next_mount(&table);) {
+        if (table.mount.device == device && table.mount.whole) {
+            seen = true;
             *found = table.mount;
-    return count > 0;
+        }
+    }
+    return seen;
 }
 
 /* The topmost mount counts. Returns -ENOENT if nothing at all is mounted there. */

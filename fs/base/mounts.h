@@ -24,7 +24,8 @@ unsigned mounts_search(pid_t pid,
 /* Counts the whole mounts of the image that `image` describes. `found` gets the first. */
 unsigned mounts_find_image(const struct stat *image, struct mount_info *found);
 
-/* Finds a whole mount of `device` that the process `pid` sees, whatever its type is called. */
+/* Finds the last whole mount of `device` that the process `pid` sees, whatever its type is called.
+ * In a container, earlier ones are the runtime's own. */
 bool mounts_find_device(pid_t pid, dev_t device, struct mount_info *found);
 
 /* Finds the mount at `path`, also when its daemon has died. Returns 0, -EINVAL if `path` is not a

@@ -107,9 +107,8 @@ static pid_t find_viewer(pid_t daemon, const struct search *search, struct mount
     pid_t viewer = 0;
     const dev_t device = connection_of(daemon);
     DIR *all = device ? opendir("/proc") : NULL;
-    /* The runtime has it in a staging directory. The last process is likely to be the user's. */
     for (pid_t pid; (pid = process_next_entry(all)) >= 0;)
-        if (mounts_find_device(pid, device, mount))
+        if (!viewer && mounts_find_device(pid, device, mount))
             viewer = pid;
     return viewer;
 }
