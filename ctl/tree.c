@@ -139,13 +139,13 @@ static int show_directory(struct volume *volume, const struct attr *attr, int fo
     if (!S_ISDIR(attr->stat.st_mode))
         return -ENOTDIR;
     struct inode dir;
-    store_lock_shared(&volume->store);
+    store_lock(&volume->store);
     int err = inode_read(volume, attr->stat.st_ino, &dir);
     if (!err) {
         struct btree tree = inode_tree(&volume->store, &dir, BLOCK_DIRECTORY);
         err = show(&tree, format);
     }
-    store_unlock_shared(&volume->store);
+    store_unlock(&volume->store);
     return err;
 }
 

@@ -32,9 +32,10 @@ test-tools test-mount test-portable: $(PROGRAMS)
 test-portable: portable
 test-portable: export BTREEFS_PORTABLE = $(abspath $(PORTABLE_ARCHIVE))
 
-# tests/unit/volume_faults.c fails these calls.
+# tests/unit/volume_faults.c and store_host.c fail these calls.
 $(BUILD)/tests/unit: TEST_LDFLAGS := \
-	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=ZSTD_createCCtx,--wrap=ZSTD_createDCtx
+	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=ZSTD_createCCtx,--wrap=ZSTD_createDCtx \
+	-Wl,--wrap=fallocate64,--wrap=fdatasync
 
 .PHONY: test test-programs test-asan test-tsan test-portable $(SUITES:%=test-%)
 test-programs: all $(SUITES:%=$(BUILD)/tests/%)

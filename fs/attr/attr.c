@@ -38,9 +38,10 @@ void attr_fill(const struct inode *inode, uint32_t snapshot, struct attr *attr)
 int attr_get(struct volume *volume, inode_id id, struct attr *attr)
 {
     struct inode inode;
-    store_lock_shared(&volume->store);
-    int err = inode_read(volume, id, &inode);
-    store_unlock_shared(&volume->store);
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = inode_read(volume, id, &inode);
+    int err = query.result;
     if (!err)
         attr_fill(&inode, inode_id_snapshot(id), attr);
     return err;
@@ -93,6 +94,8 @@ int attr_set(struct volume *volume, inode_id id, const struct attr_change *chang
     struct inode inode = {0};
     while (op_attempt(&op))
         op.result = change_inode(volume, id, change, &inode);
+    if (change->set & SET_SIZE)
+        volume->hooks->wrote(volume);
     if (!op.result && attr)
         attr_fill(&inode, 0, attr);
     return op.result;

@@ -46,11 +46,9 @@ int xattr_load(struct volume *volume, struct inode *inode, const char *name, voi
     return 0;
 }
 
-int xattr_drop(struct volume *volume, struct inode *inode, const char *name)
+int xattr_drop_entry(struct volume *volume, struct inode *inode, struct node_entry entry)
 {
-    struct node_entry entry;
     struct disk_extent extent;
-    TRY(find(volume, inode, name, &entry));
     if (xattr_extent(&entry, &extent)) {
         TRY(txn_free_data(&volume->store, get64(extent.addr), extent_units(&extent),
                           get64(extent.birth)));
@@ -58,6 +56,13 @@ int xattr_drop(struct volume *volume, struct inode *inode, const char *name)
     }
     struct btree tree = inode_tree(&volume->store, inode, BLOCK_XATTRS);
     return btree_remove(&tree, entry.key);
+}
+
+int xattr_drop(struct volume *volume, struct inode *inode, const char *name)
+{
+    struct node_entry entry;
+    TRY(find(volume, inode, name, &entry));
+    return xattr_drop_entry(volume, inode, entry);
 }
 
 static int store_outside(struct store *store, struct inode *inode, const void *value, size_t size,
@@ -106,12 +111,11 @@ int xattr_get(struct volume *volume, inode_id id, const char *name, void *value,
               size_t *size)
 {
     struct inode inode;
-    store_lock_shared(&volume->store);
-    int err = inode_read(volume, id, &inode);
-    if (!err)
-        err = xattr_load(volume, &inode, name, value, capacity, size);
-    store_unlock_shared(&volume->store);
-    return err;
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        if ((query.result = inode_read(volume, id, &inode)) == 0)
+            query.result = xattr_load(volume, &inode, name, value, capacity, size);
+    return query.result;
 }
 
 static int list(struct volume *volume, struct inode *inode, bool trusted, char *names,
@@ -143,12 +147,11 @@ int xattr_list_names(struct volume *volume, inode_id id, bool trusted, char *nam
                      size_t *size)
 {
     struct inode inode;
-    store_lock_shared(&volume->store);
-    int err = inode_read(volume, id, &inode);
-    if (!err)
-        err = list(volume, &inode, trusted, names, capacity, size);
-    store_unlock_shared(&volume->store);
-    return err;
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        if ((query.result = inode_read(volume, id, &inode)) == 0)
+            query.result = list(volume, &inode, trusted, names, capacity, size);
+    return query.result;
 }
 
 static int check_may_set(struct volume *volume, struct inode *inode,

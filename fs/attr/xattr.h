@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/state.h"
+#include "format/node.h"
 #include "inode/id.h"
 
 #define XATTR_ACCESS_ACL "system.posix_acl_access"
@@ -30,7 +31,7 @@ int xattr_set(struct volume *volume, inode_id id, const struct xattr_change *cha
 
 int xattr_remove(struct volume *volume, inode_id id, const char *name);
 
-/* For acl.c: the same within an operation, and blind to what a name means. */
+/* The same within an operation, and blind to what a name means. */
 
 struct inode;
 
@@ -39,8 +40,8 @@ int xattr_load(struct volume *volume, struct inode *inode, const char *name, voi
 int xattr_put(struct volume *volume, struct inode *inode, const char *name, const void *value,
               size_t size);
 int xattr_drop(struct volume *volume, struct inode *inode, const char *name);
+int xattr_drop_entry(struct volume *volume, struct inode *inode, struct node_entry entry);
 
 /* Loads the extent of an entry whose value is stored outside it; returns false for other entries.
  */
-struct node_entry;
 bool xattr_extent(const struct node_entry *entry, struct disk_extent *extent);

@@ -12,6 +12,9 @@
 #define ERR_CHECKSUM (-EBADMSG)
 #define ERR_STRUCTURE (-EUCLEAN)
 
+/* The image file has been deleted or replaced while it was open for writing. */
+#define ERR_IMAGE_GONE (-ENOLINK)
+
 struct error {
     char text[1024]; /* the cause and the way out, without the program's or the image's name */
 };
@@ -22,7 +25,7 @@ static inline bool error_is_damage(int code)
     return code == ERR_CHECKSUM || code == ERR_STRUCTURE || code == -EIO;
 }
 
-/* Like strerror for a negative errno, with better words for the two above. */
+/* Like strerror for a negative errno, with better words for those above. */
 const char *error_text(int code);
 
 PRINTF_LIKE(2, 3) void error_format(struct error *error, const char *format, ...);

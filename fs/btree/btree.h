@@ -6,7 +6,7 @@
  * B2. Every node but the root holds (cap - 1) / 2 keys or NODE_MIN_BYTES. An empty tree has no
  * node.
  *
- * Reading needs the store's lock, and an entry's value is valid until the lock is released or the
+ * Reading needs a query or the lock, and an entry's value is valid as long as its block, unless the
  * tree is changed. Changing needs a transaction, which must be undone if the change fails.
  */
 #pragma once

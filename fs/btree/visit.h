@@ -1,6 +1,7 @@
 /*
  * Visits every node of a tree, for tools that look at its shape or must get past damage. It checks
- * that each node's keys lie between its parent's, and does not fill the cache. Needs the lock.
+ * that each node's keys lie between its parent's, and does not fill the cache. Needs the lock,
+ * or a store without other users.
  */
 #pragma once
 

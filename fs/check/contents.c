@@ -198,9 +198,10 @@ static int survey_symlink(struct contents *contents)
     char target[MAX_SYMLINK + 1];
     const size_t size = inode_size(contents->inode);
     struct volume *volume = contents->survey->volume;
-    store_lock_shared(&volume->store);
-    int err = data_read_range(volume, contents->inode, 0, target, size);
-    store_unlock_shared(&volume->store);
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = data_read_range(volume, contents->inode, 0, target, size);
+    const int err = query.result;
     if (err && !error_is_damage(err))
         return err;
     return err || size == 0 || memchr(target, 0, size) ? note(contents, FOUND_SYMLINK, 0, 0) : 0;

@@ -30,9 +30,11 @@ static int check_snapshot_entry(struct survey *survey, uint32_t dir, struct node
 {
     const struct dirent_place place = dirent_place_of(entry);
     struct inode target;
-    store_lock_shared(survey->store);
-    int err = table_read(survey->store, &survey->current->record->view, place.inode, &target);
-    store_unlock_shared(survey->store);
+    struct query query = {.store = survey->store};
+    while (query_attempt(&query))
+        query.result =
+            table_read(survey->store, &survey->current->record->view, place.inode, &target);
+    const int err = query.result;
     if (err == -ENOENT)
         return note_entry(survey, FOUND_INODE_LOST, dir, entry);
     if (err)

@@ -139,7 +139,8 @@ int medium_guard(struct device *inner, struct device **guarded)
         device_close(inner);
         return -ENOMEM;
     }
-    *medium = (struct medium){.device = {&ops, inner->length, inner->fixed}, .inner = inner};
+    *medium = (struct medium){
+        .device = {.ops = &ops, .length = inner->length, .fixed = inner->fixed}, .inner = inner};
     *guarded = &medium->device;
     return 0;
 }

@@ -2,7 +2,7 @@
 #include "core/op.h"
 
 #include "base/size.h"
-#include "space/deadlist.h"
+#include "space/release.h"
 
 #include <time.h>
 
@@ -11,6 +11,7 @@
 
 /* Other threads can take the space that a commit frees before the one that waited for it does. */
 #define MAX_ATTEMPTS 64U
+#define MAX_ROOMS_MADE 8U
 
 struct disk_time op_time(const struct volume *volume)
 {
@@ -20,24 +21,21 @@ struct disk_time op_time(const struct volume *volume)
     return time_to_disk(now);
 }
 
-static void announce_wait(struct volume *volume)
-{
-    if (volume->hooks.waiting)
-        volume->hooks.waiting(volume->hooks.context);
-}
-
-void op_lock(struct volume *volume)
-{
-    if (volume->store.sealing)
-        announce_wait(volume);
-    store_lock(&volume->store);
-}
-
 static int wait_for_commit(struct volume *volume)
 {
-    announce_wait(volume);
     return volume->store.mode == STORE_WRITE ? store_commit(&volume->store)
                                              : store_spill(&volume->store);
+}
+
+static bool find_space(struct op *op, bool commit_may_help)
+{
+    struct volume *volume = op->volume;
+    if (volume->store.mode != STORE_WRITE || op->attempts >= MAX_ATTEMPTS)
+        return false;
+    if (!commit_may_help &&
+        (op->upkeep || op->rooms_made++ >= MAX_ROOMS_MADE || !volume->hooks->make_room(volume)))
+        return false;
+    return wait_for_commit(volume) == 0;
 }
 
 /* Returns true if the operation should run again. */
@@ -45,7 +43,7 @@ static bool finish(struct op *op)
 {
     struct volume *volume = op->volume;
     struct store *store = &volume->store;
-    op->result = txn_end(store, op->result ? op->result : deadlist_record(store));
+    op->result = txn_end(store, op->result ? op->result : release_retired(store));
 
     const struct cache *cache = &store->cache;
     size_t waiting =
@@ -60,10 +58,9 @@ static bool finish(struct op *op)
     store_unlock(store);
 
     if (op->result == -ENOSPC)
-        return may_get_space && op->attempts < MAX_ATTEMPTS && store->mode == STORE_WRITE &&
-               wait_for_commit(volume) == 0;
-    if (changed && volume->hooks.changed)
-        volume->hooks.changed(volume->hooks.context, urgent);
+        return find_space(op, may_get_space);
+    if (changed)
+        volume->hooks->changed(volume, op->upkeep, urgent);
     if (changed && overfull)
         wait_for_commit(volume); /* a failure sticks, and the next sync reports it */
     return false;
@@ -75,7 +72,7 @@ bool op_attempt(struct op *op)
     if (op->attempts > 0 && !finish(op))
         return false;
     op->attempts++;
-    op_lock(op->volume);
+    store_lock(store);
     op->result = txn_begin(store, op->reserve);
     if (op->result)
         store_unlock(store);

@@ -3,10 +3,11 @@
 
 #include "core/state.h"
 #include "format/time.h"
+#include "store/query.h"
 #include "store/txn.h"
 
 /*
- * Runs a change as a transaction, and again if a commit can free the space that it lacked:
+ * Runs a change as a transaction, and again if the space that it lacked can be found:
  *
  *     struct op op = {.volume = volume, .reserve = RESERVE_ALL};
  *     while (op_attempt(&op))
@@ -16,14 +17,12 @@
 struct op {
     struct volume *volume;
     enum reserve reserve;
+    bool upkeep; /* nobody asked for it, so it starts no other upkeep to make room */
     int result;
-    unsigned attempts;
+    unsigned attempts, rooms_made;
 };
 
 bool op_attempt(struct op *op);
-
-/* Takes the exclusive lock, and first tells the `waiting` hook if a commit is summing. */
-void op_lock(struct volume *volume);
 
 /* The time that a change records. */
 struct disk_time op_time(const struct volume *volume);

@@ -6,25 +6,32 @@
 
 #include <time.h>
 
+struct volume;
+
+/* How operations call on the layers that come later. All are called without the lock. */
 struct volume_hooks {
-    /* Called after each change. If `urgent`, so much is waiting that a commit should start now. */
-    void (*changed)(void *context, bool urgent);
-    /* Called before a change has to wait for a commit, in the thread that waits. */
-    void (*waiting)(void *context);
-    void *context;
+    /* After each change. If `urgent`, so much is waiting that a commit should start now. */
+    void (*changed)(struct volume *volume, bool by_upkeep, bool urgent);
+    /* After a change to a file's data, which may call for compressing or gathering. */
+    void (*wrote)(struct volume *volume);
+    /* When even a commit has not freed enough space. Returns true if there may be more now. */
+    bool (*make_room)(struct volume *volume);
 };
 
 struct volume {
     struct store store;
-    struct volume_hooks hooks;
+    const struct volume_hooks *hooks;
     unsigned zstd_level;
     bool keep_directory_times, clock_frozen;
     struct timespec frozen_time;
 
     struct pins *pins;
-    struct encoder *encoder;
+    struct encoder_pool *encoders;
     struct decoder *decoder;
-    struct pack *pack;
+    struct backlog *backlog;
+    struct reclaim *reclaim;
+    struct gather *gather;
     struct readahead *readahead;
-    pthread_mutex_t snapshotting; /* taken before the store's locks */
+    struct background *background; /* NULL unless its threads run */
+    pthread_mutex_t snapshotting;  /* taken before all other locks */
 };

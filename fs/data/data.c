@@ -1,11 +1,26 @@
 #include "data/data.h"
 
 #include "base/size.h"
-#include "data/pack.h"
+#include "data/backlog.h"
 #include "format/checksum.h"
 
 /* An append that cannot continue an extent this small rewrites it, so small files keep to one. */
 #define REWRITE_BYTES (32 * KIB)
+
+/* Fills the part of a read from *at to the end of what the extent has of it. */
+static int read_extent(struct volume *volume, const struct extent *extent, uint64_t *at,
+                       uint64_t end, uint8_t **out)
+{
+    const uint64_t from = max_u64(*at, extent_start(extent)), to = min_u64(end, extent_end(extent));
+    if (from >= to)
+        return 0;
+    memset(*out, 0, from - *at);
+    TRY(decoder_read(volume->decoder, &volume->store, &extent->disk, from - extent_start(extent),
+                     *out + (from - *at), to - from));
+    *out += to - *at;
+    *at = to;
+    return 0;
+}
 
 int data_read_range(struct volume *volume, struct inode *inode, uint64_t offset, void *buffer,
                     size_t size)
@@ -15,24 +30,17 @@ int data_read_range(struct volume *volume, struct inode *inode, uint64_t offset,
     if (inode->disk.layout == LAYOUT_INLINE && offset < inode_size(inode)) {
         at = min_u64(end, inode_size(inode));
         memcpy(out, inode->disk.body.bytes + offset, at - offset);
+        out += at - offset;
     }
-    for (uint64_t page = at / PAGE_BYTES; page * PAGE_BYTES < end;) {
-        struct extent extent;
-        int err = extent_from(&volume->store, inode, page, &extent);
-        if (err == -ENOENT)
-            break;
-        TRY(err);
-        uint64_t from = max_u64(at, extent_start(&extent)), to = min_u64(end, extent_end(&extent));
-        if (from < to) {
-            memset(out + (at - offset), 0, from - at);
-            TRY(decoder_read(volume->decoder, &volume->store, &extent.disk,
-                             from - extent_start(&extent), out + (from - offset), to - from));
-            at = to;
-        }
-        page = extent_end_page(&extent);
-    }
-    memset(out + (at - offset), 0, end - at);
-    return 0;
+    /* All extents are looked up before any is read, which can leave a reader stale. */
+    struct extent_list list;
+    int err = extent_list(&volume->store, inode, at / PAGE_BYTES, div_up(end, PAGE_BYTES), &list);
+    for (size_t i = 0; !err && i < list.count; i++)
+        err = read_extent(volume, &list.items[i], &at, end, &out);
+    extent_list_free(&list);
+    if (!err)
+        memset(out, 0, end - at);
+    return err;
 }
 
 int data_store(struct volume *volume, struct inode *inode, uint64_t page,
@@ -76,7 +84,7 @@ static int keep_head(struct volume *volume, struct inode *inode, const struct ex
         head.disk.sums[length / PAGE_BYTES] = put64(checksum_bytes(page, length % PAGE_BYTES));
     }
     if (length > 0 && extent->disk.codec == CODEC_ZSTD)
-        pack_note(volume, inode->number, extent_start(extent), false);
+        backlog_note(volume, inode->number, extent_start(extent), length, 0);
     uint64_t kept = extent_units(&head.disk);
     if (kept < free_end)
         TRY(txn_free_data(store, get64(extent->disk.addr) + kept, free_end - kept,
@@ -97,7 +105,7 @@ static int cut_middle(struct volume *volume, struct inode *inode, const struct e
                          length));
         TRY(keep_head(volume, inode, extent, head, extent_units(&extent->disk)));
         encoder_plain(plain, length, &encoded);
-        pack_note(volume, inode->number, extent_start(extent), false);
+        backlog_note(volume, inode->number, extent_start(extent), get32(extent->disk.length), 0);
         return data_store(volume, inode, extent->page + skip, &encoded);
     }
     /* Each page has its own checksum, so the rest stays where it is, unread. */
@@ -121,6 +129,7 @@ int data_drop_pages(struct volume *volume, struct inode *inode, uint64_t first, 
         page = extent_end_page(&extent);
         TRY(page > end ? cut_middle(volume, inode, &extent, head, end - extent.page)
                        : keep_head(volume, inode, &extent, head, extent_units(&extent.disk)));
+        txn_yield(&volume->store);
     }
     return 0;
 }
@@ -177,10 +186,8 @@ static int replace_pages(struct volume *volume, struct inode *inode, uint64_t of
         err = extend(volume, inode, &tail, data, size);
     if (err != -ENOENT)
         return err;
-    uint8_t scratch[CHUNK_BYTES];
     struct encoded encoded;
-    TRY(encoder_encode(volume->encoder, size == CHUNK_BYTES ? volume->zstd_level : 0, data, size,
-                       scratch, &encoded));
+    encoder_plain(data, size, &encoded);
     return data_store(volume, inode, offset / PAGE_BYTES, &encoded);
 }
 
@@ -190,8 +197,7 @@ static int write_in_chunk(struct volume *volume, struct inode *inode, uint64_t o
     const uint64_t end = offset + size;
     uint64_t from = round_down(offset, PAGE_BYTES);
     uint64_t to = max_u64(end, min_u64(round_up(end, PAGE_BYTES), inode_size(inode)));
-    if (size < CHUNK_BYTES)
-        pack_note(volume, inode->number, offset, end % CHUNK_BYTES == 0);
+    backlog_note(volume, inode->number, offset, size, size);
 
     struct extent tail;
     int err = offset == inode_size(inode) ? find_open_tail(&volume->store, inode, offset, &tail)
@@ -216,7 +222,7 @@ static int write_in_chunk(struct volume *volume, struct inode *inode, uint64_t o
 }
 
 /* Moves inline data out to an extent, if the file is about to be too large for its inode. */
-static int make_room(struct volume *volume, struct inode *inode, uint64_t size)
+static int leave_inode(struct volume *volume, struct inode *inode, uint64_t size)
 {
     if (size > MAX_FILE_BYTES)
         return -EFBIG;
@@ -232,17 +238,27 @@ static int make_room(struct volume *volume, struct inode *inode, uint64_t size)
     return inode_size(inode) ? replace_pages(volume, inode, 0, body.bytes, inode_size(inode)) : 0;
 }
 
+int data_replace(struct volume *volume, struct inode *inode, uint64_t page,
+                 const struct encoded *encoded)
+{
+    if (page * PAGE_BYTES < inode_size(inode))
+        TRY(data_drop_pages(volume, inode, page, page + extent_pages(&encoded->extent)));
+    return data_store(volume, inode, page, encoded);
+}
+
 int data_write_range(struct volume *volume, struct inode *inode, uint64_t offset, const void *data,
-                     size_t size)
+                     size_t size, const struct encoded *chunks)
 {
     const uint64_t end = offset + size;
     if (size == 0)
         return 0;
-    TRY(make_room(volume, inode, max_u64(offset, end)));
+    TRY(leave_inode(volume, inode, max_u64(offset, end)));
     for (uint64_t at = offset, stop; at < end; at = stop) {
         stop = min_u64(end, round_down(at, CHUNK_BYTES) + CHUNK_BYTES);
         if (inode->disk.layout == LAYOUT_INLINE)
             memcpy(inode->disk.body.bytes + offset, data, size);
+        else if (chunks && stop - at == CHUNK_BYTES)
+            TRY(data_replace(volume, inode, at / PAGE_BYTES, chunks++));
         else
             TRY(write_in_chunk(volume, inode, at, (const uint8_t *)data + (at - offset),
                                stop - at));
@@ -286,7 +302,7 @@ int data_punch(struct volume *volume, struct inode *inode, uint64_t start, uint6
 
 int data_resize(struct volume *volume, struct inode *inode, uint64_t size)
 {
-    TRY(make_room(volume, inode, size));
+    TRY(leave_inode(volume, inode, size));
     TRY(data_punch(volume, inode, size, MAX_FILE_BYTES));
     inode->disk.size = put64(size);
     if (size == 0 && inode->disk.layout == LAYOUT_TREE && ptr_is_null(&inode->disk.body.root))

@@ -1,6 +1,7 @@
 #include "data/decoder.h"
 
 #include "format/checksum.h"
+#include "store/query.h"
 
 #include <stdlib.h>
 #include <zstd.h>
@@ -53,11 +54,9 @@ static struct decoding_context *lock_context(struct decoder *decoder)
     return context;
 }
 
-static int read_frame(struct decoder *decoder, struct store *store,
-                      const struct disk_extent *extent, void *plain, size_t capacity, size_t *size)
+static int decompress(struct decoder *decoder, const struct disk_extent *extent, const void *frame,
+                      void *plain, size_t capacity, size_t *size)
 {
-    uint8_t frame[CHUNK_BYTES];
-    TRY(read_whole(store, extent, frame));
     struct decoding_context *context = lock_context(decoder);
     if (!context->zstd)
         context->zstd = ZSTD_createDCtx();
@@ -75,38 +74,31 @@ static struct disk_ptr source_of(const struct disk_extent *extent)
     return (struct disk_ptr){extent->addr, extent->birth, extent->sums[0]};
 }
 
-static int fill_slot(struct decoder *decoder, struct decoded *slot, struct store *store,
-                     const struct disk_extent *extent)
+static int fill_slot(struct decoder *decoder, struct decoded *slot,
+                     const struct disk_extent *extent, const void *frame)
 {
     slot->source = (struct disk_ptr){0};
     if (!slot->plain)
         slot->plain = malloc(CHUNK_BYTES);
     if (!slot->plain)
         return -ENOMEM;
-    TRY(read_frame(decoder, store, extent, slot->plain, CHUNK_BYTES, &slot->size));
+    TRY(decompress(decoder, extent, frame, slot->plain, CHUNK_BYTES, &slot->size));
     slot->source = source_of(extent);
     return 0;
 }
 
-static int decompress(struct decoder *decoder, struct store *store,
-                      const struct disk_extent *extent, size_t offset, void *buffer, size_t size)
+/* Copies from the extent's slot. If that holds another, it is filled from `frame`; without one the
+ * result is -ENOENT. No device call is made under a slot's lock. */
+static int read_slot(struct decoder *decoder, const struct disk_extent *extent, const void *frame,
+                     size_t offset, void *buffer, size_t size)
 {
-    const size_t length = get32(extent->length);
     const struct disk_ptr source = source_of(extent);
     struct decoded *slot = &decoder->slots[get64(source.sum) % DECODER_SLOTS];
+    int err = 0;
     pthread_mutex_lock(&slot->lock);
-    const bool kept = memcmp(&slot->source, &source, sizeof source) == 0;
-    if (!kept && size == length) {
-        pthread_mutex_unlock(&slot->lock);
-        size_t got;
-        int err = read_frame(decoder, store, extent, buffer, size, &got);
-        if (err != ERR_STRUCTURE)
-            return err || got == size ? err : ERR_STRUCTURE;
-        /* The frame of an extent that was cut short does not fit. */
-        pthread_mutex_lock(&slot->lock);
-    }
-    int err = kept ? 0 : fill_slot(decoder, slot, store, extent);
-    if (!err && slot->size < length)
+    if (memcmp(&slot->source, &source, sizeof source) != 0)
+        err = frame ? fill_slot(decoder, slot, extent, frame) : -ENOENT;
+    if (!err && slot->size < get32(extent->length))
         err = ERR_STRUCTURE;
     if (!err)
         memcpy(buffer, slot->plain + offset, size);
@@ -114,24 +106,52 @@ static int decompress(struct decoder *decoder, struct store *store,
     return err;
 }
 
-int decoder_read(struct decoder *decoder, struct store *store, const struct disk_extent *extent,
-                 size_t offset, void *buffer, size_t size)
+static int read_compressed(struct decoder *decoder, struct store *store,
+                           const struct disk_extent *extent, size_t offset, void *buffer,
+                           size_t size)
 {
-    const size_t length = get32(extent->length);
-    assert(offset + size <= length);
-    if (extent->codec == CODEC_ZSTD)
-        return decompress(decoder, store, extent, offset, buffer, size);
+    int err = read_slot(decoder, extent, NULL, offset, buffer, size);
+    if (err != -ENOENT)
+        return err;
+    uint8_t frame[CHUNK_BYTES];
+    TRY(read_whole(store, extent, frame));
+    if (size == get32(extent->length)) {
+        size_t got;
+        err = decompress(decoder, extent, frame, buffer, size, &got);
+        /* The frame of an extent that was cut short does not fit. */
+        if (err != ERR_STRUCTURE)
+            return err || got == size ? err : ERR_STRUCTURE;
+    }
+    return read_slot(decoder, extent, frame, offset, buffer, size);
+}
+
+static int read_plain(struct store *store, const struct disk_extent *extent, size_t offset,
+                      void *buffer, size_t size)
+{
     uint8_t scratch[CHUNK_BYTES];
     size_t start = 0;
     if (extent->codec == CODEC_WHOLE) {
         TRY(read_whole(store, extent, scratch));
     } else {
         start = round_down(offset, PAGE_BYTES);
-        size_t covered = min_u64(round_up(offset + size, PAGE_BYTES), length) - start;
+        size_t covered =
+            min_u64(round_up(offset + size, PAGE_BYTES), get32(extent->length)) - start;
         if (covered == size)
             return read_pages(store, extent, offset, buffer, size);
         TRY(read_pages(store, extent, start, scratch, covered));
     }
     memcpy(buffer, scratch + (offset - start), size);
     return 0;
+}
+
+int decoder_read(struct decoder *decoder, struct store *store, const struct disk_extent *extent,
+                 size_t offset, void *buffer, size_t size)
+{
+    assert(offset + size <= get32(extent->length));
+    const struct latch_ticket ticket = latch_pause();
+    int err = extent->codec == CODEC_ZSTD
+                  ? read_compressed(decoder, store, extent, offset, buffer, size)
+                  : read_plain(store, extent, offset, buffer, size);
+    latch_resume(ticket);
+    return err && latch_is_stale() ? query_restart(err) : err;
 }

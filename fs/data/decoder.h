@@ -22,7 +22,7 @@ struct decoder {
 void decoder_init(struct decoder *decoder);
 void decoder_free(struct decoder *decoder);
 
-/* Reads and verifies bytes of an extent, which must lie within its length. Needs the store's lock.
+/* Reads and verifies bytes of an extent, which must lie within its length. Steps out of the latch.
  */
 int decoder_read(struct decoder *decoder, struct store *store, const struct disk_extent *extent,
                  size_t offset, void *buffer, size_t size);

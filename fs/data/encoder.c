@@ -1,5 +1,6 @@
 #include "data/encoder.h"
 
+#include "base/blocking.h"
 #include "base/size.h"
 #include "format/checksum.h"
 
@@ -51,6 +52,39 @@ void encoder_free(struct encoder *encoder)
 {
     ZSTD_freeCCtx(encoder->zstd);
     encoder->zstd = NULL;
+}
+
+void encoder_pool_init(struct encoder_pool *pool)
+{
+    for (unsigned i = 0; i < ENCODER_POOL_SIZE; i++)
+        pthread_mutex_init(&pool->slots[i].lock, NULL);
+}
+
+void encoder_pool_free(struct encoder_pool *pool)
+{
+    for (unsigned i = 0; i < ENCODER_POOL_SIZE; i++) {
+        encoder_free(&pool->slots[i].encoder);
+        pthread_mutex_destroy(&pool->slots[i].lock);
+    }
+}
+
+static struct pooled_encoder *borrow(struct encoder_pool *pool)
+{
+    struct pooled_encoder *slot = pool->slots;
+    for (; slot < &pool->slots[ENCODER_POOL_SIZE - 1]; slot++)
+        if (pthread_mutex_trylock(&slot->lock) == 0)
+            return slot;
+    blocking_lock(&slot->lock);
+    return slot;
+}
+
+int encoder_pool_encode(struct encoder_pool *pool, unsigned zstd_level, const void *data,
+                        size_t size, void *scratch, struct encoded *encoded)
+{
+    struct pooled_encoder *slot = borrow(pool);
+    int err = encoder_encode(&slot->encoder, zstd_level, data, size, scratch, encoded);
+    pthread_mutex_unlock(&slot->lock);
+    return err;
 }
 
 int encoder_parse_level(const char *text, unsigned *zstd_level, struct error *error)

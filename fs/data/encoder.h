@@ -5,6 +5,8 @@
 #include "base/size.h"
 #include "format/layout.h"
 
+#include <pthread.h>
+
 #define DEFAULT_ZSTD_LEVEL 3U
 
 /* For one thread at a time. A zeroed encoder is ready. */
@@ -29,6 +31,23 @@ int encoder_encode(struct encoder *encoder, unsigned zstd_level, const void *dat
 void encoder_plain(const void *data, size_t size, struct encoded *encoded);
 
 void encoder_free(struct encoder *encoder);
+
+#define ENCODER_POOL_SIZE 16U
+
+/* Encoders for any thread to borrow. */
+struct encoder_pool {
+    struct pooled_encoder {
+        pthread_mutex_t lock;
+        struct encoder encoder;
+    } slots[ENCODER_POOL_SIZE];
+};
+
+void encoder_pool_init(struct encoder_pool *pool);
+void encoder_pool_free(struct encoder_pool *pool);
+
+/* encoder_encode with a borrowed encoder. */
+int encoder_pool_encode(struct encoder_pool *pool, unsigned zstd_level, const void *data,
+                        size_t size, void *scratch, struct encoded *encoded);
 
 /* Parses "zstd", "zstd:LEVEL" or "none" (level 0). */
 int encoder_parse_level(const char *text, unsigned *zstd_level, struct error *error);

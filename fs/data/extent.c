@@ -26,6 +26,33 @@ int extent_from(struct store *store, struct inode *inode, uint64_t page, struct 
     return load(btree_at_or_after(&tree, page, &entry), &entry, extent);
 }
 
+int extent_list(struct store *store, struct inode *inode, uint64_t page, uint64_t end,
+                struct extent_list *list)
+{
+    list->items = &list->first;
+    list->count = 0;
+    memset(&list->all, 0, sizeof list->all);
+    for (struct extent later; page < end; list->count++) {
+        struct extent *extent = list->count ? &later : &list->first;
+        int err = extent_from(store, inode, page, extent);
+        if (err || extent->page >= end)
+            return err == -ENOENT ? 0 : err;
+        if (list->count == 1)
+            TRY(ARRAY_PUSH(&list->all, list->first));
+        if (list->count > 0) {
+            TRY(ARRAY_PUSH(&list->all, later));
+            list->items = list->all.items;
+        }
+        page = extent_end_page(extent);
+    }
+    return 0;
+}
+
+void extent_list_free(struct extent_list *list)
+{
+    ARRAY_FREE(&list->all);
+}
+
 static struct node_entry entry_of(const struct extent *extent)
 {
     return (struct node_entry){extent->page, &extent->disk, extent_record_size(&extent->disk)};

@@ -28,6 +28,19 @@ static inline uint64_t extent_end_page(const struct extent *extent)
 /* The extent that covers `page`, or else the first one after it, or -ENOENT. */
 int extent_from(struct store *store, struct inode *inode, uint64_t page, struct extent *extent);
 
+/* Not to be copied: a short list lies in the struct. */
+struct extent_list {
+    struct extent *items;
+    size_t count;
+    struct extent first;
+    ARRAY(struct extent) all;
+};
+
+/* The extents that have any of pages [page, end). Free the list also after an error. */
+int extent_list(struct store *store, struct inode *inode, uint64_t page, uint64_t end,
+                struct extent_list *list);
+void extent_list_free(struct extent_list *list);
+
 int extent_insert(struct store *store, struct inode *inode, const struct extent *extent);
 int extent_remove(struct store *store, struct inode *inode, const struct extent *extent);
 

@@ -1,14 +1,14 @@
 #include "data/file.h"
 
 #include "data/data.h"
-#include "data/pack.h"
 #include "inode/pins.h"
 
 #include <fcntl.h>
+#include <stdlib.h>
 #include <unistd.h>
 
-/* A search for a hole lets go of the lock after this many extents. */
-#define SEEK_BATCH 4096U
+/* A search for a hole starts a new query after this many extents. */
+#define SEEK_BATCH 1024U
 
 static int read_file(struct volume *volume, inode_id id, uint64_t offset, void *buffer, size_t size,
                      size_t *done)
@@ -23,10 +23,10 @@ static int read_file(struct volume *volume, inode_id id, uint64_t offset, void *
 int file_read(struct volume *volume, inode_id id, uint64_t offset, void *buffer, size_t size,
               size_t *done)
 {
-    store_lock_shared(&volume->store);
-    int err = read_file(volume, id, offset, buffer, size, done);
-    store_unlock_shared(&volume->store);
-    return err;
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = read_file(volume, id, offset, buffer, size, done);
+    return query.result;
 }
 
 static int read_link(struct volume *volume, inode_id id, char *target)
@@ -42,10 +42,10 @@ static int read_link(struct volume *volume, inode_id id, char *target)
 
 int file_readlink(struct volume *volume, inode_id id, char target[MAX_SYMLINK + 1])
 {
-    store_lock_shared(&volume->store);
-    int err = read_link(volume, id, target);
-    store_unlock_shared(&volume->store);
-    return err;
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = read_link(volume, id, target);
+    return query.result;
 }
 
 static int open_for_change(struct volume *volume, inode_id id, enum write_kind kind,
@@ -63,22 +63,43 @@ static int open_for_change(struct volume *volume, inode_id id, enum write_kind k
     return 0;
 }
 
+/* Compresses the whole chunks of a write, which is done before the lock is taken. Gives NULL if
+ * there is nothing to compress. */
+static int encode_chunks(struct volume *volume, uint64_t offset, const uint8_t *data, size_t size,
+                         struct encoded **chunks)
+{
+    const size_t head = min_u64(size, round_up(offset, CHUNK_BYTES) - offset);
+    const size_t count = volume->zstd_level ? (size - head) / CHUNK_BYTES : 0;
+    *chunks = count ? malloc(count * (sizeof **chunks + CHUNK_BYTES)) : NULL;
+    if (!*chunks)
+        return count ? -ENOMEM : 0;
+    uint8_t *scratch = (uint8_t *)(*chunks + count);
+    for (size_t i = 0; i < count; i++)
+        TRY(encoder_pool_encode(volume->encoders, volume->zstd_level, data + head + i * CHUNK_BYTES,
+                                CHUNK_BYTES, scratch + i * CHUNK_BYTES, &(*chunks)[i]));
+    return 0;
+}
+
 static int write_file(struct volume *volume, inode_id id, uint64_t offset, const void *data,
-                      size_t size, enum write_kind kind)
+                      size_t size, const struct encoded *chunks, enum write_kind kind)
 {
     struct inode inode;
     TRY(open_for_change(volume, id, kind, &inode));
-    TRY(data_write_range(volume, &inode, offset, data, size));
+    TRY(data_write_range(volume, &inode, offset, data, size, chunks));
     return inode_write(volume, &inode);
 }
 
 int file_write(struct volume *volume, inode_id id, uint64_t offset, const void *data, size_t size,
                enum write_kind kind)
 {
+    struct encoded *chunks;
     struct op op = {.volume = volume, .reserve = RESERVE_ALL};
-    while (op_attempt(&op))
-        op.result = write_file(volume, id, offset, data, size, kind);
-    pack_loose(volume, false);
+    op.result = encode_chunks(volume, offset, data, size, &chunks);
+    if (!op.result)
+        while (op_attempt(&op))
+            op.result = write_file(volume, id, offset, data, size, chunks, kind);
+    free(chunks);
+    volume->hooks->wrote(volume);
     return op.result;
 }
 
@@ -87,7 +108,7 @@ void file_expect_write(struct volume *volume, size_t size)
     struct store *store = &volume->store;
     if (size < SEGMENT_UNITS * UNIT_BYTES)
         return;
-    op_lock(volume);
+    store_lock(store);
     if (store->mode != STORE_READ && !store->failure)
         space_reserve_ahead(&store->space, size / UNIT_BYTES);
     store_unlock(store);
@@ -101,7 +122,8 @@ static int write_encoded(struct volume *volume, inode_id id, uint64_t offset,
     size_t size = get32(encoded->extent.length);
     if (offset % PAGE_BYTES || offset < inode_size(&inode) || offset >= MAX_FILE_BYTES ||
         offset % CHUNK_BYTES + size > CHUNK_BYTES || offset + size <= INODE_BODY_BYTES) {
-        TRY(data_write_range(volume, &inode, offset, encoded->plain, size));
+        TRY(data_write_range(volume, &inode, offset, encoded->plain, size,
+                             size == CHUNK_BYTES ? encoded : NULL));
     } else {
         TRY(data_resize(volume, &inode, offset + size));
         TRY(data_store(volume, &inode, offset / PAGE_BYTES, encoded));
@@ -115,7 +137,7 @@ int file_write_encoded(struct volume *volume, inode_id id, uint64_t offset,
     struct op op = {.volume = volume, .reserve = RESERVE_ALL};
     while (op_attempt(&op))
         op.result = write_encoded(volume, id, offset, encoded);
-    pack_loose(volume, false);
+    volume->hooks->wrote(volume);
     return op.result;
 }
 
@@ -152,7 +174,7 @@ int file_allocate(struct volume *volume, inode_id id, int mode, uint64_t offset,
     struct op op = {.volume = volume, .reserve = punch ? RESERVE_MOST : RESERVE_ALL};
     while (op_attempt(&op))
         op.result = allocate(volume, id, mode, offset, length);
-    pack_loose(volume, false);
+    volume->hooks->wrote(volume);
     return op.result;
 }
 
@@ -191,9 +213,10 @@ int file_seek(struct volume *volume, inode_id id, uint64_t offset, int whence, u
 {
     int err = whence == SEEK_DATA || whence == SEEK_HOLE ? -EAGAIN : -EINVAL;
     for (*found = offset; err == -EAGAIN;) {
-        store_lock_shared(&volume->store);
-        err = seek(volume, id, whence, found);
-        store_unlock_shared(&volume->store);
+        struct query query = {.store = &volume->store};
+        while (query_attempt(&query))
+            query.result = seek(volume, id, whence, found);
+        err = query.result;
     }
     return err;
 }

@@ -165,11 +165,11 @@ static int differs(struct diff *diff, const uint32_t numbers[2], bool *different
 {
     struct inode inodes[2];
     struct store *store = &diff->volume->store;
-    store_lock_shared(store);
+    store_lock(store);
     int err = table_read(store, &diff->sides[0].view, numbers[0], &inodes[0]);
     if (!err)
         err = table_read(store, &diff->sides[1].view, numbers[1], &inodes[1]);
-    store_unlock_shared(store);
+    store_unlock(store);
     TRY(err);
     for (unsigned i = 0; i < 2; i++) {
         const struct disk_inode all = inodes[i].disk;
@@ -213,9 +213,9 @@ int diff_trees(struct volume *volume, uint32_t from, uint32_t to,
                int (*each)(void *context, enum change change, const char *path), void *context)
 {
     struct diff diff = {.volume = volume, .sides = {{.snapshot = from}, {.snapshot = to}}};
-    store_lock_shared(&volume->store);
+    store_lock(&volume->store); /* too long a walk to start again */
     int err = compare_tables(&diff);
-    store_unlock_shared(&volume->store);
+    store_unlock(&volume->store);
     for (; !err && diff.side < 2; diff.side++)
         err = name_side(&diff);
     if (!err)

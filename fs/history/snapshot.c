@@ -1,10 +1,10 @@
 #include "history/snapshot.h"
 
 #include "base/quote.h"
-#include "data/pack.h"
-#include "format/refs.h"
 #include "inode/inode.h"
 #include "space/deadlist.h"
+#include "space/release.h"
+#include "upkeep/compress.h"
 #include "upkeep/reclaim.h"
 
 bool snapshot_name_is_valid(const char *name)
@@ -36,54 +36,65 @@ static void describe(struct node_entry entry, struct snapshot_info *info)
     memcpy(info->name, snapshot->name, entry.size - sizeof *snapshot);
 }
 
-/* Looks for `name`, or if that is NULL just counts. */
-static int scan(struct volume *volume, const char *name, struct snapshot_info *info,
-                uint64_t *count)
+struct scan {
+    const char *name; /* NULL to just count */
+    uint64_t next, passed;
+    struct snapshot_info *found;
+};
+
+static int scan_on(struct store *store, struct scan *scan)
 {
-    struct btree tree = snapshot_tree(&volume->store);
+    struct btree tree = snapshot_tree(store);
     struct btree_cursor cursor;
     struct node_entry entry;
-    const size_t length = name ? strlen(name) : 0;
-    store_lock_shared(&volume->store);
-    int err = btree_seek(&cursor, &tree, 0);
-    for (*count = 0; !err && (err = btree_next(&cursor, &entry)) == 0; ++*count) {
+    const size_t length = scan->name ? strlen(scan->name) : 0;
+    TRY(btree_seek(&cursor, &tree, scan->next));
+    for (;; scan->next = entry.key + 1, scan->passed++) {
+        TRY(btree_next(&cursor, &entry));
         const struct disk_snapshot *snapshot = entry.value;
-        if (name && entry.size - sizeof *snapshot == length &&
-            memcmp(snapshot->name, name, length) == 0) {
-            describe(entry, info);
-            break;
+        if (scan->name && entry.size - sizeof *snapshot == length &&
+            memcmp(snapshot->name, scan->name, length) == 0) {
+            describe(entry, scan->found);
+            return 0;
         }
     }
-    store_unlock_shared(&volume->store);
-    return err;
+}
+
+static int run_scan(struct volume *volume, struct scan *scan)
+{
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = scan_on(&volume->store, scan);
+    return query.result;
 }
 
 int snapshot_find(struct volume *volume, const char *name, struct snapshot_info *info)
 {
-    uint64_t passed;
-    return scan(volume, name, info, &passed);
+    return run_scan(volume, &(struct scan){.name = name, .found = info});
 }
 
 int snapshot_count(struct volume *volume, uint64_t *count)
 {
-    struct snapshot_info unused;
-    int err = scan(volume, NULL, &unused, count);
+    struct scan scan = {0};
+    int err = run_scan(volume, &scan);
+    *count = scan.passed;
     return err == -ENOENT ? 0 : err;
 }
 
 int snapshot_next(struct volume *volume, uint32_t after, struct snapshot_info *info)
 {
-    struct btree tree = snapshot_tree(&volume->store);
-    struct node_entry entry;
-    store_lock_shared(&volume->store);
-    int err = btree_at_or_after(&tree, after + UINT64_C(1), &entry);
-    if (!err)
-        describe(entry, info);
-    store_unlock_shared(&volume->store);
-    return err;
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query)) {
+        struct btree tree = snapshot_tree(&volume->store);
+        struct node_entry entry;
+        query.result = btree_at_or_after(&tree, after + UINT64_C(1), &entry);
+        if (!query.result)
+            describe(entry, info);
+    }
+    return query.result;
 }
 
-/* What lies on either side of a snapshot; see deadlist.c. */
+/* What lies on either side of a snapshot; see deadlist.h. */
 struct neighbours {
     uint64_t older_generation; /* 0 if it is the oldest */
     uint64_t dead_end;
@@ -101,7 +112,7 @@ static int find_neighbours(struct store *store, uint32_t id, struct neighbours *
     err = btree_at_or_after(&tree, id + UINT64_C(1), &entry);
     TRY(err == -ENOENT ? 0 : err);
     around->is_newest = err != 0;
-    around->dead_end = get64(err ? store->roots.dead_next
+    around->dead_end = get64(err ? store_roots(store)->dead_next
                                  : ((const struct disk_snapshot *)entry.value)->dead_start);
     return 0;
 }
@@ -109,9 +120,10 @@ static int find_neighbours(struct store *store, uint32_t id, struct neighbours *
 int snapshot_measure(struct volume *volume, struct snapshot_info *info)
 {
     struct neighbours around;
-    store_lock_shared(&volume->store);
-    int err = find_neighbours(&volume->store, info->id, &around);
-    store_unlock_shared(&volume->store);
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = find_neighbours(&volume->store, info->id, &around);
+    int err = query.result;
     return err ? err
                : deadlist_measure(&volume->store, info->dead_start, around.dead_end,
                                   around.older_generation, &info->unique_bytes);
@@ -167,8 +179,8 @@ static int create(struct volume *volume, const char *name)
     int err = snapshot_find(volume, name, &info);
     if (err != -ENOENT)
         return err ? err : -EEXIST;
+    compress_all(volume); /* what a snapshot holds stays as it is */
     /* Committing first leaves little for the spill, whose writes everyone else waits for. */
-    pack_loose(volume, true);
     TRY(store_commit(&volume->store));
     TRY(store_spill_then(&volume->store, add_record, &(struct creation){volume, name}));
     return store_commit(&volume->store);
@@ -226,44 +238,19 @@ int snapshot_delete(struct volume *volume, const char *name)
     return one_at_a_time(volume, name, destroy);
 }
 
-struct rollback {
-    struct store *store;
-    uint64_t generation; /* whatever is younger goes */
-};
-
-static int discard_data(void *context, struct data_ref ref)
-{
-    const struct rollback *rollback = context;
-    return ref.birth > rollback->generation
-               ? txn_discard(rollback->store, get64(*ref.addr), ref.units, ref.birth)
-               : 0;
-}
-
-static int discard_subtree(void *context, struct disk_ptr *ptr, struct block_id id)
-{
-    const struct rollback *rollback = context;
-    struct disk_block block;
-    if (get64(ptr->birth) <= rollback->generation)
-        return 0;
-    TRY(store_copy_block(rollback->store, ptr, id, &block));
-    TRY(txn_discard(rollback->store, get64(ptr->addr), PAGE_UNITS, get64(ptr->birth)));
-    return refs_of_block(&block, &(struct ref_visitor){discard_subtree, discard_data, context});
-}
-
 /* Whatever died since the snapshot is either part of it, and lives again, or younger, and goes. */
 static int roll_back(struct volume *volume, const struct snapshot_info *info)
 {
     struct store *store = &volume->store;
     struct disk_roots *roots = &store->roots;
     struct btree tree = snapshot_tree(store);
-    struct rollback rollback = {store, info->generation};
-    TRY(refs_of_view(&roots->live,
-                     &(struct ref_visitor){discard_subtree, discard_data, &rollback}));
+    TRY(release_view(store, &roots->live, info->generation));
     TRY(inode_find_view(volume, info->id, &roots->live));
     roots->shared_generation = put64(info->generation);
 
-    for (le64 next = put64(info->dead_start); get64(next) < get64(roots->dead_next);)
-        TRY(deadlist_prune(store, &next, get64(roots->dead_next), info->generation, true));
+    for (le64 next = put64(info->dead_start); get64(next) < get64(roots->dead_next);
+         txn_yield(store))
+        TRY(release_dead(store, &next, get64(roots->dead_next), info->generation, true));
     struct node_entry newer;
     int err;
     while ((err = btree_at_or_after(&tree, info->id + UINT64_C(1), &newer)) == 0)

@@ -28,7 +28,7 @@ int snapshot_create(struct volume *volume, const char *name);
 int snapshot_delete(struct volume *volume, const char *name);
 
 /* Makes a snapshot the live tree and deletes all newer ones, as one operation. No inode may be
- * held. */
+ * pinned. */
 int snapshot_rollback(struct volume *volume, const char *name);
 
 /* These two return -ENOENT. A newer snapshot has a higher id; start after 0. */

@@ -6,7 +6,7 @@
 int inode_find_view(struct volume *volume, uint32_t snapshot, struct disk_view *view)
 {
     if (snapshot == 0) {
-        *view = volume->store.roots.live;
+        *view = store_roots(&volume->store)->live;
         return 0;
     }
     struct btree tree = snapshot_tree(&volume->store);

@@ -157,31 +157,40 @@ int table_lowest_free(struct store *store, uint32_t *number)
     return slot < UINT32_MAX ? 0 : -ENOSPC;
 }
 
-/* Searches the block that covers the slots from `first` on, for an orphan at or after `from`. */
-static int find_orphan(struct store *store, const struct disk_branch *branch, unsigned level,
-                       uint64_t first, uint64_t from, uint32_t *number)
+struct search {
+    struct store *store;
+    bool orphans_only;
+    uint64_t from;
+    struct inode *found;
+};
+
+/* Searches the block that covers the slots from `first` on. */
+static int find_next(const struct search *search, const struct disk_branch *branch, unsigned level,
+                     uint64_t first)
 {
-    if (get32(branch->orphans) == 0 || first + table_span(level) <= from)
+    if (get32(search->orphans_only ? branch->orphans : branch->inodes) == 0 ||
+        first + table_span(level) <= search->from)
         return -ENOENT;
     const struct disk_block *block;
-    int err = store_read_block(store, &branch->ptr, id_at(first, level), &block);
+    int err = store_read_block(search->store, &branch->ptr, id_at(first, level), &block);
     if (err)
-        return error_is_damage(err) ? -ENOENT : err; /* the orphans elsewhere can still be freed */
+        return error_is_damage(err) ? -ENOENT : err;
     err = -ENOENT;
     for (unsigned i = 0; level > 0 && i < TABLE_FANOUT && err == -ENOENT; i++)
-        err = find_orphan(store, &block->branches[i], level - 1, first + i * table_span(level - 1),
-                          from, number);
-    for (unsigned i = 0; level == 0 && i < TABLE_SLOTS; i++) {
-        if (first + i >= from && is_orphan(&block->inodes[i])) {
-            *number = (uint32_t)(first + i + 1);
+        err = find_next(search, &block->branches[i], level - 1, first + i * table_span(level - 1));
+    for (unsigned i = 0; level == 0 && i < TABLE_SLOTS && first + i < UINT32_MAX; i++) {
+        if (first + i >= search->from &&
+            (search->orphans_only ? is_orphan : is_used)(&block->inodes[i])) {
+            *search->found = (struct inode){(uint32_t)(first + i + 1), block->inodes[i]};
             return 0;
         }
     }
     return err;
 }
 
-int table_next_orphan(struct store *store, uint32_t after, uint32_t *number)
+int table_next(struct store *store, uint32_t after, bool orphans_only, struct inode *inode)
 {
-    const struct disk_view *view = &store->roots.live;
-    return find_orphan(store, &view->table, view->height, 0, after, number);
+    const struct disk_view *view = &store_roots(store)->live;
+    return find_next(&(struct search){store, orphans_only, after, inode}, &view->table,
+                     view->height, 0);
 }

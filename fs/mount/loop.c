@@ -1,6 +1,8 @@
 #include "mount/loop.h"
 
+#include "base/blocking.h"
 #include "base/clock.h"
+#include "base/thread.h"
 #include "base/util.h"
 
 #include <fcntl.h>
@@ -12,20 +14,23 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#define MAX_WORKERS 10U
+/* Each request that waits has a thread. Only a few stay once they have nothing to do. */
+#define MAX_WORKERS 1024U
+#define MAX_IDLE_WORKERS 8U
+
 #define PAGE (4 * KIB)
 #define REQUEST_BYTES (MAX_TRANSFER + PAGE)
 
 /* The kernel copies page by page, and does so faster if a write's data starts on one. */
 #define REQUEST_START (PAGE - sizeof(struct fuse_in_header) - sizeof(struct fuse_write_in))
 
-/* Above these a request is worth waking another thread for. A lone client gains only by its
- * read-ahead. With two cores or one the new thread displaces a client, so it takes more. */
-#define SLOW_NS 50000U
-#define SLOW_ALONE_NS 150000U
-#define CROWDED_FACTOR 3U
+/* A read this large is worth waking another thread for. A lone client gains only by its read-ahead,
+ * and with two cores or one the new thread would displace it. */
+#define LARGE_READ_BYTES (64 * KIB)
 #define ALONE_AFTER 16U /* requests in a row from one process */
-#define OPCODES 64U
+
+#define WATCH_NS (4 * NS_PER_MS)
+#define QUIET_WATCHES 25U /* after which the watchdog sleeps until there is a request */
 
 #define POLLS_PER_YIELD 8U
 
@@ -33,9 +38,8 @@
 #define MAX_BACKOFF 1024U
 
 struct worker {
-    pthread_t thread;
-    bool leading;
-    char *memory, *request, *reply;
+    uint64_t turn; /* of the request that it serves */
+    char *request, *reply;
 };
 
 static struct {
@@ -44,18 +48,25 @@ static struct {
     uint64_t poll_ns;
     bool crowded;
     atomic_bool stopping;
-    atomic_uint cost_ns[OPCODES]; /* a moving average for each kind of request */
+
+    /* Odd while the leader serves a request. Whoever makes it even again decides who leads. */
+    _Atomic uint64_t turn;
 
     /* The leader's own. */
     unsigned backoff, waits_to_skip;
     uint32_t client, streak;
 
     pthread_mutex_t lock;
-    pthread_cond_t lead_free;
+    pthread_cond_t lead_free, worker_gone, wake_watchdog;
     bool led;
     unsigned idle, count;
-    struct worker workers[MAX_WORKERS];
-} loop = {.lock = PTHREAD_MUTEX_INITIALIZER, .lead_free = PTHREAD_COND_INITIALIZER};
+
+    pthread_t watchdog;
+    bool watched;
+    atomic_bool watchdog_asleep;
+} loop = {.lock = PTHREAD_MUTEX_INITIALIZER,
+          .lead_free = PTHREAD_COND_INITIALIZER,
+          .worker_gone = PTHREAD_COND_INITIALIZER};
 
 static _Thread_local struct worker *self;
 
@@ -74,6 +85,7 @@ static void end_loop(void)
     pthread_mutex_lock(&loop.lock);
     loop.stopping = true;
     pthread_cond_broadcast(&loop.lead_free);
+    pthread_cond_signal(&loop.wake_watchdog);
     pthread_mutex_unlock(&loop.lock);
     eventfd_write(loop.ended, 1);
 }
@@ -129,90 +141,141 @@ static ssize_t receive(void)
     return size;
 }
 
-static unsigned slow_ns(const struct fuse_in_header *request)
+static bool is_worth_a_thread(const struct fuse_in_header *request)
 {
     if (request->pid != 0 && request->pid != loop.client) {
         loop.client = request->pid;
         loop.streak = 0;
     }
     loop.streak += loop.streak < ALONE_AFTER;
-    return (loop.streak < ALONE_AFTER ? SLOW_NS : SLOW_ALONE_NS) *
-           (loop.crowded ? CROWDED_FACTOR : 1);
+    return request->opcode == FUSE_READ &&
+           ((const struct fuse_read_in *)(request + 1))->size >= LARGE_READ_BYTES &&
+           !(loop.crowded && loop.streak == ALONE_AFTER);
 }
 
-static void serve(size_t size)
+/* Returns true for the one caller that ends this turn. */
+static bool end_turn(uint64_t turn)
 {
-    /* Writes exclude everything else while they run, so another thread would gain nothing. */
-    const uint32_t opcode = loop_request()->opcode;
-    atomic_uint *cost = &loop.cost_ns[opcode % OPCODES];
-    unsigned average = atomic_load_explicit(cost, memory_order_relaxed);
-    if (average > slow_ns(loop_request()) && opcode != FUSE_WRITE)
+    return atomic_compare_exchange_strong(&loop.turn, &turn, turn + 1);
+}
+
+/* Returns true if this thread still leads. */
+static bool serve(size_t size)
+{
+    const bool large = is_worth_a_thread(loop_request());
+    self->turn = ++loop.turn;
+    if (loop.watchdog_asleep) {
+        pthread_mutex_lock(&loop.lock);
+        pthread_cond_signal(&loop.wake_watchdog);
+        pthread_mutex_unlock(&loop.lock);
+    }
+    if (large)
         loop_about_to_wait();
-    uint64_t start = clock_ns();
     libfuse_translate((struct fuse_in_header *)self->request);
     fuse_session_process_buf(loop.session, &(struct fuse_buf){.mem = self->request, .size = size});
-    uint64_t taken = min_u64(clock_ns() - start, UINT64_C(2) * CROWDED_FACTOR * SLOW_ALONE_NS);
-    atomic_store_explicit(cost, average - average / 8 + (unsigned)taken / 8, memory_order_relaxed);
+    return end_turn(self->turn);
 }
 
+/* Returns false if this thread should end instead. */
 static bool take_lead(void)
 {
     pthread_mutex_lock(&loop.lock);
+    const bool needed = loop.idle < MAX_IDLE_WORKERS;
     loop.idle++;
-    while (loop.led && !loop.stopping)
+    while (needed && loop.led && !loop.stopping)
         pthread_cond_wait(&loop.lead_free, &loop.lock);
     loop.idle--;
-    loop.led = self->leading = true;
+    const bool leads = !loop.led && !loop.stopping;
+    loop.led |= leads;
     pthread_mutex_unlock(&loop.lock);
-    return !loop.stopping;
+    return leads;
+}
+
+/* The struct has the first page, whose end is the start of the request. */
+static struct worker *new_worker(void)
+{
+    char *memory = aligned_alloc(PAGE, PAGE + REQUEST_BYTES + MAX_TRANSFER);
+    struct worker *worker = (struct worker *)(void *)memory;
+    if (worker)
+        *worker = (struct worker){.request = memory + REQUEST_START,
+                                  .reply = memory + PAGE + REQUEST_BYTES};
+    return worker;
+}
+
+static void on_blocking(void *unused)
+{
+    (void)unused;
+    loop_about_to_wait();
 }
 
 static void *work(void *worker)
 {
     self = worker;
-    while (self->leading || take_lead()) {
+    blocking_watch(on_blocking, NULL);
+    for (bool leading = false; leading || take_lead();) {
         ssize_t size = receive();
         if (size < 0)
-            break;
-        serve((size_t)size);
+            end_loop();
+        leading = size >= 0 && serve((size_t)size);
     }
-    end_loop();
+    free(worker);
+    pthread_mutex_lock(&loop.lock);
+    loop.count--;
+    pthread_cond_signal(&loop.worker_gone);
+    pthread_mutex_unlock(&loop.lock);
     return NULL;
 }
 
-static int equip(struct worker *worker)
+/* This and the next need the lock. */
+static int add_worker(void)
 {
-    if (!worker->memory)
-        worker->memory = aligned_alloc(PAGE, PAGE + REQUEST_BYTES + MAX_TRANSFER);
-    if (!worker->memory)
-        return -ENOMEM;
-    worker->request = worker->memory + REQUEST_START;
-    worker->reply = worker->memory + PAGE + REQUEST_BYTES;
+    struct worker *worker = new_worker();
+    pthread_t thread;
+    int err = worker ? thread_start(&thread, work, worker) : -ENOMEM;
+    if (err) {
+        free(worker);
+        return err;
+    }
+    pthread_detach(thread);
+    loop.count++;
     return 0;
 }
 
-/* Needs the lock. */
-static int add_worker(void)
+/* If no thread can be had, the first to finish its request leads. */
+static void give_up_lead(void)
 {
-    struct worker *worker = &loop.workers[loop.count];
-    TRY(equip(worker));
-    int err = -pthread_create(&worker->thread, NULL, work, worker);
-    loop.count += err == 0;
-    return err;
+    loop.led = false;
+    if (loop.idle == 0 && loop.count < MAX_WORKERS && !loop.stopping)
+        add_worker();
 }
 
 void loop_about_to_wait(void)
 {
-    if (!self || !self->leading)
+    if (!self || !loop.watched || !end_turn(self->turn))
         return;
-    self->leading = false;
     pthread_mutex_lock(&loop.lock);
-    loop.led = false;
-    /* If no thread can be had, the first to finish its request leads. */
-    if (loop.idle == 0 && loop.count < MAX_WORKERS && !loop.stopping)
-        add_worker();
+    give_up_lead();
     pthread_mutex_unlock(&loop.lock);
     pthread_cond_signal(&loop.lead_free);
+}
+
+static void *watch(void *unused)
+{
+    pthread_mutex_lock(&loop.lock);
+    for (unsigned quiet = 0; !loop.stopping;) {
+        loop.watchdog_asleep = quiet >= QUIET_WATCHES;
+        const uint64_t turn = loop.turn;
+        const bool asleep = loop.watchdog_asleep = loop.watchdog_asleep && turn % 2 == 0;
+        const bool woken = thread_wait_until(&loop.wake_watchdog, &loop.lock,
+                                             asleep ? THREAD_NEVER : clock_ns() + WATCH_NS);
+        quiet = !woken && loop.turn == turn ? quiet + 1 : 0;
+        if (!woken && turn % 2 == 1 && end_turn(turn)) {
+            give_up_lead();
+            pthread_cond_signal(&loop.lead_free);
+        }
+    }
+    pthread_mutex_unlock(&loop.lock);
+    return unused;
 }
 
 int loop_open(struct fuse_session *session, uint64_t poll_microseconds)
@@ -225,11 +288,14 @@ int loop_open(struct fuse_session *session, uint64_t poll_microseconds)
     loop.ended = eventfd(0, EFD_CLOEXEC);
     if (loop.ended < 0 || fcntl(loop.device, F_SETFL, O_NONBLOCK) != 0)
         return last_error();
-    TRY(equip(&loop.workers[0]));
-    self = &loop.workers[0];
+    thread_cond_init(&loop.wake_watchdog);
+    self = new_worker();
+    if (!self)
+        return -ENOMEM;
     ssize_t size = receive();
     if (size > 0)
         serve((size_t)size);
+    free(self);
     self = NULL;
     return size > 0 && !fuse_session_exited(session) ? 0 : -EPROTO;
 }
@@ -237,7 +303,10 @@ int loop_open(struct fuse_session *session, uint64_t poll_microseconds)
 int loop_start(void)
 {
     pthread_mutex_lock(&loop.lock);
-    int err = add_worker();
+    int err = thread_start(&loop.watchdog, watch, NULL);
+    loop.watched = err == 0;
+    if (!err)
+        err = add_worker();
     pthread_mutex_unlock(&loop.lock);
     return err ? err : loop.ended;
 }
@@ -245,9 +314,10 @@ int loop_start(void)
 void loop_stop(void)
 {
     end_loop();
-    for (unsigned i = 0; i < MAX_WORKERS; i++) {
-        if (i < loop.count)
-            pthread_join(loop.workers[i].thread, NULL);
-        free(loop.workers[i].memory);
-    }
+    if (loop.watched)
+        pthread_join(loop.watchdog, NULL);
+    pthread_mutex_lock(&loop.lock);
+    while (loop.count > 0)
+        pthread_cond_wait(&loop.worker_gone, &loop.lock);
+    pthread_mutex_unlock(&loop.lock);
 }

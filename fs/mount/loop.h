@@ -2,8 +2,11 @@
  * The threads that serve requests.
  *
  * A sleep and a wake-up cost more than most requests do. So one thread, the leader, reads requests
- * and serves them itself, and watches briefly for the next before it sleeps. It passes the lead to
- * another thread only before work that takes long.
+ * and serves them itself, and watches briefly for the next before it sleeps.
+ *
+ * It passes the lead to another thread when it knows that it is about to wait; see base/blocking.h.
+ * Some waits cannot be known, such as a write that the host throttles. For those a watchdog takes
+ * the lead from a thread that has been on one request for a few milliseconds.
  */
 #pragma once
 

@@ -2,7 +2,7 @@
 #include "names/directory.h"
 #include "names/namespace.h"
 
-/* A listing lets go of the lock this often, so that writers and eviction get a turn. */
+/* A listing starts a new query this often, so that writers and eviction get a turn. */
 #define LIST_BATCH 512U
 
 static int lookup(struct volume *volume, inode_id dir, const char *name, struct inode *inode)
@@ -17,9 +17,10 @@ static int lookup(struct volume *volume, inode_id dir, const char *name, struct 
 int namespace_lookup(struct volume *volume, inode_id dir, const char *name, struct attr *attr)
 {
     struct inode inode;
-    store_lock_shared(&volume->store);
-    int err = lookup(volume, dir, name, &inode);
-    store_unlock_shared(&volume->store);
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = lookup(volume, dir, name, &inode);
+    int err = query.result;
     if (!err)
         attr_fill(&inode, inode_id_snapshot(dir), attr);
     return err;
@@ -28,9 +29,10 @@ int namespace_lookup(struct volume *volume, inode_id dir, const char *name, stru
 int namespace_parent(struct volume *volume, inode_id dir, inode_id *parent)
 {
     struct inode inode;
-    store_lock_shared(&volume->store);
-    int err = inode_read(volume, dir, &inode);
-    store_unlock_shared(&volume->store);
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = inode_read(volume, dir, &inode);
+    int err = query.result;
     if (!err)
         *parent = get32(inode.disk.parent)
                       ? inode_id_in(inode_id_snapshot(dir), get32(inode.disk.parent))
@@ -45,6 +47,7 @@ struct listing {
     bool with_attrs, more;
     int (*each)(void *context, const struct listed *entry);
     void *context;
+    struct query query;
 };
 
 static int list_entry(struct listing *listing, struct node_entry entry)
@@ -64,12 +67,15 @@ static int list_entry(struct listing *listing, struct node_entry entry)
     if (listing->with_attrs) {
         struct inode inode;
         listed.attr_error = directory_target(listing->volume, listing->dir, place, &inode);
+        if (listed.attr_error == ERR_RESTART)
+            return ERR_RESTART;
         if (!listed.attr_error) {
             attr_fill(&inode, snapshot, &attr);
             listed.attr = &attr;
         }
     }
     listing->after = entry.key;
+    listing->query.restarts = 0;
     return listing->each(listing->context, &listed);
 }
 
@@ -96,13 +102,12 @@ static int list_batch(struct listing *listing)
 int namespace_list(struct volume *volume, inode_id dir, uint64_t after, bool with_attrs,
                    int (*each)(void *context, const struct listed *entry), void *context)
 {
-    struct listing listing = {volume, dir, after, with_attrs, true, each, context};
-    int result = 0;
+    struct listing listing = {volume, dir, after, with_attrs, true, each, context, {0}};
     while (listing.more) {
         listing.more = false;
-        store_lock_shared(&volume->store);
-        result = list_batch(&listing);
-        store_unlock_shared(&volume->store);
+        for (listing.query = (struct query){.store = &volume->store};
+             query_attempt(&listing.query);)
+            listing.query.result = list_batch(&listing);
     }
-    return result;
+    return listing.query.result;
 }

@@ -28,7 +28,7 @@ static int fill_body(struct volume *volume, struct inode *inode, const struct ne
             return -ENOENT;
         if (strlen(spec->target) > MAX_SYMLINK)
             return -ENAMETOOLONG;
-        return data_write_range(volume, inode, 0, spec->target, strlen(spec->target));
+        return data_write_range(volume, inode, 0, spec->target, strlen(spec->target), NULL);
     case S_IFCHR:
     case S_IFBLK:
         inode->disk.body.device.major = put32(major(spec->device));

@@ -20,8 +20,8 @@ struct listed {
 /*
  * Calls `each` for the entries with keys above `after`, in key order, until it returns nonzero;
  * returns that, or 0 at the end. An entry's key never changes, so a listing resumed after any
- * change meets each untouched entry once. `each` runs under the lock: it may call volume_pin, and
- * nothing else on the volume.
+ * change meets each untouched entry once. `each` runs within a query: it must be quick, and may
+ * call volume_pin, and nothing else on the volume.
  */
 int namespace_list(struct volume *volume, inode_id dir, uint64_t after, bool with_attrs,
                    int (*each)(void *context, const struct listed *entry), void *context);

@@ -86,8 +86,8 @@ static int climb(struct volume *volume, inode_id *id, path_buffer *path)
         return -ENOENT;
     if (get32(inode.disk.links) > 1 && !S_ISDIR(inode_mode(&inode)))
         return -EMLINK;
-    *id = inode_id_in(inode_id_snapshot(*id), get32(inode.disk.parent));
-    int err = inode_read(volume, *id, &dir);
+    const inode_id parent = inode_id_in(inode_id_snapshot(*id), get32(inode.disk.parent));
+    int err = inode_read(volume, parent, &dir);
     if (!err && !S_ISDIR(inode_mode(&dir)))
         return ERR_STRUCTURE;
     struct btree tree = inode_tree(&volume->store, &dir, BLOCK_DIRECTORY);
@@ -100,6 +100,7 @@ static int climb(struct volume *volume, inode_id *id, path_buffer *path)
     size_t start = path->count;
     TRY(path_append(path, start, name.text, name.length));
     reverse(path->items + start, path->count - start);
+    *id = parent;
     return 0;
 }
 
@@ -115,10 +116,10 @@ int path_of(struct volume *volume, inode_id id, path_buffer *path)
             return ERR_STRUCTURE;
         if ((steps & (steps - 1)) == 0)
             noted = id;
-        store_lock_shared(&volume->store);
-        int err = climb(volume, &id, path);
-        store_unlock_shared(&volume->store);
-        TRY(err);
+        struct query query = {.store = &volume->store};
+        while (query_attempt(&query))
+            query.result = climb(volume, &id, path);
+        TRY(query.result);
     }
     reverse(path->items, path->count);
     return 0;

@@ -22,15 +22,8 @@ static int find_next(struct volume *volume, inode_id id, struct dirent_place *ne
     return S_ISREG(next->type) ? 0 : -ENOENT;
 }
 
-static int prepare_next(struct volume *volume, inode_id id)
+static int prepare_next(struct volume *volume, inode_id id, unsigned trust)
 {
-    unsigned trust = volume->readahead->trust;
-    if (volume->readahead->guess == id)
-        trust += trust < MAX_TRUST;
-    else
-        trust -= trust > 0;
-    volume->readahead->trust = trust;
-
     struct dirent_place place;
     TRY(find_next(volume, id, &place));
     const inode_id guess = inode_id_in(inode_id_snapshot(id), place.inode);
@@ -51,7 +44,14 @@ static int prepare_next(struct volume *volume, inode_id id)
 
 void readahead_next_file(struct volume *volume, inode_id id)
 {
-    store_lock_shared(&volume->store);
-    prepare_next(volume, id); /* a fault is for the read itself to report */
-    store_unlock_shared(&volume->store);
+    unsigned trust = volume->readahead->trust;
+    if (volume->readahead->guess == id)
+        trust += trust < MAX_TRUST;
+    else
+        trust -= trust > 0;
+    volume->readahead->trust = trust;
+
+    /* A fault is for the read itself to report. */
+    for (struct query query = {.store = &volume->store}; query_attempt(&query);)
+        query.result = prepare_next(volume, id, trust);
 }

@@ -91,10 +91,11 @@ static int visit(struct walk *walk, struct frame *frame)
     TRY(path_append(&walk->path, frame->path_length, name, strlen(name)));
     inode_id dir = frame->attr.stat.st_ino;
     struct inode inode;
-    store_lock_shared(&walk->volume->store);
-    int err = directory_target(walk->volume, dir,
-                               (struct dirent_place){child.key, child.inode, child.type}, &inode);
-    store_unlock_shared(&walk->volume->store);
+    struct query query = {.store = &walk->volume->store};
+    while (query_attempt(&query))
+        query.result = directory_target(
+            walk->volume, dir, (struct dirent_place){child.key, child.inode, child.type}, &inode);
+    int err = query.result;
     /* One name for a symlink and a directory would lead whoever unpacks them through the link. */
     if (index > frame->first_child &&
         by_name(&walk->children.items[index - 1], &child, walk->names.items) == 0)

@@ -13,27 +13,19 @@
 
 static inline struct btree deadlist_tree(struct store *store)
 {
-    return (struct btree){store, &store->roots.dead, BLOCK_DEAD, 0, NULL};
+    return (struct btree){store, &store_roots(store)->dead, BLOCK_DEAD, 0, NULL};
 }
 
 /* The snapshots, which own the stretches of the list. */
 static inline struct btree snapshot_tree(struct store *store)
 {
-    return (struct btree){store, &store->roots.snapshots, BLOCK_SNAPSHOTS, 0, NULL};
+    return (struct btree){store, &store_roots(store)->snapshots, BLOCK_SNAPSHOTS, 0, NULL};
 }
 
 int deadlist_append(struct store *store, uint64_t addr, uint32_t units, uint64_t birth);
 
-/* Ends a transaction's work: moves what it retired and a snapshot holds to the dead list. */
-int deadlist_record(struct store *store);
-
 /* The generation of the snapshot that the entry at `key` falls to, or 0 if there is none. */
 int deadlist_holder(struct store *store, uint64_t key, uint64_t *generation);
-
-/* Removes the entries in [*next, end), a few at a call, freeing those born after `generation`.
- * The others go too if `drop_all`. */
-int deadlist_prune(struct store *store, le64 *next, uint64_t end, uint64_t generation,
-                   bool drop_all);
 
 /* The bytes that entries in [from, end) born after `generation` hold. Called without the lock. */
 int deadlist_measure(struct store *store, uint64_t from, uint64_t end, uint64_t generation,

@@ -5,6 +5,9 @@
 /* A growing image asks the host for this many segments at a time. */
 #define GROWTH_SEGMENTS 16U
 
+/* A tail of terabytes, which can only be a hole, is cut in steps of this share of it. */
+#define MAX_CUT_SHARE 256U
+
 static int reserve_segments(struct freemap *map, uint64_t base, size_t first, size_t end)
 {
     struct group *group = &map->groups.items[base / GROUP_UNITS];
@@ -14,6 +17,12 @@ static int reserve_segments(struct freemap *map, uint64_t base, size_t first, si
     bits_fill(group->backed, first, end, true);
     bits_fill(group->refused, first, end, false);
     return 0;
+}
+
+static uint64_t growth_segments(const struct device *device)
+{
+    const uint64_t length = device->length / UNIT_BYTES / SEGMENT_UNITS;
+    return device->grows_slowly ? max_u64(GROWTH_SEGMENTS, length / 2) : GROWTH_SEGMENTS;
 }
 
 int backing_reserve(struct freemap *map, uint64_t addr, uint64_t units, uint64_t limit)
@@ -26,7 +35,7 @@ int backing_reserve(struct freemap *map, uint64_t addr, uint64_t units, uint64_t
         return 0;
     size_t ahead = end;
     if ((base + first * SEGMENT_UNITS) * UNIT_BYTES >= map->device->length)
-        ahead = min_u64(first + GROWTH_SEGMENTS,
+        ahead = min_u64(first + growth_segments(map->device),
                         min_u64(GROUP_SEGMENTS, (limit - base) / SEGMENT_UNITS));
     int err = reserve_segments(map, base, first, max_u64(ahead, end));
     if (err != -ENOSPC)
@@ -72,20 +81,29 @@ static int busy_length(struct freemap *map, uint64_t *length)
     return 0;
 }
 
-int backing_cut_tail(struct freemap *map)
+int backing_cut_tail(struct freemap *map, bool *more)
 {
     struct device *device = map->device;
     uint64_t length;
     TRY(busy_length(map, &length));
-    if (device->fixed || length * UNIT_BYTES >= device->length)
+    const uint64_t old = div_up(device->length, UNIT_BYTES);
+    *more = false;
+    if (device->fixed || length >= old)
         return 0;
-    for (uint64_t number = length / GROUP_UNITS; number < map->groups.count; number++) {
+    const uint64_t step = max_u64(GROUP_UNITS, (old - length) / MAX_CUT_SHARE);
+    *more = old - length > step + SEGMENT_UNITS;
+    if (*more)
+        length = round_down(old - step, SEGMENT_UNITS);
+    const uint64_t end = min_u64(map->groups.count, div_up(old, GROUP_UNITS));
+    for (uint64_t number = length / GROUP_UNITS; number < end; number++) {
         uint64_t kept = length - min_u64(length, number * GROUP_UNITS);
         struct group *group = &map->groups.items[number];
         bits_fill(group->backed, kept / SEGMENT_UNITS, GROUP_SEGMENTS, false);
         group->homes_backed = false;
     }
-    return device->ops->shorten(device, length * UNIT_BYTES);
+    TRY(device_shorten(device, length * UNIT_BYTES));
+    *more &= device->length <= length * UNIT_BYTES;
+    return 0;
 }
 
 int backing_punch_group(struct freemap *map, uint64_t number)
@@ -104,8 +122,8 @@ int backing_punch_group(struct freemap *map, uint64_t number)
         if (first >= last)
             continue;
         bits_fill(group->backed, first, last, false);
-        TRY(device->ops->discard(device, (base + first * SEGMENT_UNITS) * UNIT_BYTES,
-                                 (last - first) * SEGMENT_UNITS * UNIT_BYTES));
+        TRY(device_discard(device, (base + first * SEGMENT_UNITS) * UNIT_BYTES,
+                           (last - first) * SEGMENT_UNITS * UNIT_BYTES));
     }
     group->trimmable = false;
     return 0;

@@ -19,8 +19,8 @@ int backing_reserve_homes(struct freemap *map, uint64_t group);
  * count from the group's start. */
 size_t backing_skip_refused(const struct group *group, size_t at, uint64_t units);
 
-/* Cuts the image off after its last busy unit. */
-int backing_cut_tail(struct freemap *map);
+/* Cuts off a piece of what follows the last busy unit, and says if there is more. */
+int backing_cut_tail(struct freemap *map, bool *more);
 
 /* Punches out the segments of a group in which nothing is busy. */
 int backing_punch_group(struct freemap *map, uint64_t group);

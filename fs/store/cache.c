@@ -14,6 +14,7 @@ int cache_init(struct cache *cache, uint64_t bytes)
     while (buckets < cache->capacity && buckets < MAX_BUCKETS)
         buckets *= 2;
     cache->mask = buckets - 1;
+    cache->round = 1;
     pthread_mutex_init(&cache->adding, NULL);
     cache->buckets = calloc(buckets, sizeof *cache->buckets);
     return cache->buckets ? 0 : -ENOMEM;
@@ -42,7 +43,9 @@ struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth)
     for (struct buffer *buffer = *bucket_of(cache, addr); buffer; buffer = buffer->next) {
         const struct disk_header *header = &buffer->block.header;
         if (get64(header->addr) == addr && get64(header->birth) == birth) {
-            atomic_store_explicit(&buffer->referenced, true, memory_order_relaxed);
+            /* A needless store would take the cache line from readers on other cores. */
+            if (!atomic_load_explicit(&buffer->referenced, memory_order_relaxed))
+                atomic_store_explicit(&buffer->referenced, true, memory_order_relaxed);
             return buffer;
         }
     }
@@ -58,6 +61,7 @@ struct buffer *cache_add(struct cache *cache, struct buffer *buffer)
         free(buffer);
         buffer = present;
     } else {
+        buffer->kept = 0;
         atomic_init(&buffer->referenced, false);
         atomic_init(&buffer->next, *bucket_of(cache, addr));
         *bucket_of(cache, addr) = buffer;
@@ -67,6 +71,12 @@ struct buffer *cache_add(struct cache *cache, struct buffer *buffer)
     }
     pthread_mutex_unlock(&cache->adding);
     return buffer;
+}
+
+void cache_let_go(struct cache *cache)
+{
+    cache->round++;
+    cache->kept = 0;
 }
 
 void cache_drop(struct cache *cache, struct buffer *buffer)
@@ -105,12 +115,13 @@ void cache_mark_written(struct cache *cache, struct buffer *buffer)
 /* A few clean buffers always stay, or a cache full of dirty ones would be swept over and over. */
 static size_t target(const struct cache *cache)
 {
-    return max_u64(cache->capacity, cache->dirty + cache->writing + cache->capacity / 8);
+    return max_u64(cache->capacity,
+                   cache->dirty + cache->writing + cache->kept + cache->capacity / 8);
 }
 
 bool cache_needs_trim(const struct cache *cache)
 {
-    return cache->count > target(cache);
+    return !cache->frozen && cache->count > target(cache);
 }
 
 /* The clock algorithm, with the buckets as its dial. */
@@ -124,7 +135,7 @@ void cache_trim(struct cache *cache)
         for (struct buffer *buffer = cache->buckets[cache->hand].first, *next; buffer;
              buffer = next) {
             next = buffer->next;
-            if (buffer->state == BUFFER_CLEAN &&
+            if (buffer->state == BUFFER_CLEAN && buffer->kept != cache->round &&
                 !atomic_exchange_explicit(&buffer->referenced, false, memory_order_relaxed))
                 cache_drop(cache, buffer);
         }

@@ -1,8 +1,8 @@
 /*
  * The cache of metadata blocks, keyed by address and birth.
  *
- * Readers that share the store's lock may find and add. Buffers leave only under the exclusive
- * lock and between operations, so a block stays valid until its user unlocks and needs no count.
+ * Readers may find and add. Buffers leave only while readers are shut out of the latch, and not if
+ * the writer keeps them, so a block stays valid until its user leaves and needs no count.
  */
 #pragma once
 
@@ -20,8 +20,10 @@ enum buffer_state {
 
 struct buffer {
     struct buffer *_Atomic next;
-    uint64_t txn; /* the last transaction that changed it */
-    bool created; /* by that transaction */
+    uint64_t txn;   /* the last transaction that changed it */
+    uint64_t kept;  /* equals the cache's `round` while the writer may point to it */
+    uint32_t saved; /* where the transaction has its old contents */
+    bool created;   /* by that transaction */
     atomic_bool referenced;
     enum buffer_state state;
     struct disk_block block;
@@ -34,7 +36,9 @@ struct cache {
     size_t mask, hand;
     size_t capacity; /* in buffers */
     atomic_size_t count;
-    size_t dirty, writing; /* buffers that cannot be evicted */
+    size_t dirty, writing, kept; /* buffers that cannot be evicted */
+    uint64_t round;
+    bool frozen; /* none can, because the writer is searching the cache during a pause */
     pthread_mutex_t adding;
 };
 
@@ -46,7 +50,16 @@ struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth);
 /* Takes over a buffer from malloc. If its key is there already, frees it and returns the other. */
 struct buffer *cache_add(struct cache *cache, struct buffer *buffer);
 
-/* The rest need the exclusive lock. */
+/* The rest need readers shut out. */
+
+/* Keeps a buffer from being evicted, until cache_let_go. */
+static inline void cache_keep(struct cache *cache, struct buffer *buffer)
+{
+    cache->kept += buffer->kept != cache->round && buffer->state == BUFFER_CLEAN;
+    buffer->kept = cache->round;
+}
+
+void cache_let_go(struct cache *cache);
 
 void cache_drop(struct cache *cache, struct buffer *buffer);
 void cache_mark_writing(struct cache *cache, struct buffer *buffer);
@@ -55,5 +68,5 @@ void cache_mark_written(struct cache *cache, struct buffer *buffer);
 /* Evicts clean buffers that have not been used lately, until the cache is within its size. */
 void cache_trim(struct cache *cache);
 
-/* Needs the shared lock. */
+/* A reader may ask this. */
 bool cache_needs_trim(const struct cache *cache);

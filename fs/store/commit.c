@@ -10,6 +10,7 @@
  */
 #include "store/store.h"
 
+#include "base/blocking.h"
 #include "store/seal.h"
 
 #include <stdlib.h>
@@ -38,7 +39,10 @@ static int seal_commit(struct commit *commit)
     add64(&super->sequence, 1);
     super->generation = put64(store->committed);
     super->roots = store->roots;
-    TRY(freemap_seal(&store->space.map, super, &commit->map_blocks));
+    const struct latch_ticket ticket = latch_pause();
+    int err = freemap_seal(&store->space.map, super, &commit->map_blocks);
+    latch_resume(ticket);
+    TRY(err);
     commit->super = *super;
     return verify_super(super) ? 0 : ERR_STRUCTURE;
 }
@@ -108,8 +112,10 @@ static int finish(struct commit *commit, int err)
     if (err) {
         store_fail(store, err);
     } else {
+        const struct latch_ticket ticket = latch_pause();
         space_release(&store->space, &commit->freed);
         freemap_shed(&store->space.map);
+        latch_resume(ticket);
     }
     ARRAY_FREE(&commit->buffers);
     ARRAY_FREE(&commit->map_blocks);
@@ -117,32 +123,58 @@ static int finish(struct commit *commit, int err)
     return err;
 }
 
-/* The hint comes first, since a writer can queue behind a commit that is itself still queueing. */
-static void lock_to_seal(struct store *store)
-{
-    pthread_mutex_lock(&store->committing);
-    store->sealing = true;
-    store_lock(store);
-}
-
-int store_commit(struct store *store)
+static void run_commit(struct store *store)
 {
     struct commit commit = {.store = store};
-    lock_to_seal(store);
-    bool changed = store->changed;
-    int err = changed ? seal_commit(&commit) : store->failure;
-    store->sealing = false;
-    if (changed) {
+    store_lock(store);
+    store_fail(store, presence_check(&store->presence, store->device));
+    if (store->changed) {
+        int err = seal_commit(&commit);
         if (!err) {
             store_unlock(store);
             err = write_commit(&commit);
             store_lock(store);
         }
-        finish(&commit, err);
+        if (finish(&commit, err) == 0) {
+            presence_expect(&store->presence, &commit.super);
+            store_fail(store, presence_check(&store->presence, store->device));
+        }
     }
     store_unlock(store);
-    pthread_mutex_unlock(&store->committing);
-    return err;
+}
+
+/* Returns true when it is the caller's turn, or false once a commit that began after the call has
+ * ended. A spill always gets its turn. */
+static bool await_turn(struct commit_queue *queue, bool to_commit)
+{
+    blocking_announce();
+    pthread_mutex_lock(&queue->lock);
+    const uint64_t wanted = to_commit ? queue->begun + 1 : UINT64_MAX;
+    while (queue->busy && queue->ended < wanted)
+        pthread_cond_wait(&queue->turn, &queue->lock);
+    const bool mine = queue->ended < wanted;
+    queue->busy |= mine;
+    queue->begun += mine && to_commit;
+    pthread_mutex_unlock(&queue->lock);
+    return mine;
+}
+
+static void end_turn(struct commit_queue *queue)
+{
+    pthread_mutex_lock(&queue->lock);
+    queue->busy = false;
+    queue->ended = queue->begun;
+    pthread_cond_broadcast(&queue->turn);
+    pthread_mutex_unlock(&queue->lock);
+}
+
+int store_commit(struct store *store)
+{
+    if (store->mode != STORE_READ && await_turn(&store->commits, true)) {
+        run_commit(store);
+        end_turn(&store->commits);
+    }
+    return store->failure;
 }
 
 int store_spill_then(struct store *store, int (*step)(void *context), void *context)
@@ -150,14 +182,19 @@ int store_spill_then(struct store *store, int (*step)(void *context), void *cont
     if (store->mode == STORE_READ)
         return -EROFS;
     struct commit commit = {.store = store};
-    lock_to_seal(store);
+    await_turn(&store->commits, false);
+    store_lock(store);
     int err = seal_generation(store, &commit.buffers);
-    store->sealing = false;
-    err = finish(&commit, err ? err : write_blocks(&commit));
+    if (!err) {
+        const struct latch_ticket ticket = latch_pause();
+        err = write_blocks(&commit);
+        latch_resume(ticket);
+    }
+    err = finish(&commit, err);
     if (!err && step)
         err = step(context);
     store_unlock(store);
-    pthread_mutex_unlock(&store->committing);
+    end_turn(&store->commits);
     return err;
 }
 

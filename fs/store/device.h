@@ -24,16 +24,21 @@ struct device_ops {
     uint64_t (*room)(struct device *device);
     /* The first offset from `offset` on that may not be in a hole. May be NULL. */
     uint64_t (*skip_hole)(struct device *device, uint64_t offset);
+    /* Returns ERR_IMAGE_GONE if what is written could never be opened again. May be NULL. */
+    int (*check)(struct device *device);
     void (*close)(struct device *device);
 };
 
 struct device {
     const struct device_ops *ops;
-    uint64_t length;
-    bool fixed; /* the length cannot change, as on a block device */
+    _Atomic uint64_t length;
+    bool fixed;        /* the length cannot change, as on a block device */
+    bool grows_slowly; /* each reservation costs a flush */
 };
 
 /*
+ * Use these, not the table. Each steps out of the caller's latch for as long as it takes.
+ *
  * The layers above give meanings of their own to errors such as -ENOENT, "no such key", and a host
  * can return any. So these turn an error that could be mistaken into -EREMOTEIO.
  */
@@ -43,6 +48,9 @@ int device_write_parts(struct device *device, const struct iovec *parts, int cou
                        uint64_t offset);
 int device_flush(struct device *device);
 int device_reserve(struct device *device, uint64_t offset, uint64_t size);
+int device_discard(struct device *device, uint64_t offset, uint64_t size);
+int device_shorten(struct device *device, uint64_t length);
+uint64_t device_room(struct device *device);
 
 static inline uint64_t device_skip_hole(struct device *device, uint64_t offset)
 {

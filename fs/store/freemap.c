@@ -126,6 +126,18 @@ int freemap_load(struct freemap *map, uint64_t number)
     return 0;
 }
 
+int freemap_peek(struct freemap *map, uint64_t number, uint64_t *words)
+{
+    const struct group *group = &map->groups.items[number];
+    if (group->damaged)
+        return ERR_CHECKSUM;
+    if (!group->bits && get32(slot_at(map, 0, number)->entry.used))
+        return read_bitmap(map, number, words);
+    for (size_t i = 0; i < GROUP_WORDS; i++)
+        words[i] = group->bits ? group->bits->used[i] : 0;
+    return 0;
+}
+
 void freemap_shed(struct freemap *map)
 {
     for (size_t i = 0; i < map->groups.count && map->loaded > LOADED_GROUPS_KEPT; i++) {
@@ -151,6 +163,7 @@ void freemap_mark(struct freemap *map, uint64_t addr, uint64_t units, bool used)
     uint64_t group = addr / GROUP_UNITS, start = addr % GROUP_UNITS;
     int64_t changed =
         (int64_t)bits_fill(map->groups.items[group].bits->used, start, start + units, used);
+    map->churn += (uint64_t)changed;
     count_change(map, group, used ? changed : -changed);
 }
 

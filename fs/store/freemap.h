@@ -42,8 +42,9 @@ struct freemap {
     uint64_t image;
     ARRAY(struct group) groups;
     ARRAY(struct map_slot) levels[MAP_LEVELS];
-    uint64_t used; /* units */
-    size_t loaded; /* groups */
+    uint64_t used;  /* units */
+    uint64_t churn; /* units marked either way since it was opened */
+    size_t loaded;  /* groups */
     bool index_damaged;
 };
 
@@ -55,6 +56,9 @@ void freemap_close(struct freemap *map);
 
 int freemap_add_group(struct freemap *map);
 int freemap_load(struct freemap *map, uint64_t group);
+
+/* Copies out the GROUP_WORDS words of `used`, without keeping the group loaded. */
+int freemap_peek(struct freemap *map, uint64_t group, uint64_t *words);
 
 /* Unloads groups that match the device, once many are loaded. No commit may be under way. */
 void freemap_shed(struct freemap *map);

@@ -1,32 +1,56 @@
 #include "store/host.h"
 
+#include "base/blocking.h"
+#include "format/geometry.h"
+#include "store/hostfile.h"
 #include "store/lock.h"
 
 #include <fcntl.h>
-#include <linux/fiemap.h>
-#include <linux/fs.h>
+#include <limits.h>
+#include <linux/magic.h>
 #include <signal.h>
+#include <stdatomic.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 struct host {
     struct device device;
-    int fd;
-    bool no_unshare, no_fallocate, no_punch;
+    struct hostfile file;
+    struct lock_aliases aliases;
+    bool named; /* it is a regular file that had a name when it was opened */
+    bool on_nfs;
+    bool in_memory; /* reading it never waits */
+    atomic_bool no_nowait;
 };
 
-/* Quotas and file size limits are all "no space" to the user of the image. */
-static int write_error(void)
+static struct hostfile *file_of(struct device *device)
 {
-    return errno == EDQUOT || errno == EFBIG ? -ENOSPC : last_error();
+    return &((struct host *)device)->file;
+}
+
+/* Reads what the host has in its cache, and announces a wait if that is not all. */
+static size_t read_cached(struct host *host, void *buffer, size_t size, uint64_t offset)
+{
+    if (host->in_memory || !blocking_is_watched())
+        return 0;
+    ssize_t got = -1;
+    if (!host->no_nowait) {
+        got = preadv2(host->file.fd, &(struct iovec){buffer, size}, 1, (off_t)offset, RWF_NOWAIT);
+        if (got < 0 && (errno == EOPNOTSUPP || errno == ENOSYS || errno == EINVAL))
+            host->no_nowait = true;
+    }
+    if (got != (ssize_t)size)
+        blocking_announce();
+    return got > 0 ? (size_t)got : 0;
 }
 
 static int host_read(struct device *device, void *buffer, size_t size, uint64_t offset)
 {
-    for (size_t done = 0; done < size;) {
+    for (size_t done = read_cached((struct host *)device, buffer, size, offset); done < size;) {
         ssize_t got =
             pread(host_fd(device), (char *)buffer + done, size - done, (off_t)(offset + done));
         if (got > 0)
@@ -39,110 +63,28 @@ static int host_read(struct device *device, void *buffer, size_t size, uint64_t 
 
 static int host_write(struct device *device, const struct iovec *parts, int count, uint64_t offset)
 {
-    size_t skip = 0; /* bytes of parts[0] already written */
-    while (count > 0) {
-        ssize_t put = skip ? pwrite(host_fd(device), (char *)parts->iov_base + skip,
-                                    parts->iov_len - skip, (off_t)offset)
-                           : pwritev(host_fd(device), parts, count, (off_t)offset);
-        if (put < 0 && errno == EINTR)
-            continue;
-        if (put <= 0)
-            return put == 0 ? -EIO : write_error();
-        offset += (uint64_t)put;
-        for (skip += (size_t)put; count > 0 && skip >= parts->iov_len; parts++, count--)
-            skip -= parts->iov_len;
-    }
-    return 0;
+    return hostfile_write(file_of(device), parts, count, offset);
 }
 
 static int host_flush(struct device *device)
 {
-    return fdatasync(host_fd(device)) == 0 ? 0 : write_error();
-}
-
-static int allocate(struct host *host, int mode, uint64_t offset, uint64_t size)
-{
-    while (fallocate(host->fd, mode, (off_t)offset, (off_t)size) != 0)
-        if (errno != EINTR)
-            return errno == ENOSYS ? -EOPNOTSUPP : write_error();
-    return 0;
-}
-
-/* Without fallocate the only way to claim space is to write it, and then no hole is ever punched.
- */
-static int append_zeros(struct device *device, uint64_t end)
-{
-    static const char zeros[64 * 1024];
-    while (device->length < end) {
-        size_t size = min_u64(sizeof zeros, end - device->length);
-        TRY(device_write(device, zeros, size, device->length));
-        device->length += size;
-    }
-    return 0;
-}
-
-/* True if the host says that the file has blocks of its own for the whole range. */
-static bool is_owned(int fd, uint64_t offset, uint64_t end)
-{
-    while (offset < end) {
-        union {
-            struct fiemap map;
-            uint8_t room[sizeof(struct fiemap) + sizeof(struct fiemap_extent)];
-        } query = {.room = {0}};
-        query.map.fm_start = offset;
-        query.map.fm_length = end - offset;
-        query.map.fm_extent_count = 1;
-        const struct fiemap_extent *extent = query.map.fm_extents;
-        if (ioctl(fd, FS_IOC_FIEMAP, &query) != 0 || query.map.fm_mapped_extents == 0 ||
-            (extent->fe_flags & FIEMAP_EXTENT_SHARED) || extent->fe_logical > offset ||
-            extent->fe_logical + extent->fe_length <= offset)
-            return false;
-        offset = extent->fe_logical + extent->fe_length;
-    }
-    return true;
-}
-
-static int claim(struct host *host, uint64_t offset, uint64_t size)
-{
-    /* Blocks that cp has shared with a copy need new space when they are written. */
-    int err =
-        host->no_unshare ? -EOPNOTSUPP : allocate(host, FALLOC_FL_UNSHARE_RANGE, offset, size);
-    host->no_unshare = err == -EOPNOTSUPP || err == -EINVAL;
-    if (host->no_unshare)
-        err = allocate(host, 0, offset, size);
-    /* A full XFS refuses even what the file has already. */
-    bool needless = err == -ENOSPC && offset + size <= host->device.length &&
-                    is_owned(host->fd, offset, offset + size);
-    return needless ? 0 : err;
+    return hostfile_flush(file_of(device));
 }
 
 static int host_reserve(struct device *device, uint64_t offset, uint64_t size)
 {
-    struct host *host = (struct host *)device;
     if (device->fixed)
         return offset + size <= device->length ? 0 : -ENOSPC;
-    int err = host->no_fallocate ? -EOPNOTSUPP : claim(host, offset, size);
-    if (err == -EOPNOTSUPP) {
-        host->no_fallocate = true;
-        return append_zeros(device, offset + size);
-    }
-    /* A call that fails can still have grown the file. */
-    struct stat status;
-    if (!err)
-        device->length = max_u64(device->length, offset + size);
-    else if (fstat(host->fd, &status) == 0)
-        device->length = (uint64_t)status.st_size;
+    uint64_t length = device->length;
+    int err = hostfile_reserve(file_of(device), offset, size, &length);
+    device->length = length;
+    device->grows_slowly = file_of(device)->no_fallocate;
     return err;
 }
 
 static int host_discard(struct device *device, uint64_t offset, uint64_t size)
 {
-    struct host *host = (struct host *)device;
-    if (device->fixed || host->no_fallocate || host->no_punch)
-        return 0;
-    int err = allocate(host, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
-    host->no_punch = err == -EOPNOTSUPP;
-    return host->no_punch ? 0 : err;
+    return device->fixed ? 0 : hostfile_punch(file_of(device), offset, size);
 }
 
 static int host_shorten(struct device *device, uint64_t length)
@@ -174,9 +116,35 @@ static uint64_t host_skip_hole(struct device *device, uint64_t offset)
     return data >= 0 ? (uint64_t)data : errno == ENXIO ? UINT64_MAX : offset;
 }
 
+/* An NFS client renames a file that is deleted while it is open. */
+static bool is_hidden_by_nfs(int fd)
+{
+    char self[64], path[PATH_MAX];
+    snprintf(self, sizeof self, "/proc/self/fd/%d", fd);
+    ssize_t length = readlink(self, path, sizeof path - 1);
+    path[length > 0 ? length : 0] = 0;
+    const char *name = strrchr(path, '/');
+    return name && strncmp(name, "/.nfs", 5) == 0 && strspn(name + 5, "0123456789abcdef") >= 16;
+}
+
+static int host_check(struct device *device)
+{
+    const struct host *host = (const struct host *)device;
+    struct statx status;
+    if (!host->named)
+        return 0;
+    /* Asking for times too would make NFS write everything back first. */
+    if (statx(host->file.fd, "", AT_EMPTY_PATH, STATX_NLINK | STATX_SIZE, &status) != 0)
+        return errno == ESTALE || errno == ENOENT ? ERR_IMAGE_GONE : 0;
+    const bool gone = status.stx_nlink == 0 || status.stx_size < super_offset(SUPER_COPIES - 1) ||
+                      (host->on_nfs && is_hidden_by_nfs(host->file.fd));
+    return gone ? ERR_IMAGE_GONE : 0;
+}
+
 static void host_close(struct device *device)
 {
-    close(host_fd(device));
+    hostfile_destroy(file_of(device));
+    lock_release(host_fd(device), &((struct host *)device)->aliases);
     free(device);
 }
 
@@ -189,12 +157,13 @@ static const struct device_ops host_ops = {
     .shorten = host_shorten,
     .room = host_room,
     .skip_hole = host_skip_hole,
+    .check = host_check,
     .close = host_close,
 };
 
 int host_fd(const struct device *device)
 {
-    return ((const struct host *)device)->fd;
+    return ((const struct host *)device)->file.fd;
 }
 
 int host_adopt(int fd, struct device **device)
@@ -208,8 +177,15 @@ int host_adopt(int fd, struct device **device)
         close(fd);
         return err;
     }
-    host->fd = fd;
-    host->device = (struct device){&host_ops, (uint64_t)length, S_ISBLK(status.st_mode)};
+    struct statfs kind = {0};
+    fstatfs(fd, &kind);
+    hostfile_init(&host->file, fd, &status);
+    host->named = S_ISREG(status.st_mode) && status.st_nlink > 0;
+    host->on_nfs = kind.f_type == NFS_SUPER_MAGIC;
+    host->in_memory = S_ISREG(status.st_mode) && kind.f_type == TMPFS_MAGIC;
+    host->device.ops = &host_ops;
+    host->device.length = (uint64_t)length;
+    host->device.fixed = S_ISBLK(status.st_mode);
     *device = &host->device;
     return 0;
 }
@@ -217,6 +193,12 @@ int host_adopt(int fd, struct device **device)
 int host_open(const char *path, bool writable, struct device **device, struct error *error)
 {
     int fd;
-    TRY(lock_open(path, writable, &fd, error));
-    return error_from(error, host_adopt(fd, device));
+    struct lock_aliases aliases = {0};
+    TRY(lock_take(path, writable, &fd, &aliases, error));
+    int err = host_adopt(fd, device);
+    if (err)
+        lock_release(-1, &aliases);
+    else
+        ((struct host *)*device)->aliases = aliases;
+    return error_from(error, err);
 }

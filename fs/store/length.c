@@ -3,17 +3,28 @@
 
 #include "store/backing.h"
 
+/* The host holds its own locks on the file while it frees blocks, so it gets a group at a time. */
+static int trim_step(struct store *store, uint64_t *group, bool *done)
+{
+    struct freemap *map = &store->space.map;
+    bool cut = false;
+    if (*group == 0)
+        TRY(backing_cut_tail(map, &cut));
+    while (!cut && *group < map->groups.count && !map->groups.items[*group].trimmable)
+        ++*group;
+    *done = !cut && *group == map->groups.count;
+    return cut || *done ? 0 : backing_punch_group(map, (*group)++);
+}
+
 int store_trim(struct store *store)
 {
-    int err = 0;
-    /* One group at a time, so that others get a turn: punching holes is slow. */
-    for (uint64_t step = 0, steps = 1; step < steps && !err; step++) {
+    store_lock(store);
+    int err = store->failure ? store->failure : space_lower_pool(&store->space);
+    store_unlock(store);
+    uint64_t group = 0;
+    for (bool done = false; !done && !err;) {
         store_lock(store);
-        err = store->failure;
-        if (!err)
-            err = step == 0 ? space_trim_tail(&store->space)
-                            : backing_punch_group(&store->space.map, step - 1);
-        steps = store->space.map.groups.count + 1;
+        err = store->failure ? store->failure : trim_step(store, &group, &done);
         store_unlock(store);
     }
     return err == -ENOSPC ? 0 : err;
@@ -31,7 +42,7 @@ void store_revert(struct store *store)
         return;
     uint64_t length = max_u64(store->opened_length, get64(durable.length) * UNIT_BYTES);
     if (device->length > length)
-        device->ops->shorten(device, length);
+        device_shorten(device, length);
 }
 
 int store_set_cap(struct store *store, uint64_t cap)

@@ -211,8 +211,3 @@ void lock_release(int fd, struct lock_aliases *aliases)
         close(aliases->fds[--aliases->count]);
     close(fd);
 }
-
-int lock_open(const char *path, bool writable, int *fd, struct error *error)
-{
-    return lock_take(path, writable, fd, &(struct lock_aliases){0}, error);
-}

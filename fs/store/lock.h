@@ -29,8 +29,5 @@ int lock_take(const char *path, bool writable, int *fd, struct lock_aliases *ali
 /* Closes all that lock_take has opened. */
 void lock_release(int fd, struct lock_aliases *aliases);
 
-/* The same as lock_take, but a block device's aliases stay locked until the process ends. */
-int lock_open(const char *path, bool writable, int *fd, struct error *error);
-
 /* Tells others that `fd` will be closed as soon as its last commit is done. */
 void lock_mark_closing(int fd);

@@ -75,9 +75,11 @@ int seal_generation(struct store *store, buffer_array *sealed)
 {
     TRY(store->failure);
     struct seal seal = {.store = store};
-    store_admit_readers(store);
+    store->cache.frozen = true;
+    const struct latch_ticket ticket = latch_pause();
     int err = sum_all(&seal);
-    store_exclude_readers(store);
+    latch_resume(ticket);
+    store->cache.frozen = false;
     if (!err)
         err = store_sums(&seal, sealed);
     ARRAY_FREE(&seal.blocks);

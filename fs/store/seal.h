@@ -5,6 +5,6 @@
 
 typedef ARRAY(struct buffer *) buffer_array;
 
-/* Needs the exclusive lock, but lets readers in for most of the time. Lists the buffers that it has
+/* Needs the lock, but lets readers in for most of the time. Lists the buffers that it has
  * marked as being written, also if it fails. */
 int seal_generation(struct store *store, buffer_array *sealed);

@@ -27,6 +27,11 @@ static uint64_t limit_of(const struct device *device, uint64_t cap)
 void space_set_cap(struct space *space, uint64_t cap)
 {
     space->limit = limit_of(space->map.device, cap);
+    space_search_anew(space);
+}
+
+void space_search_anew(struct space *space)
+{
     memset(space->first_group, 0, sizeof space->first_group);
     for (size_t i = 0; i < space->map.groups.count; i++)
         memset(space->map.groups.items[i].search_from, 0, sizeof(uint16_t[SIZE_CLASSES]));
@@ -178,7 +183,10 @@ int space_take(struct space *space, uint64_t units, uint64_t *addr)
 {
     assert(units > 0 && units <= CHUNK_UNITS);
     TRY(space_fill_reserve(space));
-    TRY(search(space, units, addr));
+    int err = search(space, units, addr);
+    if (err == -ENOSPC)
+        space->cramped = true;
+    TRY(err);
     freemap_mark(&space->map, *addr, units, true);
     space->data_end = *addr + units;
     return 0;
@@ -198,6 +206,20 @@ int space_take_at(struct space *space, uint64_t addr, uint64_t units)
     bits_fill(busy, start, start + units, true);
     freemap_mark(&space->map, addr, units, true);
     space->data_end = addr + units;
+    return 0;
+}
+
+int space_take_below(struct space *space, uint64_t units, uint64_t end, uint64_t *addr)
+{
+    int err = space_fill_reserve(space); /* so that it has first pick of the whole pages */
+    if (!err || err == -ENOSPC)
+        err = search(space, units, addr);
+    TRY(err == -ENOSPC ? -ENOENT : err);
+    if (*addr + units > end) {
+        make_available(space, *addr, units);
+        return -ENOENT;
+    }
+    freemap_mark(&space->map, *addr, units, true);
     return 0;
 }
 
@@ -256,17 +278,16 @@ void space_release(struct space *space, const range_array *ranges)
     }
 }
 
-int space_trim_tail(struct space *space)
+int space_lower_pool(struct space *space)
 {
     while (space->pool_count > 0)
         make_available(space, pool_pop(space), PAGE_UNITS);
-    TRY(space_fill_reserve(space));
-    return backing_cut_tail(&space->map);
+    return space_fill_reserve(space);
 }
 
 uint64_t space_capacity(struct device *device, uint64_t cap)
 {
-    uint64_t units = min_u64(limit_of(device, cap), device->ops->room(device) / UNIT_BYTES);
+    uint64_t units = min_u64(limit_of(device, cap), device_room(device) / UNIT_BYTES);
     uint64_t overhead = group_fixed_units(0) + units / GROUP_UNITS * group_fixed_units(1) +
                         RESERVE_PAGES * PAGE_UNITS;
     return units - min_u64(units, overhead);

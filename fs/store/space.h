@@ -6,11 +6,13 @@
  * S3. Metadata pages come from a pool. Operations that add leave RESERVE_PAGES in it, so those
  *     that remove can always copy the blocks that they change.
  *
- * All calls need the store's exclusive lock.
+ * All calls need the store's lock.
  */
 #pragma once
 
 #include "store/freemap.h"
+
+#include <stdatomic.h>
 
 /* How many pages an operation must leave in the pool. */
 enum reserve {
@@ -38,6 +40,7 @@ struct space {
     uint64_t data_end;    /* of the units last taken for data */
     range_array deferred; /* freed since the last commit began, and still in that commit */
     uint64_t deferred_units;
+    atomic_bool cramped; /* data has found no room in one piece; anyone may clear it */
 };
 
 int space_open(struct space *space, struct device *device, const struct disk_super *super);
@@ -45,6 +48,9 @@ void space_close(struct space *space);
 
 /* Applies a cap in units; 0 for none. */
 void space_set_cap(struct space *space, uint64_t cap);
+
+/* Forgets how far earlier searches got. */
+void space_search_anew(struct space *space);
 
 /* Returns -ENOSPC unless the pool holds its whole reserve. */
 int space_fill_reserve(struct space *space);
@@ -56,6 +62,9 @@ int space_take(struct space *space, uint64_t units, uint64_t *addr);
 
 /* Takes exactly these units, which follow ones in use, or returns -ENOSPC. */
 int space_take_at(struct space *space, uint64_t addr, uint64_t units);
+
+/* Takes units that lie before `end`, for data that moves there, or returns -ENOENT. */
+int space_take_below(struct space *space, uint64_t units, uint64_t end, uint64_t *addr);
 
 /* Has the host reserve the free units that follow the last ones taken for data, if it can. */
 void space_reserve_ahead(struct space *space, uint64_t units);
@@ -72,9 +81,9 @@ void space_free_later(struct space *space, uint64_t addr, uint64_t units);
 /* Makes what `deferred` listed when a commit began available, now that the commit is durable. */
 void space_release(struct space *space, const range_array *ranges);
 
-/* Moves the pool down and cuts off the image's free tail. Returns -ENOSPC if the pool cannot be
- * filled; the image then has nothing to spare, and must not be trimmed further. */
-int space_trim_tail(struct space *space);
+/* Moves the pool to the lowest free pages. Returns -ENOSPC if it cannot be filled; the image then
+ * has nothing to spare, and must not be trimmed. */
+int space_lower_pool(struct space *space);
 
 /* The units that files and metadata can take in all, given a cap and what the host has left. */
 uint64_t space_capacity(struct device *device, uint64_t cap);

@@ -3,6 +3,7 @@
 
 #include "format/checksum.h"
 #include "format/geometry.h"
+#include "store/query.h"
 
 #include <stdlib.h>
 
@@ -12,14 +13,9 @@ static int prepare(struct store *store, struct device *device, enum store_mode m
     store->device = device;
     store->mode = mode;
     store->opened_length = device->length;
-    pthread_mutex_init(&store->committing, NULL);
-    pthread_mutex_init(&store->changing, NULL);
-    /* By default a stream of readers would keep a commit out for ever. */
-    pthread_rwlockattr_t kind;
-    pthread_rwlockattr_init(&kind);
-    pthread_rwlockattr_setkind_np(&kind, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(&store->lock, &kind);
-    pthread_rwlockattr_destroy(&kind);
+    latch_init(&store->latch);
+    pthread_mutex_init(&store->commits.lock, NULL);
+    pthread_cond_init(&store->commits.turn, NULL);
     return cache_init(&store->cache, cache_bytes);
 }
 
@@ -29,6 +25,7 @@ static int adopt_super(struct store *store)
     store->roots = store->super.roots;
     store->committed = get64(store->super.generation);
     store->generation = store->committed + 1;
+    store->used_units = get64(store->super.used);
     return store->mode == STORE_READ ? 0 : space_open(&store->space, store->device, &store->super);
 }
 
@@ -55,7 +52,9 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
             error, ERR_CHECKSUM,
             "its free map is damaged; run 'btreefsck --repair', or mount it with '-o ro'");
 
-    return error_from(error, super_confirm(device, super, store->health));
+    TRY(error_from(error, super_confirm(device, super, store->health)));
+    presence_expect(&store->presence, super);
+    return 0;
 }
 
 int store_create(struct store *store, struct device *device, const struct disk_super *super,
@@ -79,49 +78,24 @@ void store_close(struct store *store)
     ARRAY_FREE(&store->txn.retired);
     space_close(&store->space);
     cache_destroy(&store->cache);
-    pthread_rwlock_destroy(&store->lock);
-    pthread_mutex_destroy(&store->changing);
-    pthread_mutex_destroy(&store->committing);
+    pthread_cond_destroy(&store->commits.turn);
+    pthread_mutex_destroy(&store->commits.lock);
+    latch_destroy(&store->latch);
     device_close(store->device);
-}
-
-void store_lock_shared(struct store *store)
-{
-    pthread_rwlock_rdlock(&store->lock);
-}
-
-void store_unlock_shared(struct store *store)
-{
-    bool overfull = cache_needs_trim(&store->cache);
-    pthread_rwlock_unlock(&store->lock);
-    /* A reader does not wait for a commit just to evict; the commit does that as it unlocks. */
-    if (overfull && !store->sealing) {
-        store_lock(store);
-        store_unlock(store);
-    }
 }
 
 void store_lock(struct store *store)
 {
-    pthread_mutex_lock(&store->changing);
-    pthread_rwlock_wrlock(&store->lock);
+    latch_enter_writer(&store->latch);
 }
 
 void store_unlock(struct store *store)
 {
+    if (store->mode != STORE_READ)
+        atomic_store_explicit(&store->used_units, store->space.map.used, memory_order_relaxed);
+    cache_let_go(&store->cache);
     cache_trim(&store->cache);
-    pthread_rwlock_unlock(&store->lock);
-    pthread_mutex_unlock(&store->changing);
-}
-
-void store_admit_readers(struct store *store)
-{
-    pthread_rwlock_unlock(&store->lock);
-}
-
-void store_exclude_readers(struct store *store)
-{
-    pthread_rwlock_wrlock(&store->lock);
+    latch_leave();
 }
 
 int store_fail(struct store *store, int err)
@@ -141,45 +115,74 @@ static int check_pointer(const struct disk_block *block, bool sealed, const stru
                : ERR_STRUCTURE;
 }
 
-static int read_from_device(struct store *store, const struct disk_ptr *ptr, struct block_id id,
-                            struct disk_block *block)
+static int read_and_verify(struct store *store, const struct disk_ptr *ptr, struct block_id id,
+                           struct disk_block *block)
 {
-    if (get64(ptr->birth) >= store->generation)
-        return ERR_STRUCTURE; /* the open generation is in memory only */
     TRY(store_read_data(store, get64(ptr->addr), 0, block, sizeof *block));
     TRY(verify_read(block, store->image, get64(ptr->addr)));
     return check_pointer(block, true, ptr, id);
+}
+
+/* Takes the pointer by value, since the block that holds it can go during the pause. */
+static int read_from_device(struct store *store, struct disk_ptr ptr, struct block_id id,
+                            struct disk_block *block)
+{
+    if (get64(ptr.birth) >= store->generation)
+        return ERR_STRUCTURE; /* the open generation is in memory only */
+    const struct latch_ticket ticket = latch_pause();
+    int err = read_and_verify(store, &ptr, id, block);
+    latch_resume(ticket);
+    return err;
+}
+
+static int load(struct store *store, const struct disk_ptr *ptr, struct block_id id,
+                struct buffer **loaded)
+{
+    struct buffer *buffer = malloc(sizeof *buffer);
+    if (!buffer)
+        return -ENOMEM;
+    buffer->txn = 0;
+    buffer->state = BUFFER_CLEAN;
+    int err = read_from_device(store, *ptr, id, &buffer->block);
+    if (err)
+        free(buffer);
+    else
+        *loaded = cache_add(&store->cache, buffer);
+    return latch_is_stale() ? query_restart(err) : err;
+}
+
+static int show(struct store *store, const struct buffer *buffer, const struct disk_ptr *ptr,
+                struct block_id id, const struct disk_block **block)
+{
+    const struct txn *txn = &store->txn;
+    const bool hidden = store_hides_txn(store) && buffer->txn == txn->number && !buffer->created;
+    *block = hidden ? &txn->saved.items[buffer->saved].image : &buffer->block;
+    return check_pointer(*block, buffer->state != BUFFER_DIRTY, ptr, id);
 }
 
 int store_read_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
                      const struct disk_block **block)
 {
     struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), get64(ptr->birth));
-    if (!buffer) {
-        buffer = malloc(sizeof *buffer);
-        if (!buffer)
-            return -ENOMEM;
-        buffer->txn = 0;
-        buffer->state = BUFFER_CLEAN;
-        int err = read_from_device(store, ptr, id, &buffer->block);
-        if (err) {
-            free(buffer);
-            return err;
-        }
-        buffer = cache_add(&store->cache, buffer);
-    }
-    *block = &buffer->block;
-    return check_pointer(*block, buffer->state != BUFFER_DIRTY, ptr, id);
+    if (!buffer)
+        TRY(load(store, ptr, id, &buffer));
+    if (store->latch.writer_in)
+        cache_keep(&store->cache, buffer);
+    return show(store, buffer, ptr, id, block);
 }
 
 int store_copy_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
                      struct disk_block *block)
 {
     const struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), get64(ptr->birth));
-    if (!buffer)
-        return read_from_device(store, ptr, id, block);
-    *block = buffer->block;
-    return check_pointer(block, buffer->state != BUFFER_DIRTY, ptr, id);
+    if (!buffer) {
+        int err = read_from_device(store, *ptr, id, block);
+        return latch_is_stale() ? query_restart(err) : err;
+    }
+    const struct disk_block *cached;
+    TRY(show(store, buffer, ptr, id, &cached));
+    *block = *cached;
+    return 0;
 }
 
 int store_read_data(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size)

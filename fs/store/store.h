@@ -5,13 +5,14 @@
  * the start, may be changed in place, and gets its checksum when the generation is sealed. Anything
  * older is never changed. Changes are made in transactions: see txn.h.
  *
- * Locks, in order: `committing`, `changing`, `lock`. Readers share `lock`. "The exclusive lock" is
- * `changing` and `lock` together; with `changing` alone, a commit keeps out all but readers.
+ * Readers use query.h. "The lock" is the writer's side of the latch; see latch.h.
  */
 #pragma once
 
 #include "format/verify.h"
 #include "store/cache.h"
+#include "store/latch.h"
+#include "store/presence.h"
 #include "store/space.h"
 #include "store/super.h"
 
@@ -38,6 +39,7 @@ struct saved_block {
 
 struct txn {
     uint64_t number;
+    bool open;
     enum reserve reserve;
     struct disk_roots roots; /* as they were */
     ARRAY(struct saved_block) saved;
@@ -45,6 +47,15 @@ struct txn {
     range_array taken;
     ARRAY(struct retired) retired;
     uint64_t retired_units;
+    unsigned turns; /* since it last yielded */
+};
+
+/* One commit or spill runs at a time, and a commit serves everyone who asked before it began. */
+struct commit_queue {
+    pthread_mutex_t lock;
+    pthread_cond_t turn;
+    bool busy;
+    uint64_t begun, ended;
 };
 
 struct store {
@@ -55,16 +66,17 @@ struct store {
     uint64_t image;
     uint64_t opened_length; /* the device's, in bytes */
 
-    pthread_mutex_t committing, changing;
-    pthread_rwlock_t lock;
-    atomic_bool sealing; /* a hint that store_lock will have to wait for a commit's sums */
-    struct disk_roots roots;
-    uint64_t generation; /* the open one */
-    uint64_t committed;  /* the newest that a superblock has, or is about to have */
-    bool changed;        /* since then */
-    atomic_int failure;  /* once set, nothing more is written */
+    struct latch latch;
+    struct commit_queue commits;
+    struct presence presence;
+    struct disk_roots roots; /* readers use store_roots */
+    uint64_t generation;     /* the open one */
+    uint64_t committed;      /* the newest that a superblock has, or is about to have */
+    bool changed;            /* since then */
+    atomic_int failure;      /* once set, nothing more is written */
     struct cache cache;
-    struct space space; /* unused in STORE_READ */
+    struct space space;          /* unused in STORE_READ */
+    _Atomic uint64_t used_units; /* as the last writer left them */
     struct txn txn;
 };
 
@@ -80,21 +92,27 @@ int store_create(struct store *store, struct device *device, const struct disk_s
 /* Drops whatever was not committed. */
 void store_close(struct store *store);
 
-void store_lock_shared(struct store *store);
-void store_unlock_shared(struct store *store);
 void store_lock(struct store *store);
 void store_unlock(struct store *store);
 
-/* Between these two, the holder of the exclusive lock only reads, and so may others. */
-void store_admit_readers(struct store *store);
-void store_exclude_readers(struct store *store);
+/* True for a reader that runs in the middle of a transaction, which it must not see. */
+static inline bool store_hides_txn(const struct store *store)
+{
+    return store->latch.writer_out && store->txn.open;
+}
 
-/* Makes the store read-only for good, and returns `err`. */
+static inline struct disk_roots *store_roots(struct store *store)
+{
+    return store_hides_txn(store) ? &store->txn.roots : &store->roots;
+}
+
+/* Makes the store read-only for good unless `err` is 0, and returns `err`. */
 int store_fail(struct store *store, int err);
 
-/* The next three need the lock, shared at least. */
+/* The next three are for a query, for the holder of the lock, or for the store's only user. */
 
-/* Finds or reads a block and checks it against `id`. It stays valid until the lock is released. */
+/* Finds or reads a block and checks it against `id`. It stays valid until the attempt ends or
+ * the lock is released. */
 int store_read_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
                      const struct disk_block **block);
 
@@ -107,7 +125,8 @@ int store_read_data(struct store *store, uint64_t addr, uint64_t offset, void *b
 
 /* The rest are called without the lock. */
 
-/* Makes all finished transactions durable. Others may read and write meanwhile. */
+/* Makes all finished transactions durable. Others may read and write meanwhile. Waits for at most
+ * two commits: the one under way, and the next. */
 int store_commit(struct store *store);
 
 /* Writes out the open generation without committing it, so that its pointers have checksums and
@@ -117,7 +136,7 @@ int store_spill(struct store *store);
 /* Spills, then runs `step` before anyone else can change anything, with the lock held. */
 int store_spill_then(struct store *store, int (*step)(void *context), void *context);
 
-/* Gives free space back to the host. */
+/* Gives free space back to the host, a little at a time. */
 int store_trim(struct store *store);
 
 /* Gives back the space that an uncommitted batch took. The store can only be closed afterwards. */

@@ -5,16 +5,30 @@
 /* The logs keep their memory from one transaction to the next, up to this many entries. */
 #define LOG_ENTRIES_KEPT 256U
 
+#define TURNS_PER_YIELD 256U
+
 int txn_begin(struct store *store, enum reserve reserve)
 {
+    if (store->mode == STORE_WRITE && !store->failure)
+        store_fail(store, presence_glance(&store->presence, store->device));
     if (store->mode == STORE_READ || store->failure)
-        return -EROFS;
+        return store->failure == ERR_IMAGE_GONE ? ERR_IMAGE_GONE : -EROFS;
     struct txn *txn = &store->txn;
     txn->number++;
     txn->reserve = reserve;
     txn->roots = store->roots;
-    txn->retired_units = 0;
+    txn->retired_units = txn->turns = 0;
+    txn->open = true;
     return 0;
+}
+
+void txn_yield(struct store *store)
+{
+    if (++store->txn.turns % TURNS_PER_YIELD != 0 || !store->latch.writer_in)
+        return;
+    cache_let_go(&store->cache);
+    cache_trim(&store->cache);
+    latch_resume(latch_pause());
 }
 
 static void discard_created(struct store *store, struct buffer *buffer)
@@ -35,6 +49,18 @@ static void undo(struct store *store)
     store->roots = txn->roots;
 }
 
+static void free_retired(struct store *store)
+{
+    for (size_t i = 0; i < store->txn.retired.count; i++) {
+        const struct retired *gone = &store->txn.retired.items[i];
+        if (!gone->kept && gone->birth > store->committed)
+            space_free_now(&store->space, gone->addr, gone->units);
+        else if (!gone->kept)
+            space_free_later(&store->space, gone->addr, gone->units);
+        txn_yield(store);
+    }
+}
+
 /* Frees wait until now so that undoing never has to take space back. */
 static void apply(struct store *store)
 {
@@ -45,13 +71,10 @@ static void apply(struct store *store)
             gone->is_block ? cache_find(&store->cache, gone->addr, gone->birth) : NULL;
         if (buffer)
             cache_drop(&store->cache, buffer);
-        if (gone->kept || store->mode == STORE_REPAIR)
-            continue;
-        if (gone->birth > store->committed)
-            space_free_now(&store->space, gone->addr, gone->units);
-        else
-            space_free_later(&store->space, gone->addr, gone->units);
+        txn_yield(store);
     }
+    if (store->mode != STORE_REPAIR)
+        free_retired(store);
     if (txn->saved.count || txn->created.count || txn->taken.count || txn->retired.count ||
         memcmp(&txn->roots, &store->roots, sizeof store->roots) != 0)
         store->changed = true;
@@ -62,6 +85,7 @@ int txn_end(struct store *store, int err)
     struct txn *txn = &store->txn;
     if (!err)
         err = ARRAY_RESERVE(&store->space.deferred, txn->retired.count);
+    txn->open = false;
     if (err)
         undo(store);
     else
@@ -125,6 +149,7 @@ int txn_edit_block(struct store *store, struct disk_ptr *ptr, struct block_id id
     struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), store->generation);
     if (buffer->txn != txn->number) {
         TRY(ARRAY_RESERVE(&txn->saved, 1));
+        buffer->saved = (uint32_t)txn->saved.count;
         struct saved_block *saved = &txn->saved.items[txn->saved.count++];
         saved->buffer = buffer;
         memcpy(&saved->image, current, sizeof *current);
@@ -133,6 +158,14 @@ int txn_edit_block(struct store *store, struct disk_ptr *ptr, struct block_id id
     }
     *block = &buffer->block;
     return 0;
+}
+
+/* Dead-list entries stay one to an extent. */
+static bool can_join(const struct store *store, const struct retired *first, struct retired next)
+{
+    return !first->is_block && !next.is_block && first->addr + first->units == next.addr &&
+           first->birth == next.birth && first->shareable == next.shareable &&
+           (!next.shareable || next.birth > get64(store->roots.shared_generation));
 }
 
 static int retire(struct store *store, struct retired gone)
@@ -144,7 +177,11 @@ static int retire(struct store *store, struct retired gone)
         if (store->txn.retired_units > store->space.map.used)
             return ERR_STRUCTURE;
     }
-    return ARRAY_PUSH(&store->txn.retired, gone);
+    const size_t count = store->txn.retired.count;
+    if (count == 0 || !can_join(store, &store->txn.retired.items[count - 1], gone))
+        return ARRAY_PUSH(&store->txn.retired, gone);
+    store->txn.retired.items[count - 1].units += gone.units;
+    return 0;
 }
 
 int txn_free_block(struct store *store, const struct disk_ptr *ptr, enum block_type type)
@@ -178,6 +215,13 @@ int txn_take_data_at(struct store *store, uint64_t addr, uint64_t units)
     TRY(ARRAY_RESERVE(&store->txn.taken, 1));
     TRY(space_take_at(&store->space, addr, units));
     return ARRAY_PUSH(&store->txn.taken, (struct range){addr, units});
+}
+
+int txn_take_data_below(struct store *store, uint64_t units, uint64_t end, uint64_t *addr)
+{
+    TRY(ARRAY_RESERVE(&store->txn.taken, 1));
+    TRY(space_take_below(&store->space, units, end, addr));
+    return ARRAY_PUSH(&store->txn.taken, (struct range){*addr, units});
 }
 
 int txn_write_data(struct store *store, uint64_t addr, uint64_t offset, const void *buffer,

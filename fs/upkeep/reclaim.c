@@ -1,59 +1,160 @@
 #include "upkeep/reclaim.h"
 
-#include "format/refs.h"
+#include "attr/xattr.h"
+#include "data/extent.h"
 #include "inode/pins.h"
 #include "inode/table.h"
 #include "space/deadlist.h"
+#include "space/release.h"
 
-static int free_data(void *context, struct data_ref ref)
+/* Extents and xattrs in a step. A step that lacks pages for the nodes that it copies takes fewer.
+ */
+#define STEP_ENTRIES 256U
+
+/* How far the freeing of an orphan has got. The keys only rise, so it ends on any image. */
+struct progress {
+    uint32_t number;
+    bool shared_too; /* the first pass leaves what a snapshot holds */
+    uint64_t page, xattr_key;
+    unsigned budget;
+    bool passed, freed;
+};
+
+static bool may_go(struct store *store, const struct progress *progress, le64 birth)
 {
-    struct store *store = context;
-    if (ref.file_bytes) {
-        add64(&store->roots.live.data_bytes, -(int64_t)ref.file_bytes);
-        add64(&store->roots.live.data_units, -(int64_t)ref.units);
-    }
-    return txn_free_data(store, get64(*ref.addr), ref.units, ref.birth);
+    return progress->shared_too || !release_is_shared(store, get64(birth));
 }
 
-static int free_subtree(void *context, struct disk_ptr *ptr, struct block_id id)
+/* These two return -ENOENT when nothing is left to look at. */
+
+static int drop_extent(struct store *store, struct inode *inode, struct progress *progress)
 {
-    struct store *store = context;
-    struct disk_block block;
-    TRY(store_copy_block(store, ptr, id, &block));
-    TRY(txn_free_block(store, ptr, id.type));
-    return refs_of_block(&block, &(struct ref_visitor){free_subtree, free_data, store});
+    struct extent extent;
+    if (S_ISDIR(inode_mode(inode)) || (inode->disk.layout == LAYOUT_TREE &&
+                                       !may_go(store, progress, inode->disk.body.root.birth)))
+        return -ENOENT;
+    TRY(extent_from(store, inode, progress->page, &extent));
+    progress->page = extent_end_page(&extent);
+    if (!may_go(store, progress, extent.disk.birth))
+        return 0;
+    TRY(txn_free_data(store, get64(extent.disk.addr), extent_units(&extent.disk),
+                      get64(extent.disk.birth)));
+    return extent_remove(store, inode, &extent);
 }
 
-static int reap(struct volume *volume, uint32_t number)
+static int drop_xattr(struct volume *volume, struct inode *inode, struct progress *progress)
+{
+    struct btree tree = inode_tree(&volume->store, inode, BLOCK_XATTRS);
+    struct node_entry entry;
+    struct disk_extent extent;
+    if (!may_go(tree.store, progress, tree.root->birth))
+        return -ENOENT;
+    TRY(btree_at_or_after(&tree, progress->xattr_key, &entry));
+    if (entry.key == UINT64_MAX)
+        return ERR_STRUCTURE;
+    progress->xattr_key = entry.key + 1;
+    if (xattr_extent(&entry, &extent) && !may_go(tree.store, progress, extent.birth))
+        return 0;
+    return xattr_drop_entry(volume, inode, entry);
+}
+
+static bool is_bare(const struct inode *inode)
+{
+    return ptr_is_null(&inode->disk.xattrs) &&
+           (inode->disk.layout == LAYOUT_INLINE ||
+            (inode->disk.layout == LAYOUT_TREE && ptr_is_null(&inode->disk.body.root)));
+}
+
+static int step(struct volume *volume, struct progress *progress)
 {
     struct store *store = &volume->store;
     struct inode inode;
-    if (get32(store->roots.live.table.orphans) == 0 || pins_any(volume->pins, number))
-        return 0;
-    int err = table_read(store, &store->roots.live, number, &inode);
-    if (err || get32(inode.disk.links) > 0 || number == ROOT_INODE)
+    int err =
+        get32(store->roots.live.table.orphans) == 0 || pins_any(volume->pins, progress->number)
+            ? -ENOENT
+            : table_read(store, &store->roots.live, progress->number, &inode);
+    progress->freed = err || get32(inode.disk.links) > 0 || inode.number == ROOT_INODE;
+    if (progress->freed)
         return err == -ENOENT ? 0 : err;
-    TRY(refs_of_inode(&inode.disk, number, &(struct ref_visitor){free_subtree, free_data, store}));
-    return table_write(store, &(struct inode){.number = number});
+
+    const struct disk_inode before = inode.disk;
+    for (unsigned i = 0; !err && i < progress->budget; i++)
+        if ((err = drop_extent(store, &inode, progress)) == -ENOENT)
+            err = drop_xattr(volume, &inode, progress);
+    progress->passed = err == -ENOENT;
+    TRY(progress->passed ? 0 : err);
+    progress->freed = is_bare(&inode);
+    if (progress->freed)
+        return table_write(store, &(struct inode){.number = inode.number});
+    return memcmp(&before, &inode.disk, sizeof before) == 0 ? 0 : inode_write(volume, &inode);
+}
+
+static int run_pass(struct volume *volume, struct progress *progress)
+{
+    while (!progress->freed && !progress->passed) {
+        /* Adding to the dead list takes pages for good, so it must leave the reserve alone. */
+        struct op op = {.volume = volume,
+                        .reserve = progress->shared_too ? RESERVE_ALL : RESERVE_SOME,
+                        .upkeep = true};
+        struct progress next = *progress;
+        while (op_attempt(&op)) {
+            next = *progress;
+            op.result = step(volume, &next);
+        }
+        if (op.result == 0)
+            *progress = next;
+        else if (op.result != -ENOSPC || progress->shared_too || (progress->budget /= 4) == 0)
+            return op.result;
+    }
+    return 0;
 }
 
 int reclaim_orphan(struct volume *volume, uint32_t number)
 {
-    struct op op = {.volume = volume, .reserve = RESERVE_SOME};
-    while (op_attempt(&op))
-        op.result = reap(volume, number);
-    return op.result;
+    struct progress progress = {.number = number, .budget = STEP_ENTRIES};
+    volume->reclaim->running++;
+    int err = run_pass(volume, &progress);
+    if (!err && !progress.freed) {
+        progress = (struct progress){.number = number, .shared_too = true, .budget = STEP_ENTRIES};
+        err = run_pass(volume, &progress);
+    }
+    if (err == -ENOSPC)
+        volume->reclaim->stalled = true;
+    volume->reclaim->running--;
+    return err == -ENOSPC ? 0 : err;
+}
+
+static void reclaim_each(struct volume *volume, bool until_stalled)
+{
+    volume->reclaim->stalled = false;
+    for (struct inode orphan = {0}; !volume->store.failure;) {
+        struct query query = {.store = &volume->store};
+        while (query_attempt(&query))
+            query.result = table_next(&volume->store, orphan.number, true, &orphan);
+        if (query.result)
+            return;
+        reclaim_orphan(volume, orphan.number);
+        if (until_stalled && volume->reclaim->stalled)
+            return;
+    }
 }
 
 void reclaim_orphans(struct volume *volume)
 {
-    for (uint32_t number = 0;;) {
-        store_lock_shared(&volume->store);
-        int err = table_next_orphan(&volume->store, number, &number);
-        store_unlock_shared(&volume->store);
-        if (err || reclaim_orphan(volume, number) == -EROFS)
-            return;
-    }
+    reclaim_each(volume, false);
+}
+
+void reclaim_resume(struct volume *volume)
+{
+    /* Those that were left have given up their own space, and all wait for the same thing. */
+    const bool running = volume->reclaim->running > 0;
+    if (running || volume->reclaim->stalled)
+        reclaim_each(volume, !running);
+}
+
+static bool sweep_is_pending(struct store *store)
+{
+    return get64(store_roots(store)->sweep_next) < get64(store_roots(store)->sweep_end);
 }
 
 int reclaim_sweep(struct volume *volume)
@@ -61,17 +162,17 @@ int reclaim_sweep(struct volume *volume)
     struct store *store = &volume->store;
     struct disk_roots *roots = &store->roots;
     uint64_t generation = 0;
-    store_lock_shared(store);
-    bool pending = get64(roots->sweep_next) < get64(roots->sweep_end);
+    store_lock(store);
+    bool pending = sweep_is_pending(store);
     int err = pending ? deadlist_holder(store, get64(roots->sweep_next), &generation) : 0;
-    store_unlock_shared(store);
+    store_unlock(store);
 
     while (pending && !err) {
-        struct op op = {.volume = volume, .reserve = RESERVE_NONE};
+        struct op op = {.volume = volume, .reserve = RESERVE_NONE, .upkeep = true};
         while (op_attempt(&op)) {
-            op.result = deadlist_prune(store, &roots->sweep_next, get64(roots->sweep_end),
-                                       generation, false);
-            pending = get64(roots->sweep_next) < get64(roots->sweep_end);
+            op.result =
+                release_dead(store, &roots->sweep_next, get64(roots->sweep_end), generation, false);
+            pending = sweep_is_pending(store);
         }
         err = op.result;
     }

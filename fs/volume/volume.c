@@ -1,14 +1,23 @@
 #include "volume/volume.h"
 
+#include "data/backlog.h"
 #include "data/decoder.h"
-#include "data/pack.h"
 #include "inode/inode.h"
 #include "inode/pins.h"
 #include "names/readahead.h"
 #include "store/host.h"
+#include "upkeep/compress.h"
+#include "upkeep/gather.h"
 #include "upkeep/reclaim.h"
+#include "volume/background.h"
 
 #include <stdlib.h>
+
+/* A writer that has left this much uncompressed does some of the work itself. That bounds what a
+ * snapshot or an unmount has to wait for. */
+#define REWRITER_BACKLOG_BYTES (64 * MIB)
+#define OWN_BACKLOG_BYTES MIB
+#define CHUNKS_PER_WRITE 4U
 
 int volume_parse_cap(const char *text, uint64_t *cap_bytes, struct error *error)
 {
@@ -21,13 +30,58 @@ int volume_parse_cap(const char *text, uint64_t *cap_bytes, struct error *error)
     return 0;
 }
 
+static void on_changed(struct volume *volume, bool by_upkeep, bool urgent)
+{
+    if (volume->background)
+        background_note_change(volume->background, by_upkeep, urgent);
+}
+
+static void on_wrote(struct volume *volume)
+{
+    if (volume->background)
+        background_note_backlog(volume->background);
+    const uint64_t most = volume->background ? REWRITER_BACKLOG_BYTES : OWN_BACKLOG_BYTES;
+    for (unsigned i = 0; i < CHUNKS_PER_WRITE && backlog_is_long(volume, most); i++)
+        compress_next(volume, UINT64_MAX);
+    /* At once: a large file in ever smaller pieces would take the room that gathering needs. */
+    atomic_bool *cramped = &volume->store.space.cramped;
+    if (volume->store.mode == STORE_WRITE && *cramped && atomic_exchange(cramped, false))
+        while (gather_round(volume))
+            continue;
+}
+
+static uint64_t churn_of(struct store *store)
+{
+    store_lock(store);
+    const uint64_t churn = store->space.map.churn;
+    store_unlock(store);
+    return churn;
+}
+
+/* Tries the cheapest first. Others may free space meanwhile, which counts too. */
+static bool make_room(struct volume *volume)
+{
+    const uint64_t before = volume->store.used_units;
+    reclaim_resume(volume);
+    if (volume->store.used_units >= before)
+        compress_all(volume);
+    if (volume->store.used_units < before)
+        return true;
+    const uint64_t churn = churn_of(&volume->store);
+    return gather_round(volume) || churn_of(&volume->store) != churn;
+}
+
+static const struct volume_hooks hooks = {on_changed, on_wrote, make_room};
+
 /* A volume, and all that it links to. */
 struct parts {
     struct volume volume;
     struct pins pins;
-    struct encoder encoder;
+    struct encoder_pool encoders;
     struct decoder decoder;
-    struct pack pack;
+    struct backlog backlog;
+    struct reclaim reclaim;
+    struct gather gather;
     struct readahead readahead;
 };
 
@@ -40,12 +94,18 @@ static struct volume *allocate(struct device *device)
     }
     struct volume *volume = &parts->volume;
     volume->pins = &parts->pins;
-    volume->encoder = &parts->encoder;
+    volume->hooks = &hooks;
+    volume->encoders = &parts->encoders;
     volume->decoder = &parts->decoder;
-    volume->pack = &parts->pack;
+    volume->backlog = &parts->backlog;
+    volume->reclaim = &parts->reclaim;
+    volume->gather = &parts->gather;
     volume->readahead = &parts->readahead;
     pins_init(volume->pins);
+    encoder_pool_init(volume->encoders);
     decoder_init(volume->decoder);
+    backlog_init(volume->backlog);
+    gather_init(volume->gather);
     pthread_mutex_init(&volume->snapshotting, NULL);
     return volume;
 }
@@ -55,7 +115,9 @@ static void destroy(struct volume *volume)
     store_close(&volume->store);
     pins_clear(volume->pins);
     decoder_free(volume->decoder);
-    encoder_free(volume->encoder);
+    encoder_pool_free(volume->encoders);
+    backlog_free(volume->backlog);
+    gather_free(volume->gather);
     free(volume);
 }
 
@@ -138,7 +200,11 @@ int volume_settle(struct volume *volume)
 {
     if (volume->store.mode == STORE_READ)
         return 0;
-    pack_loose(volume, true);
+    /* Compressing can take long, and a kill may come meanwhile. */
+    if (volume->store.mode == STORE_WRITE && volume->backlog->fresh_bytes > OWN_BACKLOG_BYTES)
+        TRY(store_commit(&volume->store));
+    compress_all(volume);
+    reclaim_resume(volume);
     TRY(store_commit(&volume->store));
     store_trim(&volume->store); /* space that the host does not take back is still free here */
     return 0;
@@ -146,7 +212,7 @@ int volume_settle(struct volume *volume)
 
 int volume_close(struct volume *volume)
 {
-    volume->hooks = (struct volume_hooks){0};
+    background_stop(volume);
     pins_clear(volume->pins);
     if (volume->store.mode == STORE_WRITE)
         reclaim_orphans(volume);
@@ -157,6 +223,7 @@ int volume_close(struct volume *volume)
 
 void volume_abandon(struct volume *volume)
 {
+    background_stop(volume);
     if (volume->store.mode == STORE_BATCH)
         store_revert(&volume->store);
     destroy(volume);
@@ -188,20 +255,17 @@ void volume_keep_directory_times(struct volume *volume)
     volume->keep_directory_times = true;
 }
 
-void volume_set_hooks(struct volume *volume, const struct volume_hooks *hooks)
-{
-    volume->hooks = *hooks;
-}
-
 void volume_info(struct volume *volume, struct volume_info *info)
 {
     struct store *store = &volume->store;
     const struct disk_super *super = &store->super;
-    const struct disk_view *live = &store->roots.live;
-    store_lock_shared(store);
-    uint64_t used = store->mode == STORE_READ ? get64(super->used) : store->space.map.used;
-    uint64_t total = space_capacity(store->device, get64(super->cap));
-    total = max_u64(total, used);
+    struct disk_view view = {0};
+    for (struct query query = {.store = store}; query_attempt(&query);)
+        view = store_roots(store)->live;
+    const struct disk_view *live = &view;
+    const uint64_t used = store->used_units;
+    const uint64_t total = max_u64(space_capacity(store->device, get64(super->cap)), used);
+    const uint64_t available = total - used - min_u64(total - used, volume->gather->unusable_units);
     *info = (struct volume_info){.version = get32(super->version),
                                  .max_keys = get16(super->max_keys),
                                  .zstd_level = volume->zstd_level,
@@ -211,14 +275,13 @@ void volume_info(struct volume *volume, struct volume_info *info)
                                  .length_bytes = store->device->length,
                                  .total_bytes = total * UNIT_BYTES,
                                  .used_bytes = used * UNIT_BYTES,
-                                 .available_bytes = (total - used) * UNIT_BYTES,
+                                 .available_bytes = available * UNIT_BYTES,
                                  .inodes = get32(live->table.inodes) - get32(live->table.orphans),
                                  .directories = get32(live->directories),
                                  .data_bytes = get64(live->data_bytes),
                                  .stored_bytes = get64(live->data_units) * UNIT_BYTES};
     memcpy(info->label, super->label, sizeof info->label);
     memcpy(info->uuid, super->uuid, sizeof info->uuid);
-    store_unlock_shared(store);
 }
 
 void volume_pin(struct volume *volume, inode_id id)
@@ -232,5 +295,5 @@ int volume_unpin(struct volume *volume, inode_id id, uint64_t count)
     if (inode_id_snapshot(id) != 0 || !pins_remove(volume->pins, (uint32_t)id, count))
         return 0;
     int err = reclaim_orphan(volume, (uint32_t)id);
-    return err == -EROFS ? 0 : err;
+    return err == -EROFS || err == ERR_IMAGE_GONE ? 0 : err;
 }

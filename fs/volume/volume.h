@@ -1,6 +1,6 @@
 /*
  * A volume: a directory tree on a store. This header opens, commits and closes one; namespace.h,
- * attr.h, file.h, xattr.h and snapshot.h work on it.
+ * attr.h, file.h, xattr.h and snapshot.h work on it, and background.h looks after it.
  *
  * Any thread may call any function. Each call that changes something does all of it or nothing.
  * Nothing here checks permissions.
@@ -73,8 +73,6 @@ void volume_freeze_clock(struct volume *volume, struct timespec now);
 
 /* From now on, adding and removing names leaves the times of directories alone. */
 void volume_keep_directory_times(struct volume *volume);
-
-void volume_set_hooks(struct volume *volume, const struct volume_hooks *hooks);
 
 /* Plain data, so that it can cross a process boundary. */
 struct volume_info {

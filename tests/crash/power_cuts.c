@@ -5,13 +5,15 @@
 #include "tests/crash/replay.h"
 
 #include "format/geometry.h"
+#include "history/snapshot.h"
+#include "tests/support/rig.h"
 #include "tests/support/setting.h"
 
 #include <criterion/criterion.h>
 #include <stdio.h>
 
 #define DEFAULT_IMAGES 20000U
-#define SCENARIOS 11U /* the tests that call survives() */
+#define SCENARIOS 13U /* the tests that call survives() */
 
 /* What the workloads did, so that a test can show that it met what it is named for. */
 struct tally {
@@ -68,14 +70,14 @@ static const struct mix names = {
     .names = 90, .contents = 4, .commits = 6, .inodes = 70, .write_bytes = 300};
 static const struct mix large_files = {.names = 12,
                                        .contents = 75,
-                                       .holds = 3,
+                                       .pins = 3,
                                        .commits = 10,
                                        .inodes = 8,
                                        .write_bytes = 2 * CHUNK_BYTES};
 static const struct mix everything = {.names = 40,
                                       .contents = 35,
                                       .attributes = 8,
-                                      .holds = 6,
+                                      .pins = 6,
                                       .commits = 9,
                                       .snapshots = 2,
                                       .inodes = 24,
@@ -83,7 +85,7 @@ static const struct mix everything = {.names = 40,
 static const struct mix filling = {.names = 25,
                                    .contents = 60,
                                    .attributes = 3,
-                                   .holds = 3,
+                                   .pins = 3,
                                    .commits = 7,
                                    .snapshots = 2,
                                    .inodes = 20,
@@ -120,9 +122,9 @@ Test(power_cut, a_free_map_that_gains_and_loses_a_level)
 Test(power_cut, files_that_are_open_and_unlinked)
 {
     const struct mix mix = {
-        .names = 45, .contents = 25, .holds = 22, .commits = 8, .inodes = 10, .write_bytes = 20000};
+        .names = 45, .contents = 25, .pins = 22, .commits = 8, .inodes = 10, .write_bytes = 20000};
     struct tally tally = survives((struct scenario){.workload.mix = mix, .steps = 400});
-    cr_assert_gt(tally.done[STEP_RELEASE], 0);
+    cr_assert_gt(tally.done[STEP_UNPIN], 0);
 }
 
 Test(power_cut, compressed_files)
@@ -172,6 +174,63 @@ Test(power_cut, after_a_kill_or_a_failed_flush_and_a_new_mount)
     struct tally tally = survives((struct scenario){
         .workload.mix = everything, .steps = 400, .overlap = true, .kills = true});
     cr_assert_gt(tally.kills, 10);
+}
+
+static void add_fragmented_files(struct volume *volume)
+{
+    struct rig rig = {.volume = volume};
+    const inode_id shared = rig_create(&rig, "shared");
+    rig_fragment(volume, shared, 300);
+    MUST(snapshot_create(volume, "old"));
+    MUST(file_write(volume, shared, PAGE_BYTES, "own", 3, WRITE_NOW));
+    rig_fragment(volume, rig_create(&rig, "own"), 300);
+}
+
+static void remove_fragmented_files(struct workload *work)
+{
+    MUST(workload_step(work,
+                       (struct step){.kind = STEP_UNLINK, .dir = ROOT_INODE, .name = "shared"}));
+    MUST(workload_step(work, (struct step){.kind = STEP_UNLINK, .dir = ROOT_INODE, .name = "own"}));
+}
+
+Test(power_cut, files_that_are_freed_in_several_commits)
+{
+    survives((struct scenario){
+        .workload = {.mix = everything, .settings.max_keys = 20, .cache_bytes = 1},
+        .prepare = add_fragmented_files,
+        .script = remove_fragmented_files,
+        .steps = 10});
+}
+
+static void scatter_free_space(struct volume *volume)
+{
+    struct rig rig = {.volume = volume};
+    unsigned files = 0;
+    while (rig_write(&rig, numbered(files).text, files, 1500) == 1500)
+        files++;
+    for (unsigned i = 1; i < files; i += 2)
+        MUST(namespace_unlink(volume, ROOT_ID, numbered(i).text));
+}
+
+/* No gap holds a page, so these writes succeed only by moving other files. */
+static void fill_the_gaps(struct workload *work)
+{
+    static const uint8_t bytes[CHUNK_BYTES] = {1};
+    for (uint64_t at = 0; at < 2 * CHUNK_BYTES; at += CHUNK_BYTES)
+        MUST(workload_step(work, (struct step){.kind = STEP_WRITE,
+                                               .inode = ROOT_INODE + 1,
+                                               .offset = at,
+                                               .bytes = bytes,
+                                               .size = sizeof bytes}));
+}
+
+Test(power_cut, free_space_that_is_being_gathered)
+{
+    survives((struct scenario){
+        .workload = {.mix = filling, .settings.cap_bytes = 3 * MIB, .tolerated = -ENOSPC},
+        .prepare = scatter_free_space,
+        .script = fill_the_gaps,
+        .steps = 40});
 }
 
 static struct verdict with_sabotage(enum sabotage sabotage)

@@ -4,6 +4,7 @@
  */
 #include "tests/crash/recorder.h"
 
+#include "base/blocking.h"
 #include "format/geometry.h"
 #include "tests/support/must.h"
 #include "tests/support/random.h"
@@ -180,15 +181,22 @@ struct recording record(const struct scenario *scenario)
         workload_end(workload_start(&recorder.disk->device, &scenario->workload));
         memdev_resize(recorder.disk, SCATTERED_GROUPS * GROUP_BYTES);
     }
+    if (scenario->prepare) {
+        struct workload *first = workload_start(&recorder.disk->device, &scenario->workload);
+        scenario->prepare(first->volume);
+        MUST(volume_settle(first->volume));
+        workload_end(first);
+    }
     tap_init(&recorder.tap, &recorder.disk->device, intercept, &recorder);
     struct workload_options options = scenario->workload;
     options.keep_history = true;
     struct workload *work = workload_start(&recorder.tap.device, &options);
-    work->hooks = &(struct volume_hooks){.waiting = finish_commit, .context = &recorder};
-    volume_set_hooks(work->volume, work->hooks);
+    blocking_watch(finish_commit, &recorder);
     recorder.recording.work = work;
     recorder.recording.start = memdev_copy(recorder.disk);
 
+    if (scenario->script)
+        scenario->script(work);
     for (unsigned i = 0; i < scenario->steps; i++)
         take_step(&recorder);
     finish_commit(&recorder);
@@ -199,7 +207,7 @@ struct recording record(const struct scenario *scenario)
 
     volume_abandon(work->volume);
     work->volume = NULL;
-    work->hooks = NULL;
+    blocking_watch(NULL, NULL);
     memdev_free(recorder.disk);
     sem_destroy(&recorder.go);
     sem_destroy(&recorder.stopped);

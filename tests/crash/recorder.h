@@ -25,6 +25,8 @@ struct scenario {
     bool overlap;        /* steps go on while another thread commits */
     bool kills;          /* some of those commits are cut short, and the image is opened again */
     enum sabotage sabotage;
+    void (*prepare)(struct volume *volume); /* fills the image before the recording; may be NULL */
+    void (*script)(struct workload *work);  /* takes the first steps; may be NULL */
 };
 
 struct recording {

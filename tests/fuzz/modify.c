@@ -15,7 +15,7 @@
 #define STEP_BYTES 5U
 
 struct place {
-    inode_id dir, node;
+    inode_id dir, id;
     char name[MAX_NAME + 1];
 };
 
@@ -35,9 +35,9 @@ static int remember(void *context, const struct walk_entry *entry)
     if (trial->count == MAX_PLACES)
         return -ENOBUFS;
     struct place *place = &trial->places[trial->count++];
-    *place = (struct place){.dir = trial->above[entry->depth - 1], .node = entry->attr.stat.st_ino};
+    *place = (struct place){.dir = trial->above[entry->depth - 1], .id = entry->attr.stat.st_ino};
     snprintf(place->name, sizeof place->name, "%s", entry->name);
-    trial->above[entry->depth] = place->node;
+    trial->above[entry->depth] = place->id;
     return 0;
 }
 
@@ -56,28 +56,28 @@ static void change_names(struct volume *volume, unsigned kind, const struct plac
         namespace_rename(volume, a->dir, a->name, b->dir, amount & 4 ? name : b->name, amount % 3,
                          NULL);
     if (kind == 3)
-        namespace_link(volume, a->node, b->dir, name, NULL);
+        namespace_link(volume, a->id, b->dir, name, NULL);
 }
 
-static void change_node(struct volume *volume, unsigned kind, inode_id node, uint64_t offset,
-                        size_t size)
+static void change_inode(struct volume *volume, unsigned kind, inode_id id, uint64_t offset,
+                         size_t size)
 {
     static const uint8_t bytes[UINT8_MAX * 600] = {1, 2, 3};
     char name[32];
     snprintf(name, sizeof name, "user.attribute-%u", (unsigned)(offset % 24));
-    if (kind == 0 && file_write(volume, node, offset, bytes, size, WRITE_NOW) == 0)
+    if (kind == 0 && file_write(volume, id, offset, bytes, size, WRITE_NOW) == 0)
         file_expect_write(volume, 8 * size);
     if (kind == 1)
-        attr_set(volume, node, &(struct attr_change){.set = SET_SIZE, .size = offset}, NULL);
+        attr_set(volume, id, &(struct attr_change){.set = SET_SIZE, .size = offset}, NULL);
     if (kind == 2)
-        file_allocate(volume, node, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
+        file_allocate(volume, id, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
     if (kind == 3)
-        xattr_set(volume, node,
+        xattr_set(volume, id,
                   &(struct xattr_change){.name = name, .value = bytes, .size = size / 4});
     if (kind == 4)
-        xattr_remove(volume, node, name);
+        xattr_remove(volume, id, name);
     if (kind == 5)
-        attr_set(volume, node, &(struct attr_change){.set = SET_MODE, .mode = 0750}, NULL);
+        attr_set(volume, id, &(struct attr_change){.set = SET_MODE, .mode = 0750}, NULL);
 }
 
 static void change_volume(struct trial *trial, unsigned kind, unsigned amount)
@@ -104,8 +104,8 @@ static void run_step(struct trial *trial, const uint8_t step[STEP_BYTES])
     if (kind < 4)
         change_names(trial->volume, kind, a, b, step[3]);
     else if (kind < 10)
-        change_node(trial->volume, kind - 4, a->node, step[2] * 1024U + step[3],
-                    step[4] * (size_t)(step[0] & 0x80 ? 600 : 16));
+        change_inode(trial->volume, kind - 4, a->id, step[2] * 1024U + step[3],
+                     step[4] * (size_t)(step[0] & 0x80 ? 600 : 16));
     else
         change_volume(trial, kind - 10, step[3]);
 }

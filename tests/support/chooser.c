@@ -30,34 +30,34 @@ static bool percent(struct chooser *chooser, unsigned chance)
     return random_percent(&chooser->random, chance);
 }
 
-static bool is_used(const struct state_node *node)
+static bool is_used(const struct state_file *file)
 {
-    return node->is.mode != 0;
+    return file->is.mode != 0;
 }
 
-static bool is_file(const struct state_node *node)
+static bool is_file(const struct state_file *file)
 {
-    return S_ISREG(node->is.mode);
+    return S_ISREG(file->is.mode);
 }
 
-static bool is_directory(const struct state_node *node)
+static bool is_directory(const struct state_file *file)
 {
-    return S_ISDIR(node->is.mode);
+    return S_ISDIR(file->is.mode);
 }
 
-static bool has_entries(const struct state_node *node)
+static bool has_entries(const struct state_file *file)
 {
-    return node->entries.count > 0;
+    return file->entries.count > 0;
 }
 
-static bool is_held(const struct state_node *node)
+static bool is_held(const struct state_file *file)
 {
-    return node->holds > 0;
+    return file->pins > 0;
 }
 
 /* Favours the first that suits, so that one directory and one file get deep trees. */
 static uint64_t pick(struct chooser *chooser, const struct state *state,
-                     bool (*suits)(const struct state_node *))
+                     bool (*suits)(const struct state_file *))
 {
     const size_t count = state->live.count,
                  start = percent(chooser, 40) ? 0 : below(chooser, count);
@@ -107,7 +107,7 @@ static void choose_create(struct chooser *chooser, struct step *step)
 static void choose_names(struct chooser *chooser, const struct state *state, struct step *step)
 {
     static const int rename_flags[] = {0, 0, 0, RENAME_NOREPLACE, RENAME_EXCHANGE};
-    const struct state_node *nodes = state->live.items;
+    const struct state_file *nodes = state->live.items;
     size_t used = 0;
     for (size_t i = 0; i < state->live.count; i++)
         used += nodes[i].is.links > 0;
@@ -121,7 +121,7 @@ static void choose_names(struct chooser *chooser, const struct state *state, str
             choose_create(chooser, step);
         } else {
             step->kind = STEP_LINK;
-            step->node = pick(chooser, state, is_used);
+            step->inode = pick(chooser, state, is_used);
         }
         return;
     }
@@ -156,8 +156,8 @@ static void choose_contents(struct chooser *chooser, const struct state *state, 
     const uint64_t most = chooser->mix.write_bytes;
     const uint64_t scales[] = {INODE_BODY_BYTES, PAGE_BYTES, 4 * PAGE_BYTES, most, most};
     const uint64_t scale = min_u64(most, scales[below(chooser, COUNT_OF(scales))]);
-    step->node = pick(chooser, state, is_file);
-    const uint64_t size = state->live.items[step->node].is.size;
+    step->inode = pick(chooser, state, is_file);
+    const uint64_t size = state->live.items[step->inode].is.size;
     step->size = max_u64(1, edgy(chooser, scale));
     if (percent(chooser, 35) && size < 4 * most)
         step->offset = size;
@@ -185,8 +185,8 @@ static void choose_contents(struct chooser *chooser, const struct state *state, 
 static void choose_attributes(struct chooser *chooser, const struct state *state, struct step *step)
 {
     static const int flags[] = {0, 0, 0, XATTR_CREATE, XATTR_REPLACE};
-    step->node = pick(chooser, state, is_used);
-    const state_names *xattrs = &state->live.items[step->node].xattrs;
+    step->inode = pick(chooser, state, is_used);
+    const state_names *xattrs = &state->live.items[step->inode].xattrs;
     if (percent(chooser, 25)) {
         step->kind = STEP_SETATTR;
     } else if (below(chooser, 60) < 5 + xattrs->count) {
@@ -201,10 +201,10 @@ static void choose_attributes(struct chooser *chooser, const struct state *state
     }
 }
 
-static void choose_holds(struct chooser *chooser, const struct state *state, struct step *step)
+static void choose_pins(struct chooser *chooser, const struct state *state, struct step *step)
 {
-    step->kind = percent(chooser, 60) ? STEP_HOLD : STEP_RELEASE;
-    step->node = pick(chooser, state, step->kind == STEP_HOLD ? is_used : is_held);
+    step->kind = percent(chooser, 60) ? STEP_PIN : STEP_UNPIN;
+    step->inode = pick(chooser, state, step->kind == STEP_PIN ? is_used : is_held);
 }
 
 static void choose_commits(struct chooser *chooser, const struct state *state, struct step *step)
@@ -235,7 +235,7 @@ struct step chooser_next(struct chooser *chooser, const struct state *state)
         unsigned weight;
         void (*choose)(struct chooser *, const struct state *, struct step *);
     } groups[] = {{mix->names, choose_names},           {mix->contents, choose_contents},
-                  {mix->attributes, choose_attributes}, {mix->holds, choose_holds},
+                  {mix->attributes, choose_attributes}, {mix->pins, choose_pins},
                   {mix->commits, choose_commits},       {mix->snapshots, choose_snapshots}};
     unsigned total = 0;
     for (size_t i = 0; i < COUNT_OF(groups); i++)

@@ -10,7 +10,7 @@
 
 /* How often each group of steps comes, relative to the others. */
 struct mix {
-    unsigned names, contents, attributes, holds, commits, snapshots;
+    unsigned names, contents, attributes, pins, commits, snapshots;
     unsigned inodes;
     unsigned write_bytes; /* the largest write, up to MAX_STEP_BYTES; files get a few times that */
 };

@@ -6,7 +6,7 @@
 #include <fcntl.h>
 #include <sys/xattr.h>
 
-static struct state_node *at(struct state *state, uint64_t inode)
+static struct state_file *at(struct state *state, uint64_t inode)
 {
     return &state->live.items[inode];
 }
@@ -23,9 +23,9 @@ static uint64_t lookup(struct state *state, uint64_t dir, const char *name)
     return entry ? entry->value : 0;
 }
 
-static void touch(struct state_node *node, const struct step *step)
+static void touch(struct state_file *file, const struct step *step)
 {
-    node->is.mtime = node->is.ctime = step->now;
+    file->is.mtime = file->is.ctime = step->now;
 }
 
 static void attach(struct state *state, const struct step *step, uint64_t dir, const char *name,
@@ -56,10 +56,10 @@ static void detach(struct state *state, const struct step *step, uint64_t dir, c
     }
 }
 
-static void free_if_unused(struct state_node *node)
+static void free_if_unused(struct state_file *file)
 {
-    if (node->is.links == 0 && node->holds == 0)
-        state_node_clear(node);
+    if (file->is.links == 0 && file->pins == 0)
+        state_file_clear(file);
 }
 
 static int create(struct state *state, const struct step *step)
@@ -68,20 +68,20 @@ static int create(struct state *state, const struct step *step)
         return -EEXIST;
     if (at(state, step->dir)->is.links == 0)
         return -ENOENT;
-    struct state_node *node = tree_node(&state->live, step->node);
-    if (step->node == 0 || node->is.mode)
+    struct state_file *file = tree_file(&state->live, step->inode);
+    if (step->inode == 0 || file->is.mode)
         return -EBUSY; /* the volume gave no number, or one that is in use */
-    node->is.mode = step->mode;
-    node->is.uid = step->tag;
-    node->is.gid = step->tag / 3;
-    node->is.atime = node->is.mtime = step->now;
+    file->is.mode = step->mode;
+    file->is.uid = step->tag;
+    file->is.gid = step->tag / 3;
+    file->is.atime = file->is.mtime = step->now;
     if (S_ISCHR(step->mode) || S_ISBLK(step->mode))
-        node->is.device = step->tag;
+        file->is.device = step->tag;
     if (S_ISLNK(step->mode)) {
-        node->is.size = step->size;
-        node->is.target = checksum_bytes(step->bytes, step->size);
+        file->is.size = step->size;
+        file->is.target = checksum_bytes(step->bytes, step->size);
     }
-    attach(state, step, step->dir, step->name, step->node);
+    attach(state, step, step->dir, step->name, step->inode);
     return 0;
 }
 
@@ -89,11 +89,11 @@ static int add_link(struct state *state, const struct step *step)
 {
     if (lookup(state, step->dir, step->name))
         return -EEXIST;
-    if (is_dir(state, step->node))
+    if (is_dir(state, step->inode))
         return -EPERM;
-    if (at(state, step->node)->is.links == 0 || at(state, step->dir)->is.links == 0)
+    if (at(state, step->dir)->is.links == 0)
         return -ENOENT;
-    attach(state, step, step->dir, step->name, step->node);
+    attach(state, step, step->dir, step->name, step->inode);
     return 0;
 }
 
@@ -148,62 +148,62 @@ static int move(struct state *state, const struct step *step)
     return 0;
 }
 
-static int change_contents(struct state_node *node, const struct step *step)
+static int change_contents(struct state_file *file, const struct step *step)
 {
     const uint64_t end = step->offset + step->size;
-    if (!S_ISREG(node->is.mode))
-        return S_ISDIR(node->is.mode) ? -EISDIR : -EINVAL;
+    if (!S_ISREG(file->is.mode))
+        return S_ISDIR(file->is.mode) ? -EISDIR : -EINVAL;
     if (step->kind == STEP_READ)
         return 0;
     if (step->kind == STEP_WRITE) {
-        contents_put(node, step->offset, step->bytes, step->size);
-        node->is.size = max_u64(node->is.size, end);
+        contents_put(file, step->offset, step->bytes, step->size);
+        file->is.size = max_u64(file->is.size, end);
     } else if (step->kind == STEP_TRUNCATE) {
-        contents_zero(node, step->offset, UINT64_MAX);
-        node->is.size = step->offset;
+        contents_zero(file, step->offset, UINT64_MAX);
+        file->is.size = step->offset;
     } else {
         if (step->flags & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
-            contents_zero(node, step->offset, end);
+            contents_zero(file, step->offset, end);
         if (!(step->flags & FALLOC_FL_KEEP_SIZE))
-            node->is.size = max_u64(node->is.size, end);
+            file->is.size = max_u64(file->is.size, end);
     }
     if (step->kind != STEP_WRITE || !step->flags)
-        touch(node, step);
+        touch(file, step);
     return 0;
 }
 
-static int set_attributes(struct state_node *node, const struct step *step)
+static int set_attributes(struct state_file *file, const struct step *step)
 {
-    node->is.mode = (node->is.mode & S_IFMT) | step->mode;
-    node->is.uid = node->is.gid = step->tag;
-    node->is.atime = node->is.mtime = step_time(step);
-    node->is.ctime = step->now;
+    file->is.mode = (file->is.mode & S_IFMT) | step->mode;
+    file->is.uid = file->is.gid = step->tag;
+    file->is.atime = file->is.mtime = step_time(step);
+    file->is.ctime = step->now;
     return 0;
 }
 
-static int change_xattr(struct state_node *node, const struct step *step)
+static int change_xattr(struct state_file *file, const struct step *step)
 {
-    const bool present = names_find(&node->xattrs, step->name);
+    const bool present = names_find(&file->xattrs, step->name);
     if (present && step->flags == XATTR_CREATE)
         return -EEXIST;
     if (!present && (step->flags == XATTR_REPLACE || step->kind == STEP_REMOVEXATTR))
         return -ENODATA;
     if (present)
-        names_remove(&node->xattrs, step->name);
+        names_remove(&file->xattrs, step->name);
     if (step->kind == STEP_SETXATTR)
-        names_add(&node->xattrs, step->name, checksum_bytes(step->bytes, step->size));
-    node->is.ctime = step->now;
+        names_add(&file->xattrs, step->name, checksum_bytes(step->bytes, step->size));
+    file->is.ctime = step->now;
     return 0;
 }
 
-static int release(struct state_node *node)
+static int release(struct state_file *file)
 {
-    node->holds = 0;
-    free_if_unused(node);
+    file->pins = 0;
+    free_if_unused(file);
     return 0;
 }
 
-void model_release_all(struct state *state)
+void model_unpin_all(struct state *state)
 {
     for (size_t inode = 0; inode < state->live.count; inode++)
         release(at(state, inode));
@@ -268,17 +268,17 @@ int model_apply(struct state *state, const struct step *step)
     case STEP_READ:
     case STEP_TRUNCATE:
     case STEP_ALLOCATE:
-        return change_contents(at(state, step->node), step);
+        return change_contents(at(state, step->inode), step);
     case STEP_SETATTR:
-        return set_attributes(at(state, step->node), step);
+        return set_attributes(at(state, step->inode), step);
     case STEP_SETXATTR:
     case STEP_REMOVEXATTR:
-        return change_xattr(at(state, step->node), step);
-    case STEP_HOLD:
-        at(state, step->node)->holds++;
+        return change_xattr(at(state, step->inode), step);
+    case STEP_PIN:
+        at(state, step->inode)->pins++;
         return 0;
-    case STEP_RELEASE:
-        return release(at(state, step->node));
+    case STEP_UNPIN:
+        return release(at(state, step->inode));
     case STEP_ROLLBACK:
         return roll_back(state, model_snapshot(state, step->name));
     case STEP_SNAPSHOT:

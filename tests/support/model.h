@@ -16,8 +16,8 @@ enum step_kind {
     STEP_SETATTR,
     STEP_SETXATTR,
     STEP_REMOVEXATTR,
-    STEP_HOLD,
-    STEP_RELEASE,
+    STEP_PIN,
+    STEP_UNPIN,
     STEP_ROLLBACK,
     STEP_SYNC, /* this one and those below commit */
     STEP_SETTLE,
@@ -30,7 +30,7 @@ enum step_kind {
 struct step {
     enum step_kind kind;
     struct timespec now;
-    uint64_t node; /* for STEP_CREATE, the number that the volume chose */
+    uint64_t inode; /* for STEP_CREATE, the number that the volume chose */
     uint64_t dir, to_dir;
     char name[MAX_NAME + 1], to_name[MAX_NAME + 1]; /* of an entry, an xattr or a snapshot */
     int flags;    /* as the system call has them; for STEP_WRITE, whether it comes encoded */
@@ -55,7 +55,7 @@ static inline struct timespec step_time(const struct step *step)
 int model_apply(struct state *state, const struct step *step);
 
 /* Lets go of every held inode. */
-void model_release_all(struct state *state);
+void model_unpin_all(struct state *state);
 
 /* NULL if there is none of that name. */
 struct state_snapshot *model_snapshot(const struct state *state, const char *name);

@@ -16,14 +16,14 @@ static int run_create(struct volume *volume, struct step *step)
                                              .device = step->tag,
                                              .target = (const char *)step->bytes},
                          &attr));
-    step->node = attr.stat.st_ino;
+    step->inode = attr.stat.st_ino;
     return 0;
 }
 
 static int run_write(struct volume *volume, const struct step *step)
 {
     if (!step->flags) {
-        TRY(file_write(volume, step->node, step->offset, step->bytes, step->size, WRITE_NOW));
+        TRY(file_write(volume, step->inode, step->offset, step->bytes, step->size, WRITE_NOW));
         file_expect_write(volume, step->size);
         return 0;
     }
@@ -33,7 +33,7 @@ static int run_write(struct volume *volume, const struct step *step)
     int err = encoder_encode(&encoder, volume_compression(volume), step->bytes, step->size, scratch,
                              &encoded);
     encoder_free(&encoder);
-    return err ? err : file_write_encoded(volume, step->node, step->offset, &encoded);
+    return err ? err : file_write_encoded(volume, step->inode, step->offset, &encoded);
 }
 
 static int run_setattr(struct volume *volume, const struct step *step)
@@ -47,7 +47,7 @@ static int run_setattr(struct volume *volume, const struct step *step)
         .size = step->offset,
         .atime = step_time(step),
         .mtime = step_time(step)};
-    return attr_set(volume, step->node, &change, NULL);
+    return attr_set(volume, step->inode, &change, NULL);
 }
 
 int step_perform(struct volume *volume, struct step *step)
@@ -56,7 +56,7 @@ int step_perform(struct volume *volume, struct step *step)
     case STEP_CREATE:
         return run_create(volume, step);
     case STEP_LINK:
-        return namespace_link(volume, step->node, step->dir, step->name, NULL);
+        return namespace_link(volume, step->inode, step->dir, step->name, NULL);
     case STEP_UNLINK:
         return namespace_unlink(volume, step->dir, step->name);
     case STEP_RMDIR:
@@ -70,15 +70,15 @@ int step_perform(struct volume *volume, struct step *step)
     case STEP_SETATTR:
         return run_setattr(volume, step);
     case STEP_ALLOCATE:
-        return file_allocate(volume, step->node, step->flags, step->offset, step->size);
+        return file_allocate(volume, step->inode, step->flags, step->offset, step->size);
     case STEP_SETXATTR:
         return xattr_set(
-            volume, step->node,
+            volume, step->inode,
             &(struct xattr_change){step->name, step->bytes, step->size, step->flags, 0});
     case STEP_REMOVEXATTR:
-        return xattr_remove(volume, step->node, step->name);
-    case STEP_HOLD:
-        volume_pin(volume, step->node);
+        return xattr_remove(volume, step->inode, step->name);
+    case STEP_PIN:
+        volume_pin(volume, step->inode);
         return 0;
     case STEP_SYNC:
         return volume_sync(volume);

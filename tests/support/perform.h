@@ -4,5 +4,5 @@
 #include "tests/support/model.h"
 
 /* Not for reads, releases, rollbacks and reopening, which need the model or the device as well.
- * A creation sets `step->node`. */
+ * A creation sets `step->inode`. */
 int step_perform(struct volume *volume, struct step *step);

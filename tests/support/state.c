@@ -62,12 +62,12 @@ static uint64_t names_digest(const state_names *names)
 }
 
 /* Where the page is, or would go. */
-static size_t page_position(const struct state_node *node, uint64_t index, bool *present)
+static size_t page_position(const struct state_file *file, uint64_t index, bool *present)
 {
-    size_t at = node->pages.count;
-    while (at > 0 && node->pages.items[at - 1].index >= index)
+    size_t at = file->pages.count;
+    while (at > 0 && file->pages.items[at - 1].index >= index)
         at--;
-    *present = at < node->pages.count && node->pages.items[at].index == index;
+    *present = at < file->pages.count && file->pages.items[at].index == index;
     return at;
 }
 
@@ -77,15 +77,15 @@ static void page_release(struct shared_page *page)
         free(page);
 }
 
-static void page_set(struct state_node *node, uint64_t index, const uint8_t *bytes)
+static void page_set(struct state_file *file, uint64_t index, const uint8_t *bytes)
 {
     bool present;
-    size_t at = page_position(node, index, &present);
-    MUST(ARRAY_RESERVE(&node->pages, 1));
-    struct state_page *slot = &node->pages.items[at];
+    size_t at = page_position(file, index, &present);
+    MUST(ARRAY_RESERVE(&file->pages, 1));
+    struct state_page *slot = &file->pages.items[at];
     if (present) {
         page_release(slot->page);
-        memmove(slot, slot + 1, (--node->pages.count - at) * sizeof *slot);
+        memmove(slot, slot + 1, (--file->pages.count - at) * sizeof *slot);
     }
     if (memcmp(bytes, zeros, PAGE_BYTES) == 0)
         return;
@@ -94,70 +94,70 @@ static void page_set(struct state_node *node, uint64_t index, const uint8_t *byt
     page->users = 1;
     page->digest = checksum_bytes(bytes, PAGE_BYTES);
     memcpy(page->bytes, bytes, PAGE_BYTES);
-    memmove(slot + 1, slot, (node->pages.count++ - at) * sizeof *slot);
+    memmove(slot + 1, slot, (file->pages.count++ - at) * sizeof *slot);
     *slot = (struct state_page){index, page};
 }
 
-void contents_get(const struct state_node *node, uint64_t offset, uint8_t *bytes, size_t size)
+void contents_get(const struct state_file *file, uint64_t offset, uint8_t *bytes, size_t size)
 {
     for (size_t done = 0, step; done < size; done += step) {
         bool present;
-        size_t at = page_position(node, (offset + done) / PAGE_BYTES, &present);
+        size_t at = page_position(file, (offset + done) / PAGE_BYTES, &present);
         size_t within = (offset + done) % PAGE_BYTES;
         step = min_u64(size - done, PAGE_BYTES - within);
-        memcpy(bytes + done, (present ? node->pages.items[at].page->bytes : zeros) + within, step);
+        memcpy(bytes + done, (present ? file->pages.items[at].page->bytes : zeros) + within, step);
     }
 }
 
-void contents_put(struct state_node *node, uint64_t offset, const uint8_t *bytes, size_t size)
+void contents_put(struct state_file *file, uint64_t offset, const uint8_t *bytes, size_t size)
 {
     for (size_t done = 0, step; done < size; done += step) {
         uint8_t page[PAGE_BYTES];
         size_t within = (offset + done) % PAGE_BYTES;
         step = min_u64(size - done, PAGE_BYTES - within);
         if (step < PAGE_BYTES) {
-            contents_get(node, offset + done - within, page, PAGE_BYTES);
+            contents_get(file, offset + done - within, page, PAGE_BYTES);
             memcpy(page + within, bytes + done, step);
         }
-        page_set(node, (offset + done) / PAGE_BYTES, step < PAGE_BYTES ? page : bytes + done);
+        page_set(file, (offset + done) / PAGE_BYTES, step < PAGE_BYTES ? page : bytes + done);
     }
 }
 
-void contents_zero(struct state_node *node, uint64_t start, uint64_t end)
+void contents_zero(struct state_file *file, uint64_t start, uint64_t end)
 {
-    for (size_t i = node->pages.count; i-- > 0;) {
-        const uint64_t base = node->pages.items[i].index * PAGE_BYTES;
+    for (size_t i = file->pages.count; i-- > 0;) {
+        const uint64_t base = file->pages.items[i].index * PAGE_BYTES;
         const uint64_t from = max_u64(start, base), to = min_u64(end, base + PAGE_BYTES);
         if (from < to)
-            contents_put(node, from, zeros, to - from);
+            contents_put(file, from, zeros, to - from);
     }
 }
 
-uint64_t state_node_digest(const struct state_node *node)
+uint64_t state_file_digest(const struct state_file *file)
 {
-    uint64_t digest = checksum_bytes(&node->is, sizeof node->is);
-    digest = random_mix(digest + names_digest(&node->entries));
-    digest = random_mix(digest + names_digest(&node->xattrs));
-    for (size_t i = 0; i < node->pages.count; i++)
+    uint64_t digest = checksum_bytes(&file->is, sizeof file->is);
+    digest = random_mix(digest + names_digest(&file->entries));
+    digest = random_mix(digest + names_digest(&file->xattrs));
+    for (size_t i = 0; i < file->pages.count; i++)
         digest =
-            random_mix(digest + node->pages.items[i].index) + node->pages.items[i].page->digest;
+            random_mix(digest + file->pages.items[i].index) + file->pages.items[i].page->digest;
     return digest;
 }
 
-void state_node_clear(struct state_node *node)
+void state_file_clear(struct state_file *file)
 {
-    names_free(&node->entries);
-    names_free(&node->xattrs);
-    for (size_t i = 0; i < node->pages.count; i++)
-        page_release(node->pages.items[i].page);
-    ARRAY_FREE(&node->pages);
-    *node = (struct state_node){0};
+    names_free(&file->entries);
+    names_free(&file->xattrs);
+    for (size_t i = 0; i < file->pages.count; i++)
+        page_release(file->pages.items[i].page);
+    ARRAY_FREE(&file->pages);
+    *file = (struct state_file){0};
 }
 
-struct state_node *tree_node(state_tree *tree, uint64_t inode)
+struct state_file *tree_file(state_tree *tree, uint64_t inode)
 {
     while (tree->count <= inode)
-        MUST(ARRAY_PUSH(tree, (struct state_node){0}));
+        MUST(ARRAY_PUSH(tree, (struct state_file){0}));
     return &tree->items[inode];
 }
 
@@ -165,10 +165,10 @@ state_tree tree_copy(const state_tree *tree)
 {
     state_tree copy = {0};
     for (size_t inode = 0; inode < tree->count; inode++) {
-        const struct state_node *from = &tree->items[inode];
+        const struct state_file *from = &tree->items[inode];
         if (from->is.links == 0)
             continue;
-        struct state_node *to = tree_node(&copy, inode);
+        struct state_file *to = tree_file(&copy, inode);
         to->is = from->is;
         to->entries = names_copy(&from->entries);
         to->xattrs = names_copy(&from->xattrs);
@@ -185,14 +185,14 @@ uint64_t tree_digest(const state_tree *tree)
     uint64_t digest = 0;
     for (size_t inode = 0; inode < tree->count; inode++)
         if (tree->items[inode].is.links > 0)
-            digest = random_mix(digest + inode) + state_node_digest(&tree->items[inode]);
+            digest = random_mix(digest + inode) + state_file_digest(&tree->items[inode]);
     return digest;
 }
 
 void tree_free(state_tree *tree)
 {
     for (size_t inode = 0; inode < tree->count; inode++)
-        state_node_clear(&tree->items[inode]);
+        state_file_clear(&tree->items[inode]);
     ARRAY_FREE(tree);
 }
 
@@ -215,26 +215,26 @@ void state_free(struct state *state)
     ARRAY_FREE(&state->snapshots);
 }
 
-static void print_node(const char *label, const struct state_node *node)
+static void print_file(const char *label, const struct state_file *file)
 {
     fprintf(stderr,
             "  %s: mode %jo, %ju links, size %ju, mtime %jd, ctime %jd, %zu entries, %zu xattrs, "
             "%zu pages\n",
-            label, (uintmax_t)node->is.mode, (uintmax_t)node->is.links, (uintmax_t)node->is.size,
-            (intmax_t)node->is.mtime.tv_sec, (intmax_t)node->is.ctime.tv_sec, node->entries.count,
-            node->xattrs.count, node->pages.count);
+            label, (uintmax_t)file->is.mode, (uintmax_t)file->is.links, (uintmax_t)file->is.size,
+            (intmax_t)file->is.mtime.tv_sec, (intmax_t)file->is.ctime.tv_sec, file->entries.count,
+            file->xattrs.count, file->pages.count);
 }
 
 static void explain_tree(const char *name, const state_tree *expected, const state_tree *found)
 {
-    static const struct state_node absent;
+    static const struct state_file absent;
     for (size_t inode = 0; inode < max_u64(expected->count, found->count); inode++) {
-        const struct state_node *a = inode < expected->count ? &expected->items[inode] : &absent;
-        const struct state_node *b = inode < found->count ? &found->items[inode] : &absent;
-        if ((a->is.links || b->is.links) && state_node_digest(a) != state_node_digest(b)) {
+        const struct state_file *a = inode < expected->count ? &expected->items[inode] : &absent;
+        const struct state_file *b = inode < found->count ? &found->items[inode] : &absent;
+        if ((a->is.links || b->is.links) && state_file_digest(a) != state_file_digest(b)) {
             fprintf(stderr, "inode %zu of %s differs\n", inode, name);
-            print_node("expected", a);
-            print_node("found", b);
+            print_file("expected", a);
+            print_file("found", b);
         }
     }
 }

@@ -20,7 +20,7 @@ struct state_page {
     struct shared_page *page;
 };
 
-struct state_node {
+struct state_file {
     struct {
         uint64_t mode; /* 0 if the inode is free */
         uint64_t links, uid, gid, device;
@@ -31,10 +31,10 @@ struct state_node {
     } is;
     state_names entries, xattrs;
     ARRAY(struct state_page) pages; /* in order; none is all zeros */
-    unsigned holds;
+    unsigned pins;
 };
 
-typedef ARRAY(struct state_node) state_tree; /* by inode number */
+typedef ARRAY(struct state_file) state_tree; /* by inode number */
 
 struct state_snapshot {
     char name[MAX_NAME + 1];
@@ -59,22 +59,22 @@ void state_explain(const struct state *expected, const struct state *found);
 void state_free(struct state *state);
 
 /* Grows the tree to have this inode, which moves the others. */
-struct state_node *tree_node(state_tree *tree, uint64_t inode);
+struct state_file *tree_file(state_tree *tree, uint64_t inode);
 
 /* Leaves out the inodes that have no name. */
 state_tree tree_copy(const state_tree *tree);
 uint64_t tree_digest(const state_tree *tree);
 void tree_free(state_tree *tree);
 
-/* `node` must be zeroed, and be cleared also after an error. */
-int state_node_read(struct volume *volume, inode_id id, struct state_node *node);
-uint64_t state_node_digest(const struct state_node *node);
-void state_node_clear(struct state_node *node);
+/* `file` must be zeroed, and be cleared also after an error. */
+int state_file_read(struct volume *volume, inode_id id, struct state_file *file);
+uint64_t state_file_digest(const struct state_file *file);
+void state_file_clear(struct state_file *file);
 
 /* These leave the size alone. */
-void contents_get(const struct state_node *node, uint64_t offset, uint8_t *bytes, size_t size);
-void contents_put(struct state_node *node, uint64_t offset, const uint8_t *bytes, size_t size);
-void contents_zero(struct state_node *node, uint64_t start, uint64_t end);
+void contents_get(const struct state_file *file, uint64_t offset, uint8_t *bytes, size_t size);
+void contents_put(struct state_file *file, uint64_t offset, const uint8_t *bytes, size_t size);
+void contents_zero(struct state_file *file, uint64_t start, uint64_t end);
 
 struct state_name *names_find(const state_names *names, const char *text);
 void names_add(state_names *names, const char *text, uint64_t value);

@@ -11,30 +11,30 @@
 #include <unistd.h>
 
 /* Trusts what the volume calls a hole, so data that a search passes over shows as a difference. */
-static int read_contents(struct volume *volume, inode_id id, struct state_node *node)
+static int read_contents(struct volume *volume, inode_id id, struct state_file *file)
 {
     uint8_t bytes[CHUNK_BYTES];
-    for (uint64_t at = 0, end; at < node->is.size;) {
+    for (uint64_t at = 0, end; at < file->is.size;) {
         int err = file_seek(volume, id, at, SEEK_DATA, &at);
         if (err)
             return err == -ENXIO ? 0 : err;
         TRY(file_seek(volume, id, at, SEEK_HOLE, &end));
         for (size_t done; at < end; at += done) {
             TRY(file_read(volume, id, at, bytes, min_u64(sizeof bytes, end - at), &done));
-            contents_put(node, at, bytes, done);
+            contents_put(file, at, bytes, done);
         }
     }
     return 0;
 }
 
-static int read_xattrs(struct volume *volume, inode_id id, struct state_node *node)
+static int read_xattrs(struct volume *volume, inode_id id, struct state_file *file)
 {
     char names[MAX_XATTR_VALUE], value[MAX_XATTR_VALUE];
     size_t length, size;
     TRY(xattr_list_names(volume, id, true, names, sizeof names, &length));
     for (const char *name = names; name < names + length; name += strlen(name) + 1) {
         TRY(xattr_get(volume, id, name, value, sizeof value, &size));
-        names_add(&node->xattrs, name, checksum_bytes(value, size));
+        names_add(&file->xattrs, name, checksum_bytes(value, size));
     }
     return 0;
 }
@@ -45,47 +45,47 @@ static int add_entry(void *context, const struct listed *entry)
     return entry->attr_error;
 }
 
-static int read_directory(struct volume *volume, inode_id id, struct state_node *node)
+static int read_directory(struct volume *volume, inode_id id, struct state_file *file)
 {
     inode_id parent;
     TRY(namespace_parent(volume, id, &parent));
-    node->is.parent = parent == id ? 0 : (uint32_t)parent;
-    node->is.size = 0;
-    return namespace_list(volume, id, 0, true, add_entry, &node->entries);
+    file->is.parent = parent == id ? 0 : (uint32_t)parent;
+    file->is.size = 0;
+    return namespace_list(volume, id, 0, true, add_entry, &file->entries);
 }
 
-int state_node_read(struct volume *volume, inode_id id, struct state_node *node)
+int state_file_read(struct volume *volume, inode_id id, struct state_file *file)
 {
     struct attr attr;
     TRY(attr_get(volume, id, &attr));
-    node->is.mode = attr.stat.st_mode;
-    node->is.links = attr.stat.st_nlink;
-    node->is.uid = attr.stat.st_uid;
-    node->is.gid = attr.stat.st_gid;
-    node->is.device = attr.stat.st_rdev;
-    node->is.size = (uint64_t)attr.stat.st_size;
-    node->is.atime = attr.stat.st_atim;
-    node->is.mtime = attr.stat.st_mtim;
-    node->is.ctime = attr.stat.st_ctim;
+    file->is.mode = attr.stat.st_mode;
+    file->is.links = attr.stat.st_nlink;
+    file->is.uid = attr.stat.st_uid;
+    file->is.gid = attr.stat.st_gid;
+    file->is.device = attr.stat.st_rdev;
+    file->is.size = (uint64_t)attr.stat.st_size;
+    file->is.atime = attr.stat.st_atim;
+    file->is.mtime = attr.stat.st_mtim;
+    file->is.ctime = attr.stat.st_ctim;
     if (attr.has_xattrs)
-        TRY(read_xattrs(volume, id, node));
-    if (S_ISDIR(node->is.mode))
-        return read_directory(volume, id, node);
-    if (!S_ISLNK(node->is.mode))
-        return S_ISREG(node->is.mode) ? read_contents(volume, id, node) : 0;
+        TRY(read_xattrs(volume, id, file));
+    if (S_ISDIR(file->is.mode))
+        return read_directory(volume, id, file);
+    if (!S_ISLNK(file->is.mode))
+        return S_ISREG(file->is.mode) ? read_contents(volume, id, file) : 0;
     char target[MAX_SYMLINK + 1];
     TRY(file_readlink(volume, id, target));
-    node->is.target = checksum_bytes(target, strlen(target));
+    file->is.target = checksum_bytes(target, strlen(target));
     return 0;
 }
 
 static int read_below(struct volume *volume, uint32_t snapshot, uint64_t inode, state_tree *tree)
 {
-    struct state_node *node = tree_node(tree, inode);
-    if (node->is.mode)
+    struct state_file *file = tree_file(tree, inode);
+    if (file->is.mode)
         return 0;
-    TRY(state_node_read(volume, inode_id_in(snapshot, (uint32_t)inode), node));
-    const state_names entries = node->entries;
+    TRY(state_file_read(volume, inode_id_in(snapshot, (uint32_t)inode), file));
+    const state_names entries = file->entries;
     for (size_t i = 0; i < entries.count; i++)
         TRY(read_below(volume, snapshot, entries.items[i].value, tree));
     return 0;

@@ -82,5 +82,6 @@ void tap_init(struct tap *tap, struct device *below,
                                           .shorten = tap_shorten,
                                           .room = tap_room,
                                           .close = tap_close};
-    *tap = (struct tap){{&ops, below->length, below->fixed}, below, intercept, context};
+    *tap = (struct tap){
+        {.ops = &ops, .length = below->length, .fixed = below->fixed}, below, intercept, context};
 }

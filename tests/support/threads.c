@@ -1,10 +1,12 @@
 #include "tests/support/threads.h"
 
 #include "attr/xattr.h"
+#include "base/clock.h"
 #include "history/snapshot.h"
 #include "names/readahead.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
+#include "volume/background.h"
 #include "volume/volume.h"
 
 #define WRITERS 3U
@@ -175,10 +177,13 @@ void threads_do_all_at_once(struct volume_settings settings, uint64_t cache_byte
     MUST(volume_close(rig->volume));
     MUST(volume_open(&rig->disk->device, STORE_WRITE, cache_bytes, &rig->volume, &error));
 
+    MUST(background_start(rig->volume, &(struct background_policy){.commit_ns = 10 * NS_PER_MS}));
+
     void *(*const roles[])(void *) = {read_versions,  read_versions,  commit_and_check,
                                       take_snapshots, write_versions, write_versions,
                                       write_versions};
     run_threads(roles, COUNT_OF(roles), &shared);
+    background_stop(rig->volume);
     for (unsigned i = 0; i < WRITERS; i++) {
         expect_version(rig->volume, shared.files[i], VERSIONS);
         MUST(namespace_unlink(rig->volume, ROOT_ID, numbered(i).text));
@@ -213,6 +218,7 @@ unsigned threads_empty_a_full_image(void)
     inode_id file;
     while (rig_try_create(&removal.rig, numbered(removal.files).text, &file) == 0)
         removal.files++;
+    MUST(background_start(removal.rig.volume, &(struct background_policy){.commit_ns = NS_PER_MS}));
     void *(*const roles[])(void *) = {remove_files, remove_files, remove_files, remove_files,
                                       remove_files, remove_files, remove_files, remove_files};
     run_threads(roles, COUNT_OF(roles), &removal);

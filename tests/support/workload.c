@@ -29,10 +29,7 @@ static int open_volume(struct workload *work)
 {
     struct error error;
     work->volume = NULL;
-    TRY(volume_open(work->device, STORE_WRITE, work->options.cache_bytes, &work->volume, &error));
-    if (work->hooks)
-        volume_set_hooks(work->volume, work->hooks);
-    return 0;
+    return volume_open(work->device, STORE_WRITE, work->options.cache_bytes, &work->volume, &error);
 }
 
 static void remember(struct workload *work, bool durable)
@@ -83,10 +80,10 @@ static int run_read(struct workload *work, const struct step *step)
 {
     uint8_t found[MAX_STEP_BYTES], *expected = work->chooser.bytes;
     size_t done;
-    TRY(file_read(work->volume, step->node, step->offset, found, step->size, &done));
-    const struct state_node *node = &work->model.live.items[step->node];
-    const uint64_t left = node->is.size - min_u64(node->is.size, step->offset);
-    contents_get(node, step->offset, expected, step->size);
+    TRY(file_read(work->volume, step->inode, step->offset, found, step->size, &done));
+    const struct state_file *file = &work->model.live.items[step->inode];
+    const uint64_t left = file->is.size - min_u64(file->is.size, step->offset);
+    contents_get(file, step->offset, expected, step->size);
     workload_require(work, done == min_u64(step->size, left) && memcmp(found, expected, done) == 0,
                      "a read gave other bytes than were written");
     return 0;
@@ -95,8 +92,8 @@ static int run_read(struct workload *work, const struct step *step)
 static int run_rollback(struct workload *work, const char *name)
 {
     for (size_t inode = 0; inode < work->model.live.count; inode++)
-        if (work->model.live.items[inode].holds)
-            volume_unpin(work->volume, inode, work->model.live.items[inode].holds);
+        if (work->model.live.items[inode].pins)
+            volume_unpin(work->volume, inode, work->model.live.items[inode].pins);
     return snapshot_rollback(work->volume, name);
 }
 
@@ -112,8 +109,8 @@ static int run(struct workload *work, struct step *step)
     switch (step->kind) {
     case STEP_READ:
         return run_read(work, step);
-    case STEP_RELEASE:
-        return volume_unpin(work->volume, step->node, work->model.live.items[step->node].holds);
+    case STEP_UNPIN:
+        return volume_unpin(work->volume, step->inode, work->model.live.items[step->inode].pins);
     case STEP_ROLLBACK:
         return run_rollback(work, step->name);
     case STEP_REOPEN:
@@ -130,20 +127,20 @@ static bool took_effect(struct workload *work, const struct step *step)
     if (step->kind == STEP_SNAPSHOT || step->kind == STEP_DELETE_SNAPSHOT)
         return (snapshot_find(work->volume, step->name, &info) == 0) !=
                (model_snapshot(&work->model, step->name) != NULL);
-    return step->kind == STEP_RELEASE;
+    return step->kind == STEP_UNPIN;
 }
 
-static void compare_node(struct workload *work, uint64_t inode)
+static void compare_file(struct workload *work, uint64_t inode)
 {
     if (inode >= work->model.live.count || !work->model.live.items[inode].is.mode)
         return;
-    struct state_node found = {0};
-    int err = state_node_read(work->volume, inode, &found);
+    struct state_file found = {0};
+    int err = state_file_read(work->volume, inode, &found);
     workload_require(work, !err, "cannot read inode %ju: %s", (uintmax_t)inode, error_text(err));
     workload_require(work,
-                     state_node_digest(&found) == state_node_digest(&work->model.live.items[inode]),
+                     state_file_digest(&found) == state_file_digest(&work->model.live.items[inode]),
                      "inode %ju differs from the model", (uintmax_t)inode);
-    state_node_clear(&found);
+    state_file_clear(&found);
 }
 
 static void compare_name(struct workload *work, uint64_t dir, const char *name)
@@ -166,7 +163,7 @@ int workload_step(struct workload *work, struct step step)
     const int result = run(work, &step);
     work->in_step = false;
     if (step.kind == STEP_ROLLBACK || step.kind == STEP_REOPEN)
-        model_release_all(&work->model);
+        model_unpin_all(&work->model);
 
     const bool read_only = result == -EROFS && work->volume && volume_store(work->volume)->failure;
     if (work->options.tolerated && (result == work->options.tolerated || read_only)) {
@@ -181,7 +178,7 @@ int workload_step(struct workload *work, struct step step)
     }
     remember(work, result == 0 && step_commits(&step));
     if (work->volume) {
-        compare_node(work, step.node);
+        compare_file(work, step.inode);
         compare_name(work, step.dir, step.name);
         compare_name(work, step.to_dir, step.to_name);
     }
@@ -206,7 +203,7 @@ void workload_compare(struct workload *work)
     state_free(&found);
     for (size_t inode = 0; inode < work->model.live.count; inode++)
         if (work->model.live.items[inode].is.links == 0)
-            compare_node(work, inode);
+            compare_file(work, inode);
 }
 
 bool workload_was_in(const struct workload *work, const struct state *state, size_t first,

@@ -25,7 +25,6 @@ struct workload {
     struct workload_options options;
     struct device *device;
     struct volume *volume;
-    const struct volume_hooks *hooks; /* for the volume whenever it is reopened; may be NULL */
     struct state model;
     struct chooser chooser;
     uint64_t steps;

@@ -4,6 +4,7 @@
 #include "names/directory.h"
 #include "names/path.h"
 #include "space/deadlist.h"
+#include "space/release.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
 #include "volume/volume.h"
@@ -36,7 +37,7 @@ TestSuite(check, .init = begin);
 
 static void expect(enum finding_kind kind, const char *path)
 {
-    cr_assert_eq(txn_end(store, deadlist_record(store)), 0);
+    cr_assert_eq(txn_end(store, release_retired(store)), 0);
     store->changed = true;
     cr_assert_eq(store_commit(store), 0);
     volume_abandon(volume);
@@ -130,7 +131,7 @@ Test(check, finds_a_name_in_a_snapshot_that_leads_to_the_wrong_file)
     struct inode dir = at("outer"), file = at("outer/scattered");
     const uint64_t key = key_for(&dir, "wrong");
     put_entry(&dir, key, "wrong", &file);
-    MUST(txn_end(store, deadlist_record(store)));
+    MUST(txn_end(store, release_retired(store)));
     MUST(snapshot_create(volume, "third"));
     MUST(txn_begin(store, RESERVE_ALL));
     dir = at("outer");
@@ -184,7 +185,7 @@ Test(check, finds_damage_in_the_few_bytes_that_only_a_snapshot_has)
 Test(check, gives_a_revived_file_space_of_its_own)
 {
     share_an_extent();
-    MUST(txn_end(store, deadlist_record(store)));
+    MUST(txn_end(store, release_retired(store)));
     MUST(store_commit(store));
     MUST(txn_begin(store, RESERVE_ALL));
     MUST(inode_write(volume, &(struct inode){.number = at("outer/scattered").number}));

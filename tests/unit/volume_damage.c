@@ -28,7 +28,7 @@ static bool depends_on(uint64_t inode, struct block_id id)
     return id.type == 0 || (id.type != BLOCK_MAP && inode == id.owner);
 }
 
-static bool lists_a_dependant(const struct state_node *dir, struct block_id id)
+static bool lists_a_dependant(const struct state_file *dir, struct block_id id)
 {
     for (size_t i = 0; id.type == BLOCK_TABLE && i < dir->entries.count; i++)
         if (depends_on(dir->entries.items[i].value, id))
@@ -42,16 +42,16 @@ static unsigned read_all(struct memdev *disk, const state_tree *tree, struct blo
     struct volume *volume = sample_open(disk, STORE_READ);
     unsigned failures = 0;
     for (size_t inode = ROOT_INODE; inode < tree->count; inode++) {
-        const struct state_node *expected = &tree->items[inode];
-        struct state_node found = {0};
-        int err = state_node_read(volume, inode, &found);
+        const struct state_file *expected = &tree->items[inode];
+        struct state_file found = {0};
+        int err = state_file_read(volume, inode, &found);
         if (err)
             REQUIRE(error_is_damage(err) &&
                     (depends_on(inode, damaged) || lists_a_dependant(expected, damaged)));
         else
-            REQUIRE(state_node_digest(&found) == state_node_digest(expected));
+            REQUIRE(state_file_digest(&found) == state_file_digest(expected));
         failures += err != 0;
-        state_node_clear(&found);
+        state_file_clear(&found);
     }
     volume_abandon(volume);
     return failures;

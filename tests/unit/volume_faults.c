@@ -64,7 +64,7 @@ static int intercept(void *context, const struct call *call)
 static const struct mix mix = {.names = 35,
                                .contents = 30,
                                .attributes = 10,
-                               .holds = 7,
+                               .pins = 7,
                                .commits = 10,
                                .snapshots = 8,
                                .inodes = 16,

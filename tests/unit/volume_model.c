@@ -9,7 +9,7 @@
 static const struct mix everything = {.names = 400,
                                       .contents = 350,
                                       .attributes = 120,
-                                      .holds = 60,
+                                      .pins = 60,
                                       .commits = 40,
                                       .snapshots = 20,
                                       .inodes = 60,
@@ -17,14 +17,14 @@ static const struct mix everything = {.names = 400,
 static const struct mix many_names = {.names = 950,
                                       .contents = 20,
                                       .attributes = 30,
-                                      .holds = 10,
+                                      .pins = 10,
                                       .commits = 8,
                                       .snapshots = 2,
                                       .inodes = 700,
                                       .write_bytes = 200};
 static const struct mix few_files = {.names = 20,
                                      .contents = 950,
-                                     .holds = 5,
+                                     .pins = 5,
                                      .commits = 20,
                                      .snapshots = 5,
                                      .inodes = 5,
@@ -68,12 +68,12 @@ static void remove_all(struct workload *work)
                   model->snapshots.items[i].name);
     }
     for (size_t inode = 0; inode < model->live.count; inode++)
-        if (model->live.items[inode].holds)
-            must_step(work, (struct step){.kind = STEP_RELEASE, .node = inode}, "");
+        if (model->live.items[inode].pins)
+            must_step(work, (struct step){.kind = STEP_UNPIN, .inode = inode}, "");
     remove_below(work, ROOT_INODE);
     const state_names *xattrs = &model->live.items[ROOT_INODE].xattrs;
     while (xattrs->count > 0)
-        must_step(work, (struct step){.kind = STEP_REMOVEXATTR, .node = ROOT_INODE},
+        must_step(work, (struct step){.kind = STEP_REMOVEXATTR, .inode = ROOT_INODE},
                   xattrs->items[0].text);
 }
 

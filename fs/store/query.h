@@ -1,0 +1,32 @@
+/*
+ * Queries: how a store is read while others may change it.
+ *
+ *     struct query query = {.store = store};
+ *     while (query_attempt(&query))
+ *         query.result = look(store, ...);
+ *     return query.result;
+ *
+ * An attempt sees whole transactions only. If it has to wait for the device and is overtaken
+ * meanwhile, the block that it waited for stays in the cache, the read returns ERR_RESTART, and the
+ * query makes another attempt. So the code inside must pass that error on, and be safe to repeat.
+ *
+ * Reading file data never needs a restart unless it fails, since its checksum vouches for it. But
+ * it can leave the reader stale, so it must come last in an attempt.
+ */
+#pragma once
+
+#include "store/store.h"
+
+#define ERR_RESTART (-ERESTART)
+
+struct query {
+    struct store *store;
+    int result;
+    unsigned restarts; /* a query that keeps what it has done so far may clear this */
+    bool started, exclusive;
+};
+
+bool query_attempt(struct query *query);
+
+/* For a stale reader, whose read gave `err`. Returns ERR_RESTART. */
+int query_restart(int err);

@@ -1,0 +1,193 @@
+#include "upkeep/gather.h"
+
+#include "base/blocking.h"
+#include "data/extent.h"
+#include "inode/table.h"
+#include "space/gaps.h"
+#include "space/release.h"
+
+/* An image is tight once it can grow by less than this share. Gaps matter from the same share of
+ * its free space on. */
+#define SHARE 8U
+
+/* Measuring reads 1/4032 of the image's length, so about that much has to change first. */
+#define CHURN_SHARE 4096U
+
+/* Inodes and extents that one step looks at. It moves at most one. */
+#define STEP_LOOKS 256U
+
+void gather_init(struct gather *gather)
+{
+    pthread_mutex_init(&gather->lock, NULL);
+}
+
+void gather_free(struct gather *gather)
+{
+    pthread_mutex_destroy(&gather->lock);
+}
+
+/* ---- Moving ---- */
+
+/* The walk goes on with this page of the first inode above `after`. */
+struct position {
+    uint32_t after;
+    uint64_t page;
+    bool ended;
+};
+
+static bool should_move(struct store *store, const struct gap_plan *plan,
+                        const struct disk_extent *extent)
+{
+    const uint64_t first = get64(extent->addr), last = first + extent_units(extent) - 1;
+    return !release_is_shared(store, get64(extent->birth)) &&
+           (unit_set_has_any(&plan->segments, first / SEGMENT_UNITS, 1) ||
+            unit_set_has_any(&plan->segments, last / SEGMENT_UNITS, 1));
+}
+
+/* Returns -ENOENT if it fits nowhere below the frontier. */
+static int move_extent(struct volume *volume, const struct gap_plan *plan, struct inode *inode,
+                       const struct extent *extent)
+{
+    struct store *store = &volume->store;
+    const uint64_t from = get64(extent->disk.addr), units = extent_units(&extent->disk);
+    uint8_t bytes[CHUNK_BYTES];
+    uint64_t to;
+    TRY(txn_take_data_below(store, units, plan->frontier, &to));
+    TRY(store_read_data(store, from, 0, bytes, get32(extent->disk.stored)));
+    TRY(txn_write_data(store, to, 0, bytes, get32(extent->disk.stored)));
+    TRY(txn_free_data(store, from, units, get64(extent->disk.birth)));
+    struct extent moved = *extent;
+    moved.disk.addr = put64(to);
+    moved.disk.birth = put64(store->generation);
+    TRY(extent_replace(store, inode, extent, &moved));
+    return inode_write(volume, inode);
+}
+
+/* Advances `at` past whatever it tries, so that the walk can go on after damage. */
+static int step(struct volume *volume, const struct gap_plan *plan, struct position *at)
+{
+    struct store *store = &volume->store;
+    for (unsigned looks = 0; looks < STEP_LOOKS; looks++) {
+        struct inode inode;
+        struct extent extent;
+        int err = table_next(store, at->after, false, &inode);
+        at->ended = err != 0;
+        if (err)
+            return err == -ENOENT ? 0 : err;
+        if (inode.number - 1 != at->after)
+            *at = (struct position){.after = inode.number - 1};
+        err = S_ISDIR(inode_mode(&inode)) ? -ENOENT : extent_from(store, &inode, at->page, &extent);
+        if (err) {
+            *at = (struct position){.after = inode.number};
+            TRY(err == -ENOENT ? 0 : err);
+            continue;
+        }
+        at->page = extent_end_page(&extent);
+        if (should_move(store, plan, &extent.disk))
+            return move_extent(volume, plan, &inode, &extent);
+    }
+    return 0;
+}
+
+static int carry_out(struct volume *volume, const struct gap_plan *plan)
+{
+    store_lock(&volume->store);
+    space_search_anew(&volume->store.space);
+    store_unlock(&volume->store);
+    for (struct position at = {0}; !at.ended && !volume->gather->stop;) {
+        /* The nodes above an extent that no snapshot holds are not held either, so the pages that a
+         * step takes from the reserve all come back. */
+        struct op op = {.volume = volume, .reserve = RESERVE_SOME, .upkeep = true};
+        const struct position start = at;
+        while (op_attempt(&op)) {
+            at = start;
+            op.result = step(volume, plan, &at);
+        }
+        if (op.result != -ENOENT && !error_is_damage(op.result))
+            TRY(op.result);
+    }
+    return 0;
+}
+
+/* ---- Deciding ---- */
+
+/* Returns false if the image has room to grow, or too little has changed to measure it again. */
+static bool is_due(struct volume *volume, struct gather *gather)
+{
+    struct store *store = &volume->store;
+    store_lock(store);
+    const uint64_t length = get64(store->super.length), churn = store->space.map.churn,
+                   shared = get64(store->roots.shared_generation), cap = get64(store->super.cap);
+    store_unlock(store);
+    if (shared < gather->shared_generation) {
+        gather->left_units = 0;
+        gather->measured = false;
+    }
+    gather->shared_generation = shared;
+    const uint64_t capacity = space_capacity(store->device, cap);
+    if (store->failure || length + capacity / SHARE < capacity) {
+        gather->unusable_units = 0;
+        gather->measured = false;
+        return false;
+    }
+    if (gather->measured && churn - gather->churn < max_u64(SEGMENT_UNITS, length / CHURN_SHARE))
+        return false;
+    gather->churn = churn;
+    return true;
+}
+
+/* Until a round has shown otherwise, a snapshot is taken to hold the data around every gap. */
+static int measure(struct volume *volume, struct gather *gather, struct gaps *gaps)
+{
+    TRY(gaps_measure(&volume->store, gaps));
+    gather->left_units = min_u64(gather->left_units, gaps->gap_units);
+    gather->unusable_units = gather->shared_generation ? gaps->gap_units : gather->left_units;
+    return 0;
+}
+
+void gather_measure(struct volume *volume)
+{
+    struct gather *gather = volume->gather;
+    blocking_lock(&gather->lock);
+    if (is_due(volume, gather))
+        measure(volume, gather, &(struct gaps){0});
+    pthread_mutex_unlock(&gather->lock);
+}
+
+static int move_and_measure(struct volume *volume, struct gather *gather, struct gaps *gaps)
+{
+    struct gap_plan plan;
+    int err = gaps_plan(&volume->store, *gaps, &plan);
+    if (!err && plan.segments.count > 0)
+        err = carry_out(volume, &plan);
+    unit_set_free(&plan.segments);
+    TRY(err == -ENOSPC ? 0 : err);
+    TRY(store_commit(&volume->store));
+    return measure(volume, gather, gaps);
+}
+
+static bool run_round(struct volume *volume, struct gather *gather)
+{
+    struct gaps gaps;
+    if (!is_due(volume, gather) || measure(volume, gather, &gaps) != 0)
+        return false;
+    gather->measured = true;
+    const uint64_t before = gaps.gap_units;
+    if (before - gather->left_units < max_u64(SEGMENT_UNITS, gaps.free_units / SHARE) ||
+        move_and_measure(volume, gather, &gaps) != 0)
+        return false;
+    const bool gained = gaps.gap_units + SEGMENT_UNITS <= before;
+    gather->measured = !gained;
+    if (!gained)
+        gather->unusable_units = gather->left_units = gaps.gap_units;
+    return gained;
+}
+
+bool gather_round(struct volume *volume)
+{
+    struct gather *gather = volume->gather;
+    blocking_lock(&gather->lock);
+    const bool gained = run_round(volume, gather);
+    pthread_mutex_unlock(&gather->lock);
+    return gained;
+}
