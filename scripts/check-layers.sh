@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/.."
 
 layers="compat base format store btree space core inode data attr upkeep names history volume
-    check repair archive archive/sources archive/sinks transfer edit mount"
+    check repair archive archive/sources archive/sinks transfer edit api mount"
 
 status=0
 complain() {

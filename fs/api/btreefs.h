@@ -1,0 +1,404 @@
+/*
+ * libbtreefs: reads and writes btreefs images in the calling process, with no mount and no root.
+ *
+ *     btreefs *image;
+ *     if (btreefs_create("data.img", &(struct btreefs_options){.compress = "zstd"}, &image) != 0 ||
+ *         btreefs_write_file(image, "train/1.jpg", jpeg, size, BTREEFS_PARENTS) != 0 ||
+ *         btreefs_close(image) != 0)
+ *         errx(1, "%s", btreefs_message());
+ *
+ * Build with `pkg-config --cflags --libs btreefs`.
+ *
+ * ERRORS. A function returns 0 or a negative errno, and btreefs_message() then has the cause in
+ * words. Besides the errors of the system call that it resembles, any function can give:
+ *
+ *     -EBADMSG  the image is damaged; what does not depend on that part can still be read
+ *     -EIO      the host, or the caller's read function, failed; so do -EREMOTEIO and others
+ *     -ENOSPC   the image is at its cap, or the host is full
+ *     -EROFS    a change through a read-only handle, or after a write to the host has failed
+ *     -ENOLINK  the image file was deleted or replaced while it was open for writing
+ *     -EBADF    a writable handle in the child of a fork
+ *     -ENOMEM
+ *
+ * All that is read is checked against a checksum, and any image is safe to open. The library never
+ * prints, exits, maps the image or touches signals. Under a limit on file sizes, ignore SIGXFSZ.
+ *
+ * CHANGES. A call that fails changes nothing, except where it says so. Changes show at once through
+ * their handle, and reach the image all together at btreefs_commit or btreefs_close. Until then a
+ * crash or btreefs_abandon leaves the image as it was, however much has been written. So the space
+ * of what was committed and is then removed or overwritten comes back only with the next commit: on
+ * a full image, commit and try again.
+ *
+ * PATHS. A path within an image starts at its root, with or without a leading '/'. Names are any
+ * bytes but '/' and NUL, up to 255. Symlinks are followed as the system calls of the same name do,
+ * and neither they nor ".." can leave the image. Permissions are kept but not checked. What is
+ * created belongs to the owner of its directory, and no umask applies.
+ *
+ * SHARING. An image has one writer or any number of readers, among all handles, mounts and
+ * programs. Opening gives -EBUSY otherwise.
+ *
+ * THREADS. Any thread may call any function at any time, except that nothing may run during or
+ * after the call that closes its handle. Reads run in parallel, also beside a change. A thread
+ * needs 1 MiB of stack. A callback may call the library, unless it says otherwise.
+ *
+ * FORK. A read-only handle and its files work in both processes. A writable one stays the parent's:
+ * in the child every call fails, and closing or abandoning it only frees the handle.
+ *
+ * Structs that the caller fills must be zeroed first. Fields named `reserved` let later versions
+ * grow without breaking programs.
+ */
+#ifndef BTREEFS_H
+#define BTREEFS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The library's version, such as "1.0". */
+const char *btreefs_version(void);
+
+/* The cause of this thread's last error, as one line of printable UTF-8 that names the image and
+ * the path. It is valid until the thread's next call. */
+const char *btreefs_message(void);
+
+/* ---- Opening and closing ---- */
+
+typedef struct btreefs btreefs;
+
+struct btreefs_options {
+    uint64_t cache_bytes; /* the most that is kept of directories and inodes; 0 for 256 MiB */
+
+    /* "zstd", "zstd:LEVEL" or "none", for new data. btreefs_create makes it the image's default.
+     * NULL takes that default. */
+    const char *compress;
+
+    const char *snapshot; /* read this one instead of the live tree; only with BTREEFS_READ */
+
+    /* For btreefs_create. */
+    uint64_t cap_bytes; /* the most that the image may grow to; 0 for no cap */
+    const char *label;  /* up to 63 bytes; may be NULL */
+
+    uint64_t reserved[8];
+};
+
+enum btreefs_mode {
+    BTREEFS_READ,
+    BTREEFS_WRITE
+};
+
+/* In these three, `options` may be NULL, and is not needed after the call. */
+
+/* Opens an image file or block device. This reads only the superblocks, and for a writer the index
+ * of the free space. */
+int btreefs_open(const char *file, enum btreefs_mode mode, const struct btreefs_options *options,
+                 btreefs **image);
+
+/* Makes an empty image, commits it, and opens it for writing. Gives -EEXIST if `file` exists. */
+int btreefs_create(const char *file, const struct btreefs_options *options, btreefs **image);
+
+/* An image that is no file, such as an object in a store. It must not change while it is open. */
+struct btreefs_reader {
+    /* Reads exactly `size` bytes, and returns 0 or a negative errno. Several threads may call it at
+     * once, the library's own among them. It must not use the handle that it serves. */
+    int (*read)(void *context, void *buffer, size_t size, uint64_t offset);
+    void *context;
+    uint64_t size;    /* of the image */
+    const char *name; /* for messages; may be NULL */
+    uint64_t reserved[4];
+};
+
+/* Opens read-only, through the caller's function. `context` must outlive the handle. */
+int btreefs_open_reader(const struct btreefs_reader *reader, const struct btreefs_options *options,
+                        btreefs **image);
+
+/* Makes all changes so far durable. Does nothing on a read-only handle. */
+int btreefs_commit(btreefs *image);
+
+/* Commits, and frees the handle whether or not that worked. Close its files first. Takes NULL. */
+int btreefs_close(btreefs *image);
+
+/* The same without committing: what was not committed is dropped. */
+void btreefs_abandon(btreefs *image);
+
+struct btreefs_info {
+    char label[64];
+    uint8_t uuid[16];
+    uint32_t format_version;
+    uint32_t zstd_level; /* for new data; 0 for none */
+    uint32_t writable;
+    /* Not 0 if the superblocks were so damaged that the image's last commit may be lost. */
+    uint32_t may_be_stale;
+    int64_t created;                      /* seconds since 1970 */
+    uint64_t cap_bytes, length_bytes;     /* of the file; a cap of 0 is none */
+    uint64_t used_bytes, available_bytes; /* as df shows them */
+    uint64_t inodes, directories;
+    uint64_t data_bytes, stored_bytes; /* file contents, before and after compression */
+    uint64_t reserved[8];
+};
+
+int btreefs_get_info(btreefs *image, struct btreefs_info *info);
+
+/* ---- Flags. Each function says which it takes; any other gives -EINVAL. ---- */
+
+enum {
+    BTREEFS_NOFOLLOW = 1 << 0, /* mean a symlink at the end of the path, and not its target */
+    BTREEFS_PARENTS = 1 << 1, /* make missing parents, with mode 755; they stay if the rest fails */
+    BTREEFS_EXCLUSIVE = 1 << 2, /* give -EEXIST if it exists */
+    BTREEFS_CREATE = 1 << 3,    /* make the file, with mode 644, if it does not exist */
+    BTREEFS_TRUNCATE = 1 << 4,  /* empty the file */
+    BTREEFS_DIRECTORY = 1 << 5, /* remove an empty directory, and nothing else */
+    BTREEFS_RECURSIVE = 1 << 6, /* remove whatever it is, with all that it holds */
+    BTREEFS_REPLACE = 1 << 7,   /* give -ENODATA if the extended attribute does not exist */
+    BTREEFS_WITH_STAT = 1 << 8, /* list attributes too */
+};
+
+/* ---- Attributes ---- */
+
+struct btreefs_time {
+    int64_t seconds; /* since 1970 */
+    int64_t nanoseconds;
+};
+
+struct btreefs_stat {
+    uint64_t inode;
+    uint64_t size;
+    uint64_t stored_bytes; /* what it takes of the image */
+    uint32_t mode;         /* type and permissions, as in st_mode */
+    uint32_t links, uid, gid;
+    uint32_t device_major, device_minor;
+    struct btreefs_time atime, mtime, ctime;
+    uint64_t reserved[4];
+};
+
+/* Takes BTREEFS_NOFOLLOW. */
+int btreefs_stat(btreefs *image, const char *path, unsigned flags, struct btreefs_stat *stat);
+
+enum {
+    BTREEFS_SET_MODE = 1 << 0, /* the permissions */
+    BTREEFS_SET_UID = 1 << 1,
+    BTREEFS_SET_GID = 1 << 2,
+    BTREEFS_SET_ATIME = 1 << 3,
+    BTREEFS_SET_MTIME = 1 << 4,
+};
+
+/* chmod, chown and utimens: sets the `fields` to what `values` has. Takes BTREEFS_NOFOLLOW. */
+int btreefs_set_stat(btreefs *image, const char *path, unsigned flags, unsigned fields,
+                     const struct btreefs_stat *values);
+
+/* ---- Whole files ---- */
+
+/* Reads up to `size` bytes from `offset`. *done is less only at the end of the file. */
+int btreefs_read(btreefs *image, const char *path, uint64_t offset, void *buffer, size_t size,
+                 size_t *done);
+
+/* Reads all of a file into memory from malloc, which the caller frees. A NUL follows the data. */
+int btreefs_read_file(btreefs *image, const char *path, void **data, size_t *size);
+
+struct btreefs_request {
+    const char *path;
+    /* The results, as from btreefs_read_file. After an error `data` is NULL. */
+    void *data;
+    size_t size;
+    int error;
+};
+
+/*
+ * Reads many files. Where the host is slow, as over a network, up to 32 are read at once, in
+ * threads that end before it returns. Every request is tried, and the result is the error of the
+ * first that failed. Free the data of the others in any case.
+ */
+int btreefs_read_many(btreefs *image, struct btreefs_request *requests, size_t count);
+
+/* Makes `data` the contents of a file. One that exists keeps its owner, mode and other names; a new
+ * one gets mode 644. Takes BTREEFS_PARENTS and BTREEFS_EXCLUSIVE. */
+int btreefs_write_file(btreefs *image, const char *path, const void *data, size_t size,
+                       unsigned flags);
+
+/* Writes into a file that exists, all or nothing. A gap before `offset` becomes a hole. */
+int btreefs_write(btreefs *image, const char *path, uint64_t offset, const void *data, size_t size);
+
+int btreefs_truncate(btreefs *image, const char *path, uint64_t size);
+
+/* ---- Open files, for many calls on one file. It stays the same one if it is renamed or removed.
+ */
+
+typedef struct btreefs_file btreefs_file;
+
+/* Opens a regular file. Takes BTREEFS_CREATE, BTREEFS_EXCLUSIVE, BTREEFS_TRUNCATE and
+ * BTREEFS_PARENTS. It can be written if the image can. */
+int btreefs_file_open(btreefs *image, const char *path, unsigned flags, btreefs_file **file);
+
+/* Takes NULL. */
+void btreefs_file_close(btreefs_file *file);
+
+/* These work as the functions for paths do. */
+int btreefs_file_stat(btreefs_file *file, struct btreefs_stat *stat);
+int btreefs_file_read(btreefs_file *file, uint64_t offset, void *buffer, size_t size, size_t *done);
+int btreefs_file_write(btreefs_file *file, uint64_t offset, const void *data, size_t size);
+int btreefs_file_truncate(btreefs_file *file, uint64_t size);
+
+/* Writes at the end, whatever other threads append. `end`, unless NULL, gets the new size. */
+int btreefs_file_append(btreefs_file *file, const void *data, size_t size, uint64_t *end);
+
+/* ---- Directories and names ---- */
+
+struct btreefs_entry {
+    const char *name;
+    uint64_t inode;
+    uint32_t type;                   /* the S_IFMT bits of its mode */
+    const struct btreefs_stat *stat; /* with BTREEFS_WITH_STAT; a symlink's own */
+};
+
+/*
+ * Calls `each` for the entries of a directory, without "." and "..", in an order that depends on
+ * the image. An entry is valid during the call. A nonzero result ends the listing, and is returned.
+ * Whatever changes meanwhile, each entry that stays is met once. Takes BTREEFS_WITH_STAT.
+ */
+int btreefs_list(btreefs *image, const char *path, unsigned flags,
+                 int (*each)(void *context, const struct btreefs_entry *entry), void *context);
+
+/* Takes BTREEFS_PARENTS, with which a directory that exists is no error. */
+int btreefs_mkdir(btreefs *image, const char *path, uint32_t mode, unsigned flags);
+
+/* unlink; or rmdir with BTREEFS_DIRECTORY; or rm -r with BTREEFS_RECURSIVE, which can fail part
+ * way. */
+int btreefs_remove(btreefs *image, const char *path, unsigned flags);
+
+/* Replaces `to` as rename does. Takes BTREEFS_EXCLUSIVE. */
+int btreefs_rename(btreefs *image, const char *from, const char *to, unsigned flags);
+
+/* Gives `existing` the second name `path`. A symlink is not followed. */
+int btreefs_link(btreefs *image, const char *existing, const char *path);
+
+int btreefs_symlink(btreefs *image, const char *target, const char *path);
+
+/* The target comes from malloc, and the caller frees it. */
+int btreefs_readlink(btreefs *image, const char *path, char **target);
+
+/* ---- Extended attributes, ACLs included. Each takes BTREEFS_NOFOLLOW. ---- */
+
+/* The value comes from malloc, and the caller frees it. Gives -ENODATA if there is none. */
+int btreefs_get_xattr(btreefs *image, const char *path, unsigned flags, const char *name,
+                      void **value, size_t *size);
+
+/* The names, each ended by a NUL, in `size` bytes from malloc, which the caller frees. */
+int btreefs_list_xattrs(btreefs *image, const char *path, unsigned flags, char **names,
+                        size_t *size);
+
+/* `name` starts with "user.", "trusted." or "security.", or is an ACL's. A value has up to 64 KiB.
+ * Also takes BTREEFS_EXCLUSIVE or BTREEFS_REPLACE. */
+int btreefs_set_xattr(btreefs *image, const char *path, unsigned flags, const char *name,
+                      const void *value, size_t size);
+
+int btreefs_remove_xattr(btreefs *image, const char *path, unsigned flags, const char *name);
+
+/* ---- Snapshots. To read one, open the image with the option `snapshot`. ---- */
+
+/* These three COMMIT all changes so far, and then their own. */
+int btreefs_snapshot_create(btreefs *image, const char *name);
+int btreefs_snapshot_delete(btreefs *image, const char *name);
+
+/* Makes a snapshot the live tree, and deletes all newer ones. Gives -EBUSY while a file is open. */
+int btreefs_snapshot_rollback(btreefs *image, const char *name);
+
+struct btreefs_snapshot {
+    const char *name;
+    int64_t created;       /* seconds since 1970 */
+    uint64_t unique_bytes; /* what deleting it would free */
+    uint32_t damaged;      /* not 0 if a repair has found parts of it unreadable */
+};
+
+/* Calls `each` from the oldest to the newest, as btreefs_list does. */
+int btreefs_snapshot_list(btreefs *image,
+                          int (*each)(void *context, const struct btreefs_snapshot *snapshot),
+                          void *context);
+
+/* ---- Import, export and check ---- */
+
+struct btreefs_progress {
+    const char *phase; /* such as "importing"; the counts start anew with each */
+    uint64_t files, bytes;
+    uint64_t total_bytes; /* 0 if unknown */
+};
+
+/* Its functions run in the calling thread, may be NULL, and must not use the job's handle. */
+struct btreefs_observer {
+    /* Called often. A nonzero result cancels the job, which then gives -ECANCELED. */
+    int (*progress)(void *context, const struct btreefs_progress *progress);
+    /* Takes a warning, or the reason why an entry was left out, as btreefs_message would give it.
+     */
+    void (*notice)(void *context, const char *text);
+    void *context;
+};
+
+struct btreefs_import_options {
+    const char *const *exclude; /* patterns as for 'btreefsctl import', up to a NULL; may be NULL */
+    const char *encoding;       /* the code page of the names in a zip; may be NULL */
+    uint32_t threads;           /* that compress; 0 for one for each core */
+    uint32_t set_owner;         /* if not 0, everything gets `uid` and `gid` */
+    uint32_t uid, gid;
+    uint32_t no_end_marker; /* if not 0, a tar may stop after any entry */
+    struct btreefs_observer observer;
+    uint64_t reserved[8];
+};
+
+/*
+ * Copies a directory or an archive of the host into the directory `path`, as 'btreefsctl import'
+ * does. `options` may be NULL. If it fails or is cancelled after it has changed something, every
+ * later change and commit gives -ECANCELED, so that no half import is kept: abandon the handle.
+ */
+int btreefs_import(btreefs *image, const char *source, const char *path,
+                   const struct btreefs_import_options *options);
+
+/*
+ * Copies `path` to a new archive or directory of the host, as 'btreefsctl export' does. Changes
+ * wait meanwhile. `observer` may be NULL. An entry that is damaged or that `dest` cannot hold is
+ * left out, with a notice; the rest is exported, and the result is -ENOMSG.
+ */
+int btreefs_export(btreefs *image, const char *path, const char *dest,
+                   const struct btreefs_observer *observer);
+
+/* Something that is wrong, or that a repair has done. It is valid during the call. */
+struct btreefs_finding {
+    const char *code;        /* short and stable, as in 'btreefsck --json' */
+    const char *text;        /* a sentence */
+    const char *path;        /* NULL if it concerns no file that has a name */
+    const char *snapshot;    /* NULL for the live tree */
+    uint64_t inode;          /* or 0 */
+    uint64_t offset, length; /* bytes of the file, or else of the image; a length of 0 for none */
+    uint32_t is_repair;      /* it says what a repair did */
+    uint32_t is_harmless;    /* repairing it loses and moves nothing */
+    uint32_t is_known;       /* in a snapshot that is marked as damaged; not counted as a problem */
+};
+
+struct btreefs_check_options {
+    uint32_t metadata_only; /* if not 0, file data is not read */
+    uint32_t repair;        /* if not 0, problems are repaired, all in one commit */
+    struct btreefs_observer observer;
+    /* Gets the observer's context. May be NULL. */
+    void (*found)(void *context, const struct btreefs_finding *finding);
+    uint64_t reserved[8];
+};
+
+/* The image as it was found. */
+struct btreefs_check_result {
+    uint64_t problems; /* it is clean if there are none */
+    uint64_t files, directories, snapshots, used_bytes;
+    uint64_t reserved[4];
+};
+
+/*
+ * Verifies an image as btreefsck does. It opens the image itself: as a reader, or to repair as its
+ * writer. Damage is a finding and no error. `options` may be NULL. Check again after a repair.
+ */
+int btreefs_check(const char *file, const struct btreefs_check_options *options,
+                  struct btreefs_check_result *result);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
