@@ -109,8 +109,13 @@ int preflight_check(struct options *options)
 {
     static char image[PATH_MAX], point[PATH_MAX];
     struct stat status;
-    if (stat(options->image, &status) != 0 || !realpath(options->image, image))
-        return fail(options->image, last_error(), NULL);
+    if (stat(options->image, &status) != 0 || !realpath(options->image, image)) {
+        const bool misled = errno == ENOENT && !options->point && options->image[0] != '/';
+        return fail(
+            options->image, last_error(),
+            misled ? "No such file; give an absolute path, since Apptainer starts its drivers in /"
+                   : NULL);
+    }
     if (options->point) {
         if (S_ISDIR(status.st_mode) && stat(options->point, &status) == 0 &&
             !S_ISDIR(status.st_mode))

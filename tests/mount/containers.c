@@ -64,7 +64,7 @@ Test(containers, it_needs_no_access_to_dev_fuse)
     const pid_t daemon =
         hand_over("", 3,
                   "unshare -m sh -c 'mount --bind /dev/null /dev/fuse; exec setpriv --reuid 65534 "
-                  "--regid 65534 --clear-groups btreefs img /dev/fd/3 -f'");
+                  "--regid 65534 --clear-groups btreefs img /dev/fd/3 -f 2>/dev/null'");
     sh("echo kept >mnt/file");
     stop(daemon);
     sh_prints("kept", "btreefsctl cat img file");
@@ -130,9 +130,10 @@ Test(containers, sync_commits_each_write)
     stop(daemon);
 }
 
-Test(containers, a_descriptor_that_is_no_new_mount_is_refused)
+Test(containers, a_relative_image_or_a_descriptor_that_is_no_new_mount_is_explained)
 {
     sh("mkbtreefs img");
+    sh_refused(1, "img: No such file; give an absolute path", "cd /; btreefs img /dev/fd/3");
     sh_refused(1, "/dev/fd/7: is not an open /dev/fuse", "btreefs img /dev/fd/7");
     sh_refused(1, "/dev/fd/3: is not an open /dev/fuse", "btreefs img /dev/fd/3 3<img");
     sh_refused(1, "/dev/fd/3: is not a new mount", "btreefs img /dev/fd/3 3<>/dev/fuse");
