@@ -1,7 +1,10 @@
 #include "compat/libfuse.h"
 
-/* Linux 6.1 sends this opcode, and libfuse knows it from 3.17. */
+#include <stddef.h>
+
+/* Newer than some kernel headers. */
 #define OPCODE_TMPFILE 51
+#define OPCODE_STATX 52
 
 #if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 9)
 
@@ -53,11 +56,27 @@ static void translate_lseek(struct fuse_in_header *request)
 
 void libfuse_translate(struct fuse_in_header *request)
 {
-    if (request->opcode == FUSE_LSEEK) {
+    char *body = (char *)(request + 1);
+    switch (request->opcode) {
+    case FUSE_LSEEK:
         translate_lseek(request);
-    } else if (request->opcode == OPCODE_TMPFILE) {
-        char *name = (char *)(request + 1) + sizeof(struct fuse_create_in);
+        break;
+    case OPCODE_TMPFILE: /* libfuse knows it from 3.17 */
         request->opcode = FUSE_CREATE;
-        name[0] = 0;
+        body[sizeof(struct fuse_create_in)] = 0;
+        break;
+    case OPCODE_STATX: /* a 3.18 built without statx never replies; an unknown opcode gets ENOSYS */
+        request->opcode = 0;
+        break;
+    case FUSE_SETATTR:
+        ((struct fuse_setattr_in *)body)->padding = ((struct fuse_setattr_in *)body)->valid;
+        break;
+    default:
+        break;
     }
+}
+
+uint32_t libfuse_setattr_flags(const struct fuse_in_header *request)
+{
+    return ((const struct fuse_setattr_in *)(request + 1))->padding;
 }

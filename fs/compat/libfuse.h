@@ -44,8 +44,12 @@ void libfuse_set_lseek(struct fuse_lowlevel_ops *ops, libfuse_lseek_callback *ca
 void libfuse_reply_lseek(fuse_req_t request, off_t offset);
 
 /*
- * Call on each request before libfuse sees it. It turns one that libfuse may be too old for into
- * one with the same reply: O_TMPFILE arrives as a create with an empty name, and lseek at the
- * callback above.
+ * Call on each request before libfuse sees it. It rewrites those that some version does not know or
+ * gets wrong. O_TMPFILE then arrives as a create with an empty name, and lseek at the callback
+ * above.
  */
 void libfuse_translate(struct fuse_in_header *request);
+
+/* The FATTR_ flags of a SETATTR as the kernel sent them. libfuse erases those that it does not
+ * know. */
+uint32_t libfuse_setattr_flags(const struct fuse_in_header *request);

@@ -84,7 +84,7 @@ static bool may_change_mode(fuse_req_t request, inode_id id)
 
 mode_t privileges_lost_by_setattr(fuse_req_t request, inode_id id)
 {
-    const uint32_t valid = ((const struct fuse_setattr_in *)(loop_request() + 1))->valid;
+    const uint32_t valid = libfuse_setattr_flags(loop_request());
     /* One that sets nothing is chown(-1, -1), which the kernel lets anyone send, or comes ahead of
      * a write or fallocate. Those two clear the bits themselves. */
     const bool empty = (valid & ~(uint32_t)(FATTR_FH | FATTR_CTIME)) == 0;
