@@ -52,6 +52,8 @@ Test(install, mkfs_fsck_mount_and_fstab_work_after_make_install)
 
 Test(install, mkfs_fsck_mount_and_fstab_work_from_the_package)
 {
+    sh("! readelf -d \"$BTREEFS_BIN/btreefs\" | grep -E 'R(UN)?PATH' ||\n"
+       "    skip_test 'needs programs that use the libraries of Debian'");
     sh(MAKE "DEBDIR=\"$PWD\" deb; dpkg-deb -x btreefs_*.deb stage");
     sh_prints("", "find stage -xtype l");
     sh_prints(text("%s", sh("btreefs --version")),

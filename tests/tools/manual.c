@@ -45,6 +45,8 @@ Test(manual, the_mount_options_are_those_of_the_help)
 /* What Tab offers at the end of `line`, which is split as bash would split it. */
 static void assert_completes(const char *line, const char *expected)
 {
+    sh("is_root || [ -f /usr/share/bash-completion/bash_completion ] ||\n"
+       "    skip_test 'needs bash-completion'");
     sh_prints(expected,
               "set +e; . /usr/share/bash-completion/bash_completion\n"
               ". \"$BTREEFS_SOURCE\"/packaging/completion.bash\n"
