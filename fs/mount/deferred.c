@@ -5,41 +5,30 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
 
 struct task {
-    STAILQ_ENTRY(task) next;
     void (*perform)(const void *job);
     max_align_t job[];
 };
 
 static struct {
-    pthread_t thread;
     pthread_mutex_t lock;
-    pthread_cond_t wake;
-    bool running;
-    STAILQ_HEAD(, task) queue;
-} helper = {.lock = PTHREAD_MUTEX_INITIALIZER,
-            .wake = PTHREAD_COND_INITIALIZER,
-            .queue = STAILQ_HEAD_INITIALIZER(helper.queue)};
+    pthread_cond_t none_left;
+    unsigned running;
+    bool finished;
+} tasks = {.lock = PTHREAD_MUTEX_INITIALIZER, .none_left = PTHREAD_COND_INITIALIZER};
 
-static void *run(void *unused)
+static void *run(void *context)
 {
-    pthread_mutex_lock(&helper.lock);
-    while (helper.running || !STAILQ_EMPTY(&helper.queue)) {
-        struct task *task = STAILQ_FIRST(&helper.queue);
-        if (!task) {
-            pthread_cond_wait(&helper.wake, &helper.lock);
-            continue;
-        }
-        STAILQ_REMOVE_HEAD(&helper.queue, next);
-        pthread_mutex_unlock(&helper.lock);
-        task->perform(task->job);
-        free(task);
-        pthread_mutex_lock(&helper.lock);
-    }
-    pthread_mutex_unlock(&helper.lock);
-    return unused;
+    struct task *task = context;
+    pthread_detach(pthread_self());
+    task->perform(task->job);
+    free(task);
+    pthread_mutex_lock(&tasks.lock);
+    if (--tasks.running == 0)
+        pthread_cond_signal(&tasks.none_left);
+    pthread_mutex_unlock(&tasks.lock);
+    return NULL;
 }
 
 int deferred_run(void (*perform)(const void *job), const void *job, size_t size)
@@ -49,28 +38,21 @@ int deferred_run(void (*perform)(const void *job), const void *job, size_t size)
         return -ENOMEM;
     task->perform = perform;
     memcpy(task->job, job, size);
-    pthread_mutex_lock(&helper.lock);
-    const bool running = helper.running;
-    if (running)
-        STAILQ_INSERT_TAIL(&helper.queue, task, next);
-    else
+    pthread_t thread;
+    pthread_mutex_lock(&tasks.lock);
+    const int err = tasks.finished ? -ENOTCONN : -pthread_create(&thread, NULL, run, task);
+    tasks.running += !err;
+    pthread_mutex_unlock(&tasks.lock);
+    if (err)
         free(task);
-    pthread_mutex_unlock(&helper.lock);
-    pthread_cond_signal(&helper.wake);
-    return running ? 0 : -ENOTCONN;
+    return err;
 }
 
-int deferred_start(void)
+void deferred_finish(void)
 {
-    helper.running = true;
-    return -pthread_create(&helper.thread, NULL, run, NULL);
-}
-
-void deferred_stop(void)
-{
-    pthread_mutex_lock(&helper.lock);
-    helper.running = false;
-    pthread_mutex_unlock(&helper.lock);
-    pthread_cond_signal(&helper.wake);
-    pthread_join(helper.thread, NULL);
+    pthread_mutex_lock(&tasks.lock);
+    tasks.finished = true;
+    while (tasks.running > 0)
+        pthread_cond_wait(&tasks.none_left, &tasks.lock);
+    pthread_mutex_unlock(&tasks.lock);
 }

@@ -54,7 +54,8 @@ void handshake_answer(void *context, struct fuse_conn_info *unused)
     if (write(fuse_session_fd(daemon->session), &reply, sizeof reply) != sizeof reply)
         fuse_session_exit(daemon->session);
     /* The kernel made the root before it knew of ACLs. From Linux 6.2 it therefore asks for that
-     * one's ACL on each path of a user who is not the owner; before 7.2, this cures it. */
+     * one's ACL on each path of a user who is not the owner. This cures it, up to the kernels of
+     * July 2026, which keep the mark. */
     if (reply.terms.flags & FUSE_POSIX_ACL)
         fuse_lowlevel_notify_inval_inode(daemon->session, FUSE_ROOT_ID, -1, 0);
 }

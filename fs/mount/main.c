@@ -8,6 +8,7 @@
 #include "mount/launch.h"
 #include "mount/loop.h"
 #include "mount/mappings.h"
+#include "mount/mountpoint.h"
 #include "mount/preflight.h"
 #include "mount/remount.h"
 #include "mount/reply.h"
@@ -21,19 +22,6 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-static int load_id_maps(struct daemon *daemon)
-{
-    const struct options *options = &daemon->options;
-    idmap_load(&daemon->users, "/proc/self/uid_map", options->uid, options->uid_given);
-    idmap_load(&daemon->groups, "/proc/self/gid_map", options->gid, options->gid_given);
-    const bool user = options->uid_given && !idmap_is_mapped(&daemon->users, options->uid);
-    if (!user && (!options->gid_given || idmap_is_mapped(&daemon->groups, options->gid)))
-        return 0;
-    report_error("%s=%u: this user namespace has no such id; leave the option out",
-                 user ? "uid" : "gid", user ? options->uid : options->gid);
-    return -EINVAL;
-}
 
 static int open_volume(struct daemon *daemon)
 {
@@ -86,14 +74,14 @@ static int serve(struct daemon *daemon, int signals)
 {
     struct committer committer;
     TRY(committer_start(&committer, daemon));
-    int err = deferred_start(), ended = err ? err : loop_start();
+    const int ended = loop_start();
     if (ended >= 0) {
+        mountpoint_refresh_root(daemon);
         launch_announce(&daemon->options);
         await_end(daemon, ended, signals);
     }
     lock_mark_closing(host_fd(volume_store(daemon->volume)->device));
-    if (!err)
-        deferred_stop();
+    deferred_finish();
     loop_stop();
     committer_stop(&committer);
     return ended < 0 ? ended : 0;
@@ -140,7 +128,7 @@ int main(int argc, char **argv)
     if (daemon.options.remount)
         return daemon.options.dry_run || remount_run(&daemon.options) == 0 ? EXIT_SUCCESS
                                                                            : EXIT_FAILURE;
-    if (preflight_check(&daemon.options) != 0 || load_id_maps(&daemon) != 0)
+    if (preflight_check(&daemon) != 0)
         return EXIT_FAILURE;
     if (daemon.options.dry_run)
         return EXIT_SUCCESS;

@@ -2,13 +2,10 @@
 
 #include "base/array.h"
 #include "base/bits.h"
-#include "compat/libc.h"
 #include "mount/mountpoint.h"
 
-#include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
-#include <sched.h>
 
 #define PAUSE_MICROSECONDS 10000U
 #define PAUSES_IF_BUSY 100U
@@ -61,38 +58,6 @@ void mappings_count_writebacks(struct control_writebacks *count)
     count->begun = writebacks_begun;
 }
 
-struct sync_job {
-    const char *point;
-    bool done;
-};
-
-/* A thread that waited for this daemon while it shared /dev/fuse would outlive a SIGKILL, and keep
- * the mount hanging and the image locked. So this one first gives up all descriptors. */
-static void *sync_apart(void *context)
-{
-    struct sync_job *job = context;
-    if (unshare(CLONE_FILES) != 0)
-        return NULL;
-    closefrom(0);
-    int root = open(job->point, O_RDONLY | O_DIRECTORY);
-    if (root < 0)
-        return NULL;
-    job->done = control_flush_mappings(root);
-    close(root);
-    return NULL;
-}
-
-/* Returns false if it cannot reach the mount. */
-static bool flush_by_path(const struct daemon *daemon)
-{
-    struct sync_job job = {.point = daemon->options.point};
-    pthread_t thread;
-    if (job.point && !mountpoint_is_displaced(daemon) &&
-        pthread_create(&thread, NULL, sync_apart, &job) == 0)
-        pthread_join(thread, NULL);
-    return job.done;
-}
-
 /* Before Linux 6.16, dropping a page does not wait for a write-back that was queued earlier. They
  * are done once the queue is empty; if other requests keep it full, once none has come for long. */
 static void await_writebacks(const struct daemon *daemon)
@@ -115,13 +80,13 @@ static void drop_pages(const struct daemon *daemon, inode_id id, uint64_t offset
 
 void mappings_flush_file(const struct daemon *daemon, inode_id id, uint64_t offset)
 {
-    if (!flush_by_path(daemon))
+    if (!mountpoint_visit(daemon, control_flush_mappings))
         drop_pages(daemon, id, offset);
 }
 
 void mappings_flush(const struct daemon *daemon)
 {
-    if (daemon->options.read_only || flush_by_path(daemon))
+    if (daemon->options.read_only || mountpoint_visit(daemon, control_flush_mappings))
         return;
     for (inode_id id = 0; (id = next_cached(id)) != 0;)
         drop_pages(daemon, id, 0);

@@ -3,6 +3,8 @@
 #include "compat/libc.h"
 
 #include <fcntl.h>
+#include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/prctl.h>
 #include <sys/statfs.h>
@@ -29,6 +31,49 @@ bool mountpoint_is_displaced(const struct daemon *daemon)
 {
     dev_t device = device_at(daemon->options.point);
     return device && daemon->device && device != daemon->device;
+}
+
+struct visit {
+    const char *point;
+    bool (*act)(int root);
+    bool done;
+};
+
+/* A thread that waited for this daemon while it shared /dev/fuse would outlive a SIGKILL, and keep
+ * the mount hanging and the image locked. So this one first gives up all descriptors. */
+static void *visit_apart(void *context)
+{
+    struct visit *visit = context;
+    if (unshare(CLONE_FILES) != 0)
+        return NULL;
+    closefrom(0);
+    int root = open(visit->point, O_RDONLY | O_DIRECTORY);
+    if (root < 0)
+        return NULL;
+    visit->done = visit->act(root);
+    close(root);
+    return NULL;
+}
+
+bool mountpoint_visit(const struct daemon *daemon, bool (*act)(int root))
+{
+    struct visit visit = {.point = daemon->options.point, .act = act};
+    pthread_t thread;
+    if (visit.point && !mountpoint_is_displaced(daemon) &&
+        pthread_create(&thread, NULL, visit_apart, &visit) == 0)
+        pthread_join(thread, NULL);
+    return visit.done;
+}
+
+static bool get_attrs(int root)
+{
+    return fstat(root, &(struct stat){0}) == 0;
+}
+
+void mountpoint_refresh_root(const struct daemon *daemon)
+{
+    if (daemon->options.no_permissions)
+        mountpoint_visit(daemon, get_attrs);
 }
 
 /* `lifeline` reaches its end when the daemon has gone. */

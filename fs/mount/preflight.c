@@ -105,8 +105,30 @@ static int check_device(void)
     return 0;
 }
 
-int preflight_check(struct options *options)
+static int load_id_maps(struct daemon *daemon)
 {
+    struct options *options = &daemon->options;
+    idmap_load(&daemon->users, "/proc/self/uid_map", options->uid, options->uid_given);
+    idmap_load(&daemon->groups, "/proc/self/gid_map", options->gid, options->gid_given);
+    /* Nothing could be created in the root: see mountpoint_refresh_root. */
+    if (options->no_permissions && !options->point &&
+        !(idmap_is_mapped(&daemon->users, 0) && idmap_is_mapped(&daemon->groups, 0))) {
+        report_error("noperm cannot work on /dev/fd/%d in this user namespace, and is left out; "
+                     "other users' files show as yours all the same",
+                     options->channel);
+        options->no_permissions = false;
+    }
+    const bool user = options->uid_given && !idmap_is_mapped(&daemon->users, options->uid);
+    if (!user && (!options->gid_given || idmap_is_mapped(&daemon->groups, options->gid)))
+        return 0;
+    report_error("%s=%u: this user namespace has no such id; leave the option out",
+                 user ? "uid" : "gid", user ? options->uid : options->gid);
+    return -EINVAL;
+}
+
+int preflight_check(struct daemon *daemon)
+{
+    struct options *options = &daemon->options;
     static char image[PATH_MAX], point[PATH_MAX];
     struct stat status;
     if (stat(options->image, &status) != 0 || !realpath(options->image, image)) {
@@ -130,7 +152,7 @@ int preflight_check(struct options *options)
         TRY(check_channel(options->channel));
     }
     options->image = image;
-    return 0;
+    return load_id_maps(daemon);
 }
 
 void preflight_warn_of_root(const struct daemon *daemon)

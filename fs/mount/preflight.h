@@ -3,8 +3,9 @@
 
 #include "mount/daemon.h"
 
-/* Checks both paths and /dev/fuse, and makes the paths absolute. Reports a failure. */
-int preflight_check(struct options *options);
+/* Checks both paths and /dev/fuse, makes the paths absolute, and loads the id maps. Reports a
+ * failure. */
+int preflight_check(struct daemon *daemon);
 
 /* Says so, and names the way in, if the caller cannot write to the image's root directory, or
  * cannot read it on a read-only mount. */

@@ -289,3 +289,22 @@ Test(data, what_a_refused_write_held_is_never_read_back)
         assert_random(fd, 0, 64 * KIBI, 1);
     }
 }
+
+Test(data, what_a_refused_append_held_does_not_show_when_the_file_grows)
+{
+    static char ones[20000];
+    memset(ones, 1, sizeof ones);
+    unmount();
+    mount_new("--force --size 2M", "");
+    int fd = open_file("mnt/file"), filler = open_file("mnt/filler");
+    write_random(fd, 0, 5000, 1);
+    assert_random(fd, 0, 5000, 1);
+    while (write(filler, ones, 4 * KIBI) > 0)
+        continue;
+    for (int retry = 0; retry < 100; retry++)
+        FAILS(ENOSPC, pwrite(fd, ones, sizeof ones, 5000));
+    OK(ftruncate(filler, 0));
+    OK(fsync(filler));
+    write_random(fd, 64 * KIBI, 1, 2);
+    assert_zeros(fd, 5000, sizeof ones);
+}

@@ -125,6 +125,14 @@ Test(owners, in_a_user_namespace_files_without_a_mapping_are_the_users_own)
     sh("getfacl -n out/new/file | grep user:7:r");
 }
 
+Test(owners, noperm_works_in_a_user_namespace_that_has_no_root)
+{
+    sh("skip_unless_works unshare -Uc --keep-caps true\n"
+       "as_user unshare -Ucm --keep-caps bash -ec 'btreefs -o noperm img mnt\n"
+       "trap \"btreefsctl umount mnt\" EXIT; : >mnt/new'");
+    assert_stored_owners("1234:5678");
+}
+
 Test(owners, mounting_on_a_mount_says_so)
 {
     sh("cp img second; chown %d second; as_user btreefs img mnt", USER);

@@ -8,7 +8,9 @@ TestSuite(signals, .init = unmounted_enter, .fini = mounted_leave);
 
 static pid_t mount_with(const char *dispositions)
 {
-    sh("env --default-signal %s btreefs -o commit=3600 img mnt", dispositions);
+    sh("skip_unless_works env --default-signal true\n"
+       "env --default-signal %s btreefs -o commit=3600 img mnt",
+       dispositions);
     return daemon_pid();
 }
 
