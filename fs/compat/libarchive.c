@@ -52,10 +52,21 @@ size_t libarchive_max_xattr_name(void)
     return is_at_least(VERSION(3, 7, 5)) ? 128 : SIZE_MAX;
 }
 
-void libarchive_mend_sparse_header(char *bytes, size_t size)
+bool libarchive_needs_pax_mended(void)
 {
-    static const char wrong[] = " size=", harmless[] = " comment=";
-    if (is_at_least(VERSION(3, 6, 0)) || size == 0 || bytes[size - 1] != '\n')
+    return !is_at_least(VERSION(3, 6, 0));
+}
+
+static void comment_out(char *text, size_t size, const char *start)
+{
+    static const char comment[] = " comment=";
+    if (size > strlen(comment) && size > strlen(start) && memcmp(text, start, strlen(start)) == 0)
+        memcpy(text, comment, strlen(comment));
+}
+
+void libarchive_mend_pax(char *bytes, size_t size, bool is_sparse)
+{
+    if (size == 0 || bytes[size - 1] != '\n')
         return;
     /* A record is its own length in decimal, a space, and KEY=VALUE. */
     for (size_t start = 0, length; start < size; start += length) {
@@ -64,7 +75,8 @@ void libarchive_mend_sparse_header(char *bytes, size_t size)
             length = 10 * length + (size_t)(bytes[at] - '0');
         if (length <= at - start || length > size - start)
             return;
-        if (at + strlen(harmless) < start + length && memcmp(bytes + at, wrong, strlen(wrong)) == 0)
-            memcpy(bytes + at, harmless, strlen(harmless));
+        comment_out(bytes + at, start + length - at, " LIBARCHIVE.xattr.");
+        if (is_sparse)
+            comment_out(bytes + at, start + length - at, " size=");
     }
 }

@@ -20,8 +20,11 @@ size_t libarchive_max_xattr_name(void);
 
 /*
  * Before 3.6, the pax header of a sparse file of 8 GiB or more gives the file's size where that of
- * its data belongs, so that readers take later entries for that data. Pass the bytes of each write
- * that makes up such a header, from an unblocked writer, to have that record made a comment; the
- * ustar header after it is right.
+ * its data belongs, so that readers take later entries for that data; the ustar header after it is
+ * right. And GNU tar warns of each xattr in libarchive's own form.
+ *
+ * If the first returns true, pass the second each write that an unblocked writer makes for a
+ * header. It turns those records into comments.
  */
-void libarchive_mend_sparse_header(char *bytes, size_t size);
+bool libarchive_needs_pax_mended(void);
+void libarchive_mend_pax(char *bytes, size_t size, bool is_sparse);

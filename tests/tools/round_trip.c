@@ -107,7 +107,9 @@ Test(round_trip, seven_zip_iso_9660_and_xar_are_read)
                "rm -rf out; btreefsctl export img out top; same_tree src/top out",
                source);
         foreach (length, "100", "70000")
-            sh_refused(1, "new: cut: ", "head -c %s packed >cut; mkbtreefs --from cut new", length);
+            sh("head -c %s packed >cut; fails mkbtreefs --from cut new 2>err\n"
+               "grep 'new: cut: ' err", /* some versions of libxml2 add a line */
+               length);
     }
 }
 

@@ -8,7 +8,7 @@ SCRATCH_SUITE(whole_source);
 #define DECOMPOSED "cafe\xcc\x81"
 #define BOTH_NAMES DECOMPOSED "\n" COMPOSED
 
-#define ONE_VOLUME "is one volume of a set"
+#define ONE_VOLUME "one volume of a set"
 
 /* Imports without a word, and lists the image. */
 #define LIST "mkbtreefs -f --from %s img 2>&1; btreefsctl ls -R img"
@@ -76,7 +76,7 @@ Test(whole_source, no_volume_of_a_tar_zip_or_7z_passes_for_the_whole)
        "tar --label=backup -ML 80 -c -flabel.{1,2,3} a b c d\n"
        "for part in *.*; do fails mkbtreefs --from $part img; done");
     foreach (part, "set.z01", "set.zip", "set.7z.001", "gnu.3", "posix.3", "label.3")
-        sh_refused(1, "one volume of a set", "mkbtreefs --from %s img", part);
+        sh_refused(1, ONE_VOLUME, "mkbtreefs --from %s img", part);
 }
 
 Test(whole_source, no_volume_of_a_rar_or_cabinet_passes_for_the_whole)
@@ -111,6 +111,14 @@ Test(whole_source, what_follows_any_kind_of_archive_draws_a_warning)
             sh_prints("a", "btreefsctl ls img");
         }
     }
+}
+
+Test(whole_source, a_rar_that_is_cut_between_members_does_not_pass_in_silence)
+{
+    forge_rar4("a.rar", 0, 0, (const char16_t *[]){u"a", NULL});
+    sh_refused(0, "has no end marker", "truncate -s -7 a.rar; mkbtreefs --from a.rar img");
+    forge_rar5("a.rar", 0, 0, 0, (const char *[]){"a", NULL});
+    sh_refused(1, "truncated", "truncate -s -8 a.rar; mkbtreefs --from a.rar new");
 }
 
 Test(whole_source, a_disc_with_udf_is_refused_or_draws_a_warning)

@@ -46,8 +46,9 @@ struct writer {
     struct archive_entry *header;
     locale_t locale;
     struct output output;
-    bool doubles_xattrs, in_sparse_header, abandoned;
-    xattr_list xattrs; /* those of the current entry that fit */
+    bool doubles_xattrs, abandoned;
+    const struct entry *mending; /* whose header is being written, if that needs mending */
+    xattr_list xattrs;           /* those of the current entry that fit */
     path_buffer path;
     void *zeros;
     uint8_t chunk[CHUNK_BYTES];
@@ -199,9 +200,9 @@ static int write_header(struct writer *writer, const struct entry *entry)
     /* libarchive marks a zip entry's name as UTF-8 if the locale is. */
     bool raw = writer->format == FORMAT_ZIP && !quote_is_utf8(entry->path, strlen(entry->path));
     locale_t previous = uselocale(raw ? LC_GLOBAL_LOCALE : writer->locale);
-    writer->in_sparse_header = writer->format == FORMAT_TAR && entry->sparse;
+    writer->mending = writer->format == FORMAT_TAR && libarchive_needs_pax_mended() ? entry : NULL;
     int result = archive_write_header(writer->archive, writer->header);
-    writer->in_sparse_header = false;
+    writer->mending = NULL;
     uselocale(previous);
     /* The warning for a name that is not UTF-8 only says that it is written as it is. */
     if (result == ARCHIVE_WARN && !strstr(complaint(writer), "Can't translate"))
@@ -251,7 +252,7 @@ static int write_mended(struct writer *writer, const void *bytes, size_t size)
     char *copy = malloc(size + 1);
     if (!copy)
         return JOB_STOP(writer->job, -ENOMEM, "%s", error_text(-ENOMEM));
-    libarchive_mend_sparse_header(memcpy(copy, bytes, size), size);
+    libarchive_mend_pax(memcpy(copy, bytes, size), size, writer->mending->sparse);
     int err = output_write(&writer->output, copy, size);
     free(copy);
     return err;
@@ -264,8 +265,8 @@ static la_ssize_t on_write(struct archive *archive, void *context, const void *b
     /* libarchive would pad and end the archive, which must not look complete after a failure. */
     if (writer->abandoned)
         return ARCHIVE_FATAL;
-    int err = writer->in_sparse_header ? write_mended(writer, bytes, size)
-                                       : output_write(&writer->output, bytes, size);
+    int err = writer->mending ? write_mended(writer, bytes, size)
+                              : output_write(&writer->output, bytes, size);
     return err ? ARCHIVE_FATAL : (la_ssize_t)size;
 }
 
@@ -296,7 +297,6 @@ static int open_archive(struct writer *writer)
     struct archive *archive = writer->archive;
     if (archive_write_set_format(archive, codes[writer->format]) != ARCHIVE_OK)
         return fail(writer);
-    /* GNU tar warns of each attribute in libarchive's own form. */
     writer->doubles_xattrs = writer->format == FORMAT_TAR && !libarchive_write_gnu_xattrs(archive);
     archive_write_set_bytes_per_block(archive, 0);
     archive_write_set_bytes_in_last_block(archive, 1);

@@ -55,13 +55,14 @@ static int fail_after(struct reader *reader, const char *cause)
     return unpack_fail(reader->unpack, -EILSEQ, path ? place.text : NULL, cause);
 }
 
-/* Adds the way out to a complaint about a method of compression. */
+/* Adds the way out to a complaint about a limit of libarchive. */
 static const char *explain(struct reader *reader, struct error *text)
 {
     const char *cause = complaint(reader);
-    const bool is_method = strcasestr(cause, "support") || strstr(cause, "codec");
+    const bool is_limit =
+        strcasestr(cause, "support") || strstr(cause, "codec") || strstr(cause, "too large");
     error_format(text, "%s%s", cause,
-                 is_method ? "; unpack the archive with another program first" : "");
+                 is_limit ? "; unpack the archive with another program first" : "");
     return text->text;
 }
 
@@ -315,6 +316,8 @@ static int finish(struct reader *reader, int result)
     const uint64_t end = position(reader);
     if (family(reader) == ARCHIVE_FORMAT_AR && reader->unpack->input.position > end)
         return fail_after(reader, "truncated ar archive: a header is incomplete");
+    if (family(reader) == ARCHIVE_FORMAT_LHA && reader->unpack->input.position == end)
+        job_note(reader->unpack->job, reader->unpack->name, UNPACK_UNMARKED);
     /* The parts of a xar can lie in any order. */
     return unpack_finish(reader->unpack, reader->listing.end ? reader->listing.end
                                          : family(reader) == ARCHIVE_FORMAT_XAR ? UNPACK_NO_END
@@ -347,7 +350,16 @@ static la_ssize_t on_read(struct archive *archive, void *context, const void **b
 {
     (void)archive;
     struct reader *reader = context;
-    ssize_t got = input_read(&reader->unpack->input, block);
+    struct input *input = &reader->unpack->input;
+    /* libarchive would take what follows a RAR for its next volume. */
+    const uint64_t left = reader->listing.members.count
+                              ? reader->listing.end - min_u64(reader->listing.end, input->position)
+                              : UINT64_MAX;
+    ssize_t got = input_read(input, block);
+    if (got > 0 && (uint64_t)got > left) {
+        input->position -= (uint64_t)got - left;
+        got = (ssize_t)left;
+    }
     reader->input_ended = got == 0;
     return got < 0 ? ARCHIVE_FATAL : got;
 }

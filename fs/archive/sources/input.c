@@ -239,11 +239,10 @@ static int look_past(struct input *input, uint64_t end)
 {
     input->given = (struct input_tally){.bytes = end};
     while (input->given.bytes < input->size && input->given.content_end <= end) {
+        const size_t size = min_u64(sizeof input->buffer, input->size - input->given.bytes);
         const void *block;
-        ssize_t got = read_at(input, input->given.bytes, &block);
-        if (got < 0)
-            return (int)got;
-        count(&input->given, block, (size_t)got);
+        TRY(input_view(input, input->given.bytes, size, &block));
+        count(&input->given, block, size);
     }
     return 0;
 }

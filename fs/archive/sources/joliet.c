@@ -11,6 +11,9 @@
 
 #define VERSION_SUFFIX ";1"
 
+/* A directory that holds itself goes no deeper than this. */
+#define MAX_DEPTH 1000U
+
 struct extent {
     uint64_t start, end;
 };
@@ -87,7 +90,8 @@ static int give(struct reader *reader, const struct disc_record *record)
                           .size = is_directory ? 0 : size};
     TRY(is_directory ? ARRAY_PUSH(&reader->frames, (struct frame){reader->data, reader->path.count})
                      : find_link(reader, &entry));
-    if (!entry.link && (reader->claimed += size) > reader->unpack->input.size)
+    reader->claimed += entry.link ? 0 : size;
+    if (reader->claimed > reader->unpack->input.size || reader->frames.count > MAX_DEPTH)
         return -EILSEQ;
     entry.contents = is_directory || entry.link ? NULL : &reader->contents;
     return unpack_put(reader->unpack, &entry);

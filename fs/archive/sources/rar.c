@@ -245,6 +245,8 @@ int rar_list(struct unpack *unpack, struct listing *listing)
         return unpack_fail(unpack, -ENOKEY, NULL, UNPACK_ENCRYPTED);
     if (walk.is_volume && (walk.is_later_volume || walk.has_next_volume || !walk.has_ended))
         return unpack_refuse_volume(unpack, "unrar x");
+    if (!err && !walk.has_ended)
+        job_note(unpack->job, unpack->name, UNPACK_UNMARKED);
     if (!err && is_new && !libarchive_reads_rar5())
         return unpack_fail(unpack, -EOPNOTSUPP, NULL,
                            "RAR 5 needs libarchive 3.4 or later; unpack it with 'unrar x' first");

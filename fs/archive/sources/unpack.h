@@ -16,6 +16,7 @@ struct unpack {
 /* From a reader: the input is of another kind, and the sink has been given nothing. */
 #define UNPACK_OTHER_KIND 1
 
+#define UNPACK_UNMARKED "has no end marker, as from old programs; otherwise it is truncated"
 #define UNPACK_ENCRYPTED "is encrypted; unpack the archive first"
 
 /* Stops the job, and returns `err`. `path` is that of the entry at fault, or NULL. A failure of the

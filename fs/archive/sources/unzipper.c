@@ -1,6 +1,7 @@
 #include "archive/sources/unzipper.h"
 
 #include <fcntl.h>
+#include <signal.h>
 #include <spawn.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -64,8 +65,10 @@ void unzipper_stop(struct unzipper *unzipper)
 {
     if (!unzipper->program)
         return;
-    /* If it has more to write, that ends it. */
     close(unzipper->output);
+    if (waitpid(unzipper->pid, NULL, WNOHANG) != 0)
+        return;
+    kill(unzipper->pid, SIGKILL);
     while (waitpid(unzipper->pid, NULL, 0) < 0 && errno == EINTR)
         continue;
 }
