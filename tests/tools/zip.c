@@ -43,6 +43,12 @@ Test(zip, a_program_may_stand_before_it)
     }
 }
 
+Test(zip, one_in_the_midst_of_other_data_is_not_taken_for_the_source)
+{
+    sh_refused(1, "not a directory or a known kind of archive",
+               "seq 9000 >a; zip -q a.zip a; cat a a.zip a >other; mkbtreefs --from other img");
+}
+
 Test(zip, every_method_is_read)
 {
     sh("mkdir -p src/dir; seq 60000 >src/dir/long; touch src/empty; echo 1 >src/a; ln -s a "

@@ -9,6 +9,8 @@
 /* The code page that the format prescribes for names that are not marked as UTF-8. */
 #define DEFAULT_ENCODING "CP437"
 
+#define MAX_TRAILER_BYTES (16 * KIB)
+
 enum system {
     SYSTEM_FAT = 0,
     SYSTEM_UNIX = 3,
@@ -254,6 +256,10 @@ static int read_members(struct reader *reader)
             unpack, -EILSEQ, NULL,
             "a zip whose directory is missing: it is truncated, or one part of several");
     TRY(result);
+    /* A zip in the midst of other data is a file in some filesystem or unknown archive. */
+    if (!zip_starts(&unpack->input) && !input_is_program(&unpack->input) &&
+        index->end + MAX_TRAILER_BYTES < unpack->input.size)
+        return UNPACK_OTHER_KIND;
     if (!zip_starts(&unpack->input))
         job_note(unpack->job, unpack->name, "ignoring the %ju bytes before the zip in it",
                  (uintmax_t)index->start);
