@@ -7,7 +7,7 @@
 BUILD := build
 BIN := $(BUILD)/bin
 LIBRARY := $(BUILD)/libbtreefs.a
-VERSION := $(shell sed -n 's/^.define BTREEFS_VERSION "\(.*\)"$$/\1/p' fs/base/cli.h)
+VERSION := $(shell sed -n 's/^.define BTREEFS_VERSION "\(.*\)"$$/\1/p' fs/base/version.h)
 PKG_CONFIG ?= pkg-config
 CFLAGS ?= -O2 -g
 

@@ -1,11 +1,13 @@
 #include "base/cli.h"
 
+#include "base/cleanup.h"
 #include "base/error.h"
 #include "base/report.h"
 #include "base/size.h"
 
 #include <fcntl.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -35,10 +37,43 @@ static void secure_stacks(int failure)
     pthread_attr_destroy(&attributes);
 }
 
+static const char *volatile doomed;
+
+static void remove_and_die(int number)
+{
+    if (doomed)
+        unlink(doomed);
+    signal(number, SIG_DFL);
+    raise(number);
+}
+
+static void catch_unless_ignored(int number, void (*handler)(int))
+{
+    if (signal(number, handler) == SIG_IGN)
+        signal(number, SIG_IGN);
+}
+
+static void remove_on_signal(const char *path)
+{
+    static const int fatal[] = {SIGINT, SIGTERM, SIGHUP};
+    doomed = path;
+    for (size_t i = 0; path && i < COUNT_OF(fatal); i++)
+        catch_unless_ignored(fatal[i], remove_and_die);
+}
+
+/* Unlike SIG_IGN, this does not pass on to a command that the program runs. */
+static void do_nothing(int number)
+{
+    (void)number;
+}
+
 void cli_start(const char *program, int failure)
 {
     report_as(program);
     secure_stacks(failure);
+    cleanup_watch(remove_on_signal);
+    catch_unless_ignored(SIGXFSZ,
+                         do_nothing); /* a limit on file sizes should only fail the write */
     /* If a standard descriptor were closed, an image could get its number, and messages with it. */
     int fd;
     while ((fd = open("/dev/null", O_RDONLY)) >= 0 && fd <= STDERR_FILENO)

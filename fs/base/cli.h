@@ -2,10 +2,9 @@
 #pragma once
 
 #include "base/util.h"
+#include "base/version.h"
 
 #include <getopt.h>
-
-#define BTREEFS_VERSION "1.0.0"
 
 #define EXIT_USAGE 2
 

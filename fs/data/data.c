@@ -43,6 +43,23 @@ int data_read_range(struct volume *volume, struct inode *inode, uint64_t offset,
     return err;
 }
 
+int data_read_file(struct volume *volume, struct inode *inode, uint64_t offset, void *buffer,
+                   size_t size, size_t *done)
+{
+    TRY(data_check_regular(inode));
+    *done = min_u64(size, inode_size(inode) - min_u64(offset, inode_size(inode)));
+    return *done ? data_read_range(volume, inode, offset, buffer, *done) : 0;
+}
+
+int data_read_link(struct volume *volume, struct inode *inode, char target[MAX_SYMLINK + 1])
+{
+    if (!S_ISLNK(inode_mode(inode)))
+        return -EINVAL;
+    TRY(data_read_range(volume, inode, 0, target, inode_size(inode) + 1));
+    target[inode_size(inode)] = 0;
+    return target[0] && strlen(target) == inode_size(inode) ? 0 : ERR_STRUCTURE;
+}
+
 int data_store(struct volume *volume, struct inode *inode, uint64_t page,
                const struct encoded *encoded)
 {

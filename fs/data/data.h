@@ -20,6 +20,11 @@ static inline int data_check_regular(const struct inode *inode)
 int data_read_range(struct volume *volume, struct inode *inode, uint64_t offset, void *buffer,
                     size_t size);
 
+/* The same for the part of a regular file that exists, and for a symlink's target. */
+int data_read_file(struct volume *volume, struct inode *inode, uint64_t offset, void *buffer,
+                   size_t size, size_t *done);
+int data_read_link(struct volume *volume, struct inode *inode, char target[MAX_SYMLINK + 1]);
+
 /* `chunks`, unless NULL, has the encoded form of each whole chunk in the range. All else is stored
  * as it is, and noted in the backlog. */
 int data_write_range(struct volume *volume, struct inode *inode, uint64_t offset, const void *data,

@@ -24,6 +24,22 @@ void decoder_free(struct decoder *decoder)
     }
 }
 
+void decoder_lock_all(struct decoder *decoder)
+{
+    for (unsigned i = 0; i < DECODER_SLOTS; i++)
+        pthread_mutex_lock(&decoder->slots[i].lock);
+    for (unsigned i = 0; i < DECODER_SLOTS; i++)
+        pthread_mutex_lock(&decoder->contexts[i].lock);
+}
+
+void decoder_unlock_all(struct decoder *decoder)
+{
+    for (unsigned i = 0; i < DECODER_SLOTS; i++) {
+        pthread_mutex_unlock(&decoder->contexts[i].lock);
+        pthread_mutex_unlock(&decoder->slots[i].lock);
+    }
+}
+
 /* `offset` is at a page, and the range ends at a page or at the extent's end. */
 static int read_pages(struct store *store, const struct disk_extent *extent, size_t offset,
                       uint8_t *buffer, size_t size)

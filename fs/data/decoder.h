@@ -22,6 +22,10 @@ struct decoder {
 void decoder_init(struct decoder *decoder);
 void decoder_free(struct decoder *decoder);
 
+/* Around a fork, in both processes. */
+void decoder_lock_all(struct decoder *decoder);
+void decoder_unlock_all(struct decoder *decoder);
+
 /* Reads and verifies bytes of an extent, which must lie within its length. Steps out of the latch.
  */
 int decoder_read(struct decoder *decoder, struct store *store, const struct disk_extent *extent,

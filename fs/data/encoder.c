@@ -87,6 +87,20 @@ int encoder_pool_encode(struct encoder_pool *pool, unsigned zstd_level, const vo
     return err;
 }
 
+int encoder_pool_encode_all(struct encoder_pool *pool, unsigned zstd_level, const void *data,
+                            size_t size, struct encoded **chunks)
+{
+    const size_t count = div_up(size, CHUNK_BYTES);
+    *chunks = count ? malloc(count * sizeof **chunks + size) : NULL;
+    if (!*chunks)
+        return count ? -ENOMEM : 0;
+    uint8_t *scratch = (uint8_t *)(*chunks + count);
+    for (size_t i = 0, at = 0; i < count; i++, at += CHUNK_BYTES)
+        TRY(encoder_pool_encode(pool, zstd_level, (const uint8_t *)data + at,
+                                min_u64(CHUNK_BYTES, size - at), scratch + at, &(*chunks)[i]));
+    return 0;
+}
+
 int encoder_parse_level(const char *text, unsigned *zstd_level, struct error *error)
 {
     uint64_t level = DEFAULT_ZSTD_LEVEL;

@@ -49,5 +49,10 @@ void encoder_pool_free(struct encoder_pool *pool);
 int encoder_pool_encode(struct encoder_pool *pool, unsigned zstd_level, const void *data,
                         size_t size, void *scratch, struct encoded *encoded);
 
+/* Encodes `size` bytes, a chunk at a time. Free *chunks, which has the compressed bytes too, also
+ * after an error. It is NULL if `size` is 0. */
+int encoder_pool_encode_all(struct encoder_pool *pool, unsigned zstd_level, const void *data,
+                            size_t size, struct encoded **chunks);
+
 /* Parses "zstd", "zstd:LEVEL" or "none" (level 0). */
 int encoder_parse_level(const char *text, unsigned *zstd_level, struct error *error);

@@ -10,41 +10,24 @@
 /* A search for a hole starts a new query after this many extents. */
 #define SEEK_BATCH 1024U
 
-static int read_file(struct volume *volume, inode_id id, uint64_t offset, void *buffer, size_t size,
-                     size_t *done)
-{
-    struct inode inode;
-    TRY(inode_read(volume, id, &inode));
-    TRY(data_check_regular(&inode));
-    *done = min_u64(size, inode_size(&inode) - min_u64(offset, inode_size(&inode)));
-    return *done ? data_read_range(volume, &inode, offset, buffer, *done) : 0;
-}
-
 int file_read(struct volume *volume, inode_id id, uint64_t offset, void *buffer, size_t size,
               size_t *done)
 {
+    struct inode inode;
     struct query query = {.store = &volume->store};
     while (query_attempt(&query))
-        query.result = read_file(volume, id, offset, buffer, size, done);
+        if ((query.result = inode_read(volume, id, &inode)) == 0)
+            query.result = data_read_file(volume, &inode, offset, buffer, size, done);
     return query.result;
-}
-
-static int read_link(struct volume *volume, inode_id id, char *target)
-{
-    struct inode inode;
-    TRY(inode_read(volume, id, &inode));
-    if (!S_ISLNK(inode_mode(&inode)))
-        return -EINVAL;
-    TRY(data_read_range(volume, &inode, 0, target, inode_size(&inode) + 1));
-    target[inode_size(&inode)] = 0;
-    return target[0] && strlen(target) == inode_size(&inode) ? 0 : ERR_STRUCTURE;
 }
 
 int file_readlink(struct volume *volume, inode_id id, char target[MAX_SYMLINK + 1])
 {
+    struct inode inode;
     struct query query = {.store = &volume->store};
     while (query_attempt(&query))
-        query.result = read_link(volume, id, target);
+        if ((query.result = inode_read(volume, id, &inode)) == 0)
+            query.result = data_read_link(volume, &inode, target);
     return query.result;
 }
 
@@ -69,15 +52,9 @@ static int encode_chunks(struct volume *volume, uint64_t offset, const uint8_t *
                          struct encoded **chunks)
 {
     const size_t head = min_u64(size, round_up(offset, CHUNK_BYTES) - offset);
-    const size_t count = volume->zstd_level ? (size - head) / CHUNK_BYTES : 0;
-    *chunks = count ? malloc(count * (sizeof **chunks + CHUNK_BYTES)) : NULL;
-    if (!*chunks)
-        return count ? -ENOMEM : 0;
-    uint8_t *scratch = (uint8_t *)(*chunks + count);
-    for (size_t i = 0; i < count; i++)
-        TRY(encoder_pool_encode(volume->encoders, volume->zstd_level, data + head + i * CHUNK_BYTES,
-                                CHUNK_BYTES, scratch + i * CHUNK_BYTES, &(*chunks)[i]));
-    return 0;
+    const size_t whole = volume->zstd_level ? round_down(size - head, CHUNK_BYTES) : 0;
+    return encoder_pool_encode_all(volume->encoders, volume->zstd_level, data + head, whole,
+                                   chunks);
 }
 
 static int write_file(struct volume *volume, inode_id id, uint64_t offset, const void *data,
@@ -100,6 +77,23 @@ int file_write(struct volume *volume, inode_id id, uint64_t offset, const void *
             op.result = write_file(volume, id, offset, data, size, chunks, kind);
     free(chunks);
     volume->hooks->wrote(volume);
+    return op.result;
+}
+
+static int replace_contents(struct volume *volume, inode_id id, const struct blob *blob)
+{
+    struct inode inode;
+    TRY(open_for_change(volume, id, WRITE_NOW, &inode));
+    TRY(data_resize(volume, &inode, 0));
+    TRY(blob_store(volume, &inode, blob));
+    return inode_write(volume, &inode);
+}
+
+int file_replace(struct volume *volume, inode_id id, const struct blob *blob)
+{
+    struct op op = {.volume = volume, .reserve = blob->size ? RESERVE_ALL : RESERVE_SOME};
+    while (op_attempt(&op))
+        op.result = replace_contents(volume, id, blob);
     return op.result;
 }
 

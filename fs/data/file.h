@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/state.h"
+#include "data/blob.h"
 #include "data/encoder.h"
 #include "inode/id.h"
 
@@ -20,6 +21,9 @@ enum write_kind {
 /* Writes everything or nothing. */
 int file_write(struct volume *volume, inode_id id, uint64_t offset, const void *data, size_t size,
                enum write_kind kind);
+
+/* Gives a file other contents, or leaves it as it is. */
+int file_replace(struct volume *volume, inode_id id, const struct blob *blob);
 
 /* Says that another write of this size may follow, so that the host's part of finding space for it
  * can be done while the writer is busy. */

@@ -5,36 +5,21 @@
 
 #include <stdlib.h>
 
-/* Looks at the first `end` bytes of the path. */
-static int find(const struct edit *edit, const char *path, size_t end, struct location *location)
-{
-    *location = (struct location){.path = path, .wants_directory = end && path[end - 1] == '/'};
-    if (!path[0])
-        return -ENOENT;
-    while (end > 0 && path[end - 1] == '/')
-        end--;
-    size_t start = end;
-    while (start > 0 && path[start - 1] != '/')
-        start--;
-    if (end - start > MAX_NAME)
-        return -ENAMETOOLONG;
-    const char *name = memcpy(location->name, path + start, end - start);
-    location->is_entry = name[0] && strcmp(name, ".") != 0 && strcmp(name, "..") != 0;
-
-    char *above = strndup(path, location->is_entry ? start : end);
-    int err = above ? path_resolve(edit->volume, ROOT_ID, above, true, &location->parent) : -ENOMEM;
-    free(above);
-    TRY(err);
-    location->attr = location->parent;
-    if (location->is_entry)
-        err = namespace_lookup(edit->volume, location->parent.stat.st_ino, name, &location->attr);
-    location->exists = !err;
-    return err == -ENOENT ? 0 : err;
-}
-
 int location_find(const struct edit *edit, const char *path, struct location *location)
 {
-    return find(edit, path, strlen(path), location);
+    struct path_place place = {0};
+    struct query query = {.store = &edit->volume->store};
+    while (query_attempt(&query))
+        query.result = path[0] ? path_locate(edit->volume, ROOT_ID, path, false, &place) : -ENOENT;
+    *location = (struct location){.path = path};
+    TRY(query.result);
+    location->is_entry = place.is_entry;
+    location->wants_directory = place.wants_directory;
+    location->exists = place.exists;
+    memcpy(location->name, place.name, sizeof location->name);
+    attr_fill(&place.parent, 0, &location->parent);
+    attr_fill(&place.inode, 0, &location->attr);
+    return 0;
 }
 
 int location_create(const struct edit *edit, struct location *location, mode_t mode)
@@ -55,9 +40,12 @@ int location_make_parents(const struct edit *edit, const char *path)
         if (!path[end + strspn(path + end, "/")])
             return 0;
         struct location step;
-        TRY(find(edit, path, end, &step));
-        if (!step.exists)
-            TRY(location_create(&usable, &step, S_IFDIR | ACCESSPERMS));
+        char *above = strndup(path, end);
+        int err = above ? location_find(edit, above, &step) : -ENOMEM;
+        if (!err && !step.exists)
+            err = location_create(&usable, &step, S_IFDIR | ACCESSPERMS);
+        free(above);
+        TRY(err);
     }
 }
 

@@ -35,6 +35,7 @@ static int fill_body(struct volume *volume, struct inode *inode, const struct ne
         inode->disk.body.device.minor = put32(minor(spec->device));
         return 0;
     case S_IFREG:
+        return spec->blob ? blob_store(volume, inode, spec->blob) : 0;
     case S_IFDIR:
     case S_IFIFO:
     case S_IFSOCK:

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "attr/attr.h"
+#include "data/blob.h"
 
 int namespace_lookup(struct volume *volume, inode_id dir, const char *name, struct attr *attr);
 
@@ -33,6 +34,7 @@ struct new_inode {
     gid_t gid;
     dev_t device;
     const char *target;           /* of a symlink */
+    const struct blob *blob;      /* of a regular file; NULL for none */
     bool exact;                   /* inherit no group, setgid bit or ACL from the directory */
     const struct timespec *times; /* access and modification; NULL for now */
 };

@@ -1,8 +1,7 @@
 #include "names/path.h"
 
-#include "data/file.h"
+#include "data/data.h"
 #include "names/directory.h"
-#include "names/namespace.h"
 
 #define MAX_SYMLINKS 40U
 
@@ -21,51 +20,106 @@ struct resolver {
     struct volume *volume;
     inode_id root;
     unsigned symlinks;
+    struct path_place *place;
 };
 
-static int step(struct resolver *resolver, const char *name, struct attr *attr)
+static inode_id id_of(const struct resolver *resolver, uint32_t number)
 {
-    inode_id id = attr->stat.st_ino;
-    if (!S_ISDIR(attr->stat.st_mode))
-        return -ENOTDIR;
-    if (!name[0] || strcmp(name, ".") == 0)
-        return 0;
-    if (strcmp(name, "..") != 0)
-        return namespace_lookup(resolver->volume, id, name, attr);
-    TRY(namespace_parent(resolver->volume, id, &id));
-    return attr_get(resolver->volume, id, attr);
+    return inode_id_in(inode_id_snapshot(resolver->root), number);
 }
 
-static int resolve(struct resolver *resolver, inode_id start, const char *path, bool follow,
-                   struct attr *attr)
+/* Goes from the place's inode to one of its entries. */
+static int step(struct resolver *resolver, struct name name)
 {
-    TRY(attr_get(resolver->volume, path[0] == '/' ? resolver->root : start, attr));
-    for (bool last = false; !last;) {
-        char name[MAX_NAME + 1] = "";
-        size_t length = strcspn(path, "/");
-        if (length > MAX_NAME)
-            return -ENAMETOOLONG;
-        memcpy(name, path, length);
-        last = !path[length];
-        path += length + 1;
+    struct path_place *place = resolver->place;
+    if (!place->exists || !S_ISDIR(inode_mode(&place->inode)))
+        return place->exists ? -ENOTDIR : -ENOENT;
+    place->parent = place->inode;
+    place->is_entry = name.length > 2 || memcmp(name.text, "..", name.length) != 0;
+    const inode_id dir = id_of(resolver, place->parent.number);
+    if (!place->is_entry) {
+        const uint32_t above = get32(place->parent.disk.parent);
+        return name.length == 2 && above && dir != resolver->root
+                   ? inode_read(resolver->volume, id_of(resolver, above), &place->inode)
+                   : 0;
+    }
+    struct dirent_place entry;
+    TRY(directory_find(&resolver->volume->store, &place->parent, name, &entry));
+    place->exists = entry.inode != 0;
+    return place->exists ? directory_target(resolver->volume, dir, entry, &place->inode) : 0;
+}
 
-        inode_id dir = attr->stat.st_ino;
-        TRY(step(resolver, name, attr));
-        if (S_ISLNK(attr->stat.st_mode) && (follow || !last)) {
-            char target[MAX_SYMLINK + 1];
-            if (++resolver->symlinks > MAX_SYMLINKS)
-                return -ELOOP;
-            TRY(file_readlink(resolver->volume, attr->stat.st_ino, target));
-            TRY(resolve(resolver, dir, target, true, attr));
+static int walk(struct resolver *resolver, const char *path, bool follow);
+
+static int follow_link(struct resolver *resolver)
+{
+    struct path_place *place = resolver->place;
+    char target[MAX_SYMLINK + 1];
+    if (++resolver->symlinks > MAX_SYMLINKS)
+        return -ELOOP;
+    TRY(data_read_link(resolver->volume, &place->inode, target));
+    if (latch_is_stale())
+        return query_restart(0);
+    place->inode = place->parent;
+    if (target[0] == '/')
+        TRY(inode_read(resolver->volume, resolver->root, &place->inode));
+    return walk(resolver, target, true);
+}
+
+/* Starts at the place's inode. */
+static int walk(struct resolver *resolver, const char *path, bool follow)
+{
+    struct path_place *place = resolver->place;
+    place->is_entry = false;
+    while (*path == '/')
+        path++;
+    while (*path) {
+        const struct name name = {path, (size_t)(strchrnul(path, '/') - path)};
+        TRY(step(resolver, name));
+        for (path += name.length; *path == '/';)
+            path++;
+        if (!*path) {
+            memcpy(place->name, name.text, name.length);
+            place->name[name.length] = 0;
         }
+        if (place->exists && S_ISLNK(inode_mode(&place->inode)) && (follow || *path))
+            TRY(follow_link(resolver));
+        place->wants_directory = !*path && (place->wants_directory || name.text[name.length]);
     }
     return 0;
+}
+
+int path_locate(struct volume *volume, inode_id root, const char *path, bool follow,
+                struct path_place *place)
+{
+    place->exists = true;
+    place->wants_directory = false;
+    place->name[0] = 0;
+    TRY(inode_read(volume, root, &place->inode));
+    place->parent = place->inode;
+    return walk(&(struct resolver){volume, root, 0, place}, path, follow);
+}
+
+int path_find(struct volume *volume, inode_id root, const char *path, bool follow,
+              struct path_place *place)
+{
+    TRY(path_locate(volume, root, path, follow || (path[0] && path[strlen(path) - 1] == '/'),
+                    place));
+    if (!place->exists)
+        return -ENOENT;
+    return place->wants_directory && !S_ISDIR(inode_mode(&place->inode)) ? -ENOTDIR : 0;
 }
 
 int path_resolve(struct volume *volume, inode_id root, const char *path, bool follow,
                  struct attr *attr)
 {
-    return resolve(&(struct resolver){volume, root, 0}, root, path, follow, attr);
+    struct path_place place;
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query))
+        query.result = path_find(volume, root, path, follow, &place);
+    if (!query.result)
+        attr_fill(&place.inode, inode_id_snapshot(root), attr);
+    return query.result;
 }
 
 static void reverse(char *text, size_t length)

@@ -8,7 +8,6 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/magic.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -166,9 +165,15 @@ int host_fd(const struct device *device)
     return ((const struct host *)device)->file.fd;
 }
 
+void host_forget(struct device *device)
+{
+    struct host *host = (struct host *)device;
+    lock_release(host->file.fd, &host->aliases);
+    host->file.fd = -1;
+}
+
 int host_adopt(int fd, struct device **device)
 {
-    signal(SIGXFSZ, SIG_IGN); /* a file size limit should fail the write, not end the process */
     struct stat status;
     off_t length = lseek(fd, 0, SEEK_END);
     struct host *host = length >= 0 && fstat(fd, &status) == 0 ? calloc(1, sizeof *host) : NULL;

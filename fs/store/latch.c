@@ -95,3 +95,18 @@ bool latch_is_stale(void)
 {
     return mine.stale;
 }
+
+void latch_before_fork(struct latch *latch)
+{
+    pthread_rwlock_wrlock(&latch->memory);
+}
+
+void latch_after_fork(struct latch *latch, bool in_child)
+{
+    if (in_child) {
+        latch->writer_out = false;
+        latch_init(latch);
+    } else {
+        pthread_rwlock_unlock(&latch->memory);
+    }
+}

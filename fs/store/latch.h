@@ -53,3 +53,8 @@ void latch_resume(struct latch_ticket ticket);
 
 /* True if this thread is a reader, and was overtaken during a pause. */
 bool latch_is_stale(void);
+
+/* Around a fork, so that the child finds nobody at work in memory. The child starts with a new
+ * latch. */
+void latch_before_fork(struct latch *latch);
+void latch_after_fork(struct latch *latch, bool in_child);

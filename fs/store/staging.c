@@ -1,11 +1,12 @@
 #include "store/staging.h"
 
+#include "base/cleanup.h"
 #include "store/host.h"
 
 #include <fcntl.h>
 #include <libgen.h>
 #include <linux/limits.h>
-#include <signal.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,29 +16,16 @@
 #include <time.h>
 #include <unistd.h>
 
-static const char *volatile doomed;
-
-static void remove_and_die(int number)
-{
-    if (doomed)
-        unlink(doomed);
-    signal(number, SIG_DFL);
-    raise(number);
-}
-
 static int choose_temporary(struct staging *staging, const char *directory)
 {
-    int length = snprintf(staging->temporary, sizeof staging->temporary, "%s/.btreefs-%ld-%lx",
-                          directory, (long)getpid(), (unsigned long)time(NULL));
+    static atomic_uint count;
+    int length = snprintf(staging->temporary, sizeof staging->temporary, "%s/.btreefs-%ld-%lx-%u",
+                          directory, (long)getpid(), (unsigned long)time(NULL), count++);
     if (length >= (int)sizeof staging->temporary) {
         staging->temporary[0] = 0;
         return -ENAMETOOLONG;
     }
-    doomed = staging->temporary;
-    static const int fatal[] = {SIGINT, SIGTERM, SIGHUP};
-    for (size_t i = 0; i < COUNT_OF(fatal); i++)
-        if (signal(fatal[i], remove_and_die) == SIG_IGN)
-            signal(fatal[i], SIG_IGN);
+    cleanup_note(staging->temporary);
     return 0;
 }
 
@@ -152,7 +140,7 @@ int staging_publish(struct staging *staging, struct error *error)
 
 void staging_close(struct staging *staging)
 {
-    doomed = NULL;
+    cleanup_note(NULL);
     if (staging->temporary[0])
         unlink(staging->temporary);
     if (staging->fd >= 0)

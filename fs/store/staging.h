@@ -1,6 +1,6 @@
 /*
  * A new image file that takes its name only when it is complete. Until then it has no name, or on
- * hosts that cannot do that a temporary one, which a fatal signal removes.
+ * hosts that cannot do that a temporary one, which it notes in base/cleanup.h.
  */
 #pragma once
 
@@ -16,7 +16,7 @@ struct staging {
 };
 
 /* `old_fd` is the locked file that it will replace, whose owner, mode and xattrs it takes, or -1.
- * The device is locked as an image is. One at a time. */
+ * The device is locked as an image is. */
 int staging_open(struct staging *staging, const char *path, int old_fd, struct device **device,
                  struct error *error);
 

@@ -60,7 +60,7 @@ struct commit_queue {
 
 struct store {
     struct device *device;
-    enum store_mode mode;
+    _Atomic enum store_mode mode;
     struct disk_super super; /* settings; the rest is as of the last commit */
     struct super_health health;
     uint64_t image;

@@ -36,6 +36,14 @@ static void on_changed(struct volume *volume, bool by_upkeep, bool urgent)
         background_note_change(volume->background, by_upkeep, urgent);
 }
 
+static void gather_if_cramped(struct volume *volume)
+{
+    atomic_bool *cramped = &volume->store.space.cramped;
+    if (volume->store.mode == STORE_WRITE && *cramped && atomic_exchange(cramped, false))
+        while (gather_round(volume))
+            continue;
+}
+
 static void on_wrote(struct volume *volume)
 {
     if (volume->background)
@@ -44,10 +52,7 @@ static void on_wrote(struct volume *volume)
     for (unsigned i = 0; i < CHUNKS_PER_WRITE && backlog_is_long(volume, most); i++)
         compress_next(volume, UINT64_MAX);
     /* At once: a large file in ever smaller pieces would take the room that gathering needs. */
-    atomic_bool *cramped = &volume->store.space.cramped;
-    if (volume->store.mode == STORE_WRITE && *cramped && atomic_exchange(cramped, false))
-        while (gather_round(volume))
-            continue;
+    gather_if_cramped(volume);
 }
 
 static uint64_t churn_of(struct store *store)
@@ -208,6 +213,36 @@ int volume_settle(struct volume *volume)
     TRY(store_commit(&volume->store));
     store_trim(&volume->store); /* space that the host does not take back is still free here */
     return 0;
+}
+
+void volume_set_batch(struct volume *volume, bool batch)
+{
+    volume->store.mode = batch ? STORE_BATCH : STORE_WRITE;
+}
+
+int volume_commit_batch(struct volume *volume)
+{
+    compress_all(volume);
+    TRY(store_commit(&volume->store));
+    volume_set_batch(volume, false);
+    reclaim_resume(volume);
+    gather_if_cramped(volume);
+    volume_set_batch(volume, true);
+    return store_commit(&volume->store);
+}
+
+void volume_before_fork(struct volume *volume)
+{
+    latch_before_fork(&volume->store.latch);
+    decoder_lock_all(volume->decoder);
+}
+
+void volume_after_fork(struct volume *volume, bool in_child)
+{
+    decoder_unlock_all(volume->decoder);
+    if (in_child)
+        cache_let_go(&volume->store.cache);
+    latch_after_fork(&volume->store.latch, in_child);
 }
 
 int volume_close(struct volume *volume)

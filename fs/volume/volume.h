@@ -53,6 +53,16 @@ int volume_sync(struct volume *volume);
  */
 int volume_settle(struct volume *volume);
 
+/* Switches between STORE_BATCH and STORE_WRITE. No change may be under way. */
+void volume_set_batch(struct volume *volume, bool batch);
+
+/* Commits a batch, does the upkeep that had to wait for that, and starts the next batch. */
+int volume_commit_batch(struct volume *volume);
+
+/* Around a fork, for a volume in STORE_READ mode that the child goes on using. */
+void volume_before_fork(struct volume *volume);
+void volume_after_fork(struct volume *volume, bool in_child);
+
 /* Frees all orphans, settles and closes. No other call may be under way. Returns how the last
  * commit went. */
 int volume_close(struct volume *volume);

@@ -13,7 +13,7 @@ doc=$root/usr/share/doc/btreefs
 : "${SOURCE_DATE_EPOCH:=$(git -C "$source" log -1 --format=%ct 2>/dev/null || date +%s)}"
 export SOURCE_DATE_EPOCH
 
-version=$(sed -n 's/^#define BTREEFS_VERSION "\(.*\)"$/\1/p' "$source/fs/base/cli.h")
+version=$(sed -n 's/^#define BTREEFS_VERSION "\(.*\)"$/\1/p' "$source/fs/base/version.h")
 cp "$source/packaging/deb/control" debian
 # The project has no mail address, but a changelog needs the brackets for one.
 cat >debian/changelog <<END

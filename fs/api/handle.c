@@ -1,0 +1,117 @@
+#include "api/handle.h"
+
+#include "store/host.h"
+
+#include <stdlib.h>
+
+static struct {
+    pthread_mutex_t lock;
+    LIST_HEAD(, btreefs) all;
+    bool watching_forks;
+} handles = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+static void before_fork(void)
+{
+    pthread_mutex_lock(&handles.lock);
+    for (btreefs *image = LIST_FIRST(&handles.all); image; image = LIST_NEXT(image, among_open))
+        if (!image->writable)
+            volume_before_fork(image->volume);
+}
+
+static void after_fork(bool in_child)
+{
+    for (btreefs *image = LIST_FIRST(&handles.all); image; image = LIST_NEXT(image, among_open)) {
+        if (!image->writable) {
+            volume_after_fork(image->volume, in_child);
+        } else if (in_child && !image->forsaken) {
+            host_forget(volume_store(image->volume)->device);
+            image->forsaken = true;
+        }
+        if (in_child)
+            pthread_mutex_init(&image->changing, NULL);
+    }
+    pthread_mutex_unlock(&handles.lock);
+}
+
+static void after_fork_in_parent(void)
+{
+    after_fork(false);
+}
+
+static void after_fork_in_child(void)
+{
+    after_fork(true);
+}
+
+static void watch_forks(void)
+{
+    handles.watching_forks =
+        pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child) == 0;
+}
+
+int handle_new(const char *name, struct volume *volume, btreefs **result)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, watch_forks);
+    btreefs *image = handles.watching_forks ? calloc(1, sizeof *image) : NULL;
+    if (!image || !(image->name = strdup(name))) {
+        free(image);
+        volume_abandon(volume);
+        return -ENOMEM;
+    }
+    image->volume = volume;
+    image->writable = volume_store(volume)->mode != STORE_READ;
+    pthread_mutex_init(&image->changing, NULL);
+    pthread_mutex_lock(&handles.lock);
+    LIST_INSERT_HEAD(&handles.all, image, among_open);
+    pthread_mutex_unlock(&handles.lock);
+    *result = image;
+    return 0;
+}
+
+struct volume *handle_free(btreefs *image)
+{
+    /* The parent may have been in the middle of a change, so the child cannot even free the volume.
+     */
+    struct volume *volume = image->forsaken ? NULL : image->volume;
+    pthread_mutex_lock(&handles.lock);
+    LIST_REMOVE(image, among_open);
+    pthread_mutex_unlock(&handles.lock);
+    pthread_mutex_destroy(&image->changing);
+    free(image->name);
+    free(image);
+    return volume;
+}
+
+static int refuse(const btreefs *image, int err, const char *why)
+{
+    struct error error;
+    return message_set_text(image->name, ERROR_SET(&error, err, "%s", why), &error);
+}
+
+int handle_begin_read(const btreefs *image, unsigned flags, unsigned allowed)
+{
+    if (image->forsaken)
+        return refuse(image, -EBADF,
+                      "was opened for writing before a fork, and only the parent can use it");
+    return flags & ~allowed ? refuse(image, -EINVAL, "this function does not take these flags") : 0;
+}
+
+int handle_begin_change(btreefs *image, unsigned flags, unsigned allowed)
+{
+    TRY(handle_begin_read(image, flags, allowed));
+    if (!image->writable)
+        return refuse(image, -EROFS, "is open read-only");
+    pthread_mutex_lock(&image->changing);
+    if (!image->spoiled)
+        return 0;
+    pthread_mutex_unlock(&image->changing);
+    return refuse(image, -ECANCELED,
+                  "an import has failed part way, so nothing since the last commit can be kept");
+}
+
+int handle_end_change(btreefs *image, const char *path, int err)
+{
+    pthread_mutex_unlock(&image->changing);
+    return handle_end(image, path, err);
+}

@@ -1,0 +1,50 @@
+/*
+ * What the library's functions share: the handle, and the frame around a call.
+ *
+ * A writable handle's volume is in STORE_BATCH mode. Changes take the handle's lock, so that a path
+ * still leads to the same inode when it is used. Reads take none: they resolve and use a path in
+ * one query, or pin its inode.
+ */
+#pragma once
+
+#include "api/btreefs.h"
+#include "api/message.h"
+#include "names/path.h"
+#include "volume/volume.h"
+
+#include <sys/queue.h>
+
+struct btreefs {
+    struct volume *volume;
+    char *name; /* for messages */
+    bool writable;
+    bool forsaken; /* writable, and this is the child of a fork */
+    LIST_ENTRY(btreefs) among_open;
+
+    pthread_mutex_t changing;
+    bool spoiled; /* an import has failed part way; set it under the lock */
+    atomic_uint open_files;
+};
+
+/* Makes a handle, and takes over the volume also if that fails. */
+int handle_new(const char *name, struct volume *volume, btreefs **image);
+
+/* Hands back the volume. Gives NULL for one that belongs to the parent of a fork. */
+struct volume *handle_free(btreefs *image);
+
+/* All that follow set the message if they fail. */
+
+/* Begins a call that only reads. `flags` may have those of `allowed`. */
+int handle_begin_read(const btreefs *image, unsigned flags, unsigned allowed);
+
+/* Begins a change. If that works, it has taken the lock, and handle_end_change must follow. */
+int handle_begin_change(btreefs *image, unsigned flags, unsigned allowed);
+
+/* Releases the lock, and then is handle_end. */
+int handle_end_change(btreefs *image, const char *path, int err);
+
+/* Returns the caller's errno for `err`, which may be 0. `path` may be NULL. */
+static inline int handle_end(const btreefs *image, const char *path, int err)
+{
+    return err ? message_set(image->name, path, err) : 0;
+}

@@ -1,0 +1,75 @@
+#include "api/message.h"
+
+#include "api/btreefs.h"
+#include "base/quote.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define MESSAGE_BYTES 2048U
+
+/* On the heap, since a library that is loaded late has little room for thread-local variables. */
+static pthread_key_t key;
+static bool has_key;
+
+static void create_key(void)
+{
+    has_key = pthread_key_create(&key, free) == 0;
+}
+
+static char *buffer(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, create_key);
+    char *text = has_key ? pthread_getspecific(key) : NULL;
+    if (has_key && !text && (text = calloc(1, MESSAGE_BYTES)) &&
+        pthread_setspecific(key, text) != 0) {
+        free(text);
+        return NULL;
+    }
+    return text;
+}
+
+const char *btreefs_message(void)
+{
+    const char *text = buffer();
+    return text ? text : "Cannot allocate memory";
+}
+
+void message_quote(const char *text, char *line, size_t capacity)
+{
+    size_t length = strlen(text);
+    if (length < capacity && quote_is_printable(text, length) && !strchr(text, '\\')) {
+        memcpy(line, text, length + 1);
+        return;
+    }
+    memset(line, 0, capacity);
+    FILE *out = fmemopen(line, capacity - 1, "w");
+    if (out) {
+        quote_text(out, text, length);
+        fclose(out);
+    }
+    for (length = strlen(line); !quote_is_utf8(line, length);)
+        line[--length] = 0;
+}
+
+int message_set_text(const char *subject, int err, const struct error *error)
+{
+    char *text = err ? buffer() : NULL;
+    if (text) {
+        struct error whole;
+        error_format(&whole, "%s: %s", subject, error->text);
+        message_quote(whole.text, text, MESSAGE_BYTES);
+    }
+    return err == ERR_STRUCTURE ? ERR_CHECKSUM : err;
+}
+
+int message_set(const char *subject, const char *path, int err)
+{
+    if (!err)
+        return 0;
+    struct error error;
+    error_format(&error, "%s%s%s", path ? path : "", path ? ": " : "", error_text(err));
+    return message_set_text(subject, err, &error);
+}

@@ -1,0 +1,198 @@
+/* Opening, committing and closing. */
+#include "api/handle.h"
+
+#include "api/reader.h"
+#include "base/version.h"
+#include "history/snapshot.h"
+#include "store/staging.h"
+
+#include <sodium.h>
+#include <unistd.h>
+#include <uuid.h>
+
+static const struct btreefs_options no_options;
+
+const char *btreefs_version(void)
+{
+    return BTREEFS_VERSION;
+}
+
+static uint64_t cache_bytes(const struct btreefs_options *options)
+{
+    return options->cache_bytes ? options->cache_bytes : DEFAULT_CACHE_BYTES;
+}
+
+static int check_options(const struct btreefs_options *options, bool writable, unsigned *zstd_level,
+                         struct error *error)
+{
+    if (memcmp(options->reserved, no_options.reserved, sizeof options->reserved) != 0)
+        return ERROR_SET(error, -EINVAL, "the options were not zeroed, or are for a later version");
+    if (options->snapshot && writable)
+        return ERROR_SET(error, -EINVAL, "a snapshot can only be opened for reading");
+    *zstd_level = 0;
+    return options->compress ? encoder_parse_level(options->compress, zstd_level, error) : 0;
+}
+
+/* Takes over the volume. A writer's opening has finished the deletions that a crash cut short,
+ * which are committed before the first batch. */
+static int deliver(const char *name, struct volume *volume, const struct btreefs_options *options,
+                   btreefs **image, struct error *error)
+{
+    int err = options->snapshot ? snapshot_select(volume, options->snapshot, error) : 0;
+    if (!err && volume_store(volume)->mode == STORE_WRITE &&
+        (err = error_from(error, volume_sync(volume))) == 0)
+        volume_set_batch(volume, true);
+    if (!err)
+        return error_from(error, handle_new(name, volume, image));
+    volume_abandon(volume);
+    return err;
+}
+
+static int open_file(const char *file, enum btreefs_mode mode,
+                     const struct btreefs_options *options, btreefs **image, struct error *error)
+{
+    struct volume *volume;
+    unsigned zstd_level;
+    if (mode != BTREEFS_READ && mode != BTREEFS_WRITE)
+        return ERROR_SET(error, -EINVAL, "the mode is neither BTREEFS_READ nor BTREEFS_WRITE");
+    TRY(check_options(options, mode == BTREEFS_WRITE, &zstd_level, error));
+    TRY(volume_open_path(file, mode == BTREEFS_WRITE ? STORE_WRITE : STORE_READ,
+                         cache_bytes(options), &volume, error));
+    if (options->compress)
+        volume_set_compression(volume, zstd_level);
+    return deliver(file, volume, options, image, error);
+}
+
+int btreefs_open(const char *file, enum btreefs_mode mode, const struct btreefs_options *options,
+                 btreefs **image)
+{
+    struct error error;
+    *image = NULL;
+    int err = open_file(file, mode, options ? options : &no_options, image, &error);
+    return message_set_text(file, err, &error);
+}
+
+static int open_reader(const char *name, const struct btreefs_reader *reader,
+                       const struct btreefs_options *options, btreefs **image, struct error *error)
+{
+    struct device *device;
+    struct volume *volume;
+    TRY(check_options(options, false, &(unsigned){0}, error));
+    TRY(error_from(error, reader_open(reader, &device)));
+    TRY(volume_open(device, STORE_READ, cache_bytes(options), &volume, error));
+    /* Not an older commit in its place: the next try may well read them. */
+    if (super_may_be_hidden(volume_store(volume)->health)) {
+        volume_abandon(volume);
+        return ERROR_SET(error, -EIO, "cannot read a superblock: %s", error_text(-EIO));
+    }
+    return deliver(name, volume, options, image, error);
+}
+
+int btreefs_open_reader(const struct btreefs_reader *reader, const struct btreefs_options *options,
+                        btreefs **image)
+{
+    const char *name = reader->name ? reader->name : "image";
+    struct error error;
+    *image = NULL;
+    int err = open_reader(name, reader, options ? options : &no_options, image, &error);
+    return message_set_text(name, err, &error);
+}
+
+static int choose_settings(const struct btreefs_options *options, struct volume_settings *settings,
+                           struct error *error)
+{
+    *settings = (struct volume_settings){
+        .cap_bytes = options->cap_bytes, .uid = geteuid(), .gid = getegid()};
+    TRY(check_options(options, true, &settings->zstd_level, error));
+    if (options->cap_bytes &&
+        (options->cap_bytes < MIN_IMAGE_BYTES || options->cap_bytes > MAX_IMAGE_BYTES))
+        return ERROR_SET(error, -EINVAL, "a cap must be from 1 MiB to 64 TiB");
+    if (options->label && strlen(options->label) > MAX_LABEL)
+        return ERROR_SET(error, -EINVAL, "a label has at most %u bytes", MAX_LABEL);
+    if (options->label)
+        memcpy(settings->label, options->label, strlen(options->label));
+    if (sodium_init() < 0)
+        return ERROR_SET(error, -EIO, "cannot get random numbers");
+    clock_gettime(CLOCK_REALTIME, &settings->created);
+    uuid_generate_random(settings->uuid);
+    randombytes_buf(settings->hash_key, sizeof settings->hash_key);
+    return 0;
+}
+
+static int create_file(const char *file, const struct btreefs_options *options, struct error *error)
+{
+    struct volume_settings settings;
+    struct staging staging;
+    struct device *device;
+    struct volume *volume;
+    TRY(choose_settings(options, &settings, error));
+    if (lstat(file, &(struct stat){0}) == 0)
+        return error_from(error, -EEXIST);
+    TRY(staging_open(&staging, file, -1, &device, error));
+    int err = volume_format(device, &settings, MIB, &volume);
+    if (!err)
+        err = volume_close(volume);
+    err = err ? error_from(error, err) : staging_publish(&staging, error);
+    staging_close(&staging);
+    return err;
+}
+
+int btreefs_create(const char *file, const struct btreefs_options *options, btreefs **image)
+{
+    struct error error;
+    *image = NULL;
+    TRY(message_set_text(file, create_file(file, options ? options : &no_options, &error), &error));
+    return btreefs_open(file, BTREEFS_WRITE, options, image);
+}
+
+int btreefs_commit(btreefs *image)
+{
+    if (!image->writable)
+        return 0;
+    TRY(handle_begin_change(image, 0, 0));
+    return handle_end_change(image, NULL, volume_commit_batch(image->volume));
+}
+
+int btreefs_close(btreefs *image)
+{
+    if (!image)
+        return 0;
+    int err = image->forsaken ? 0 : btreefs_commit(image);
+    struct volume *volume = handle_free(image);
+    if (volume && err)
+        volume_abandon(volume);
+    else if (volume)
+        volume_close(volume); /* all is committed, so this only gives space back to the host */
+    return err;
+}
+
+void btreefs_abandon(btreefs *image)
+{
+    struct volume *volume = image ? handle_free(image) : NULL;
+    if (volume)
+        volume_abandon(volume);
+}
+
+int btreefs_get_info(btreefs *image, struct btreefs_info *info)
+{
+    struct volume_info found;
+    TRY(handle_begin_read(image, 0, 0));
+    volume_info(image->volume, &found);
+    *info = (struct btreefs_info){.format_version = found.version,
+                                  .zstd_level = found.zstd_level,
+                                  .writable = !found.read_only,
+                                  .may_be_stale =
+                                      super_may_be_stale(volume_store(image->volume)->health),
+                                  .created = found.created,
+                                  .cap_bytes = found.cap_bytes,
+                                  .length_bytes = found.length_bytes,
+                                  .used_bytes = found.used_bytes,
+                                  .available_bytes = found.available_bytes,
+                                  .inodes = found.inodes,
+                                  .directories = found.directories,
+                                  .data_bytes = found.data_bytes,
+                                  .stored_bytes = found.stored_bytes};
+    memcpy(info->label, found.label, sizeof info->label);
+    memcpy(info->uuid, found.uuid, sizeof info->uuid);
+    return 0;
+}
