@@ -1,5 +1,6 @@
 #include "ctl/ctl.h"
 
+#include "base/progress.h"
 #include "check/check.h"
 #include "store/host.h"
 #include "store/staging.h"
@@ -19,16 +20,16 @@ static const struct cli cli = {
     .usage_status = EXIT_USAGE,
 };
 
-static int verify_copy(const struct staging *draft, uint64_t used_bytes, struct error *error)
+static int verify_copy(const struct staging *draft, struct error *error)
 {
     struct device *device;
     struct volume *copy;
-    struct progress progress;
+    struct progress progress = {0};
     struct check_result result;
     TRY(error_from(error, host_adopt(fcntl(draft->fd, F_DUPFD_CLOEXEC, 0), &device)));
     TRY(volume_open(device, STORE_READ, DEFAULT_CACHE_BYTES, &copy, error));
-    progress_start(&progress, "verifying", used_bytes);
-    int err = check_volume(copy, &(struct check_options){.progress = &progress}, &result);
+    int err = check_volume(copy, &(struct check_options){.observer = progress_observer(&progress)},
+                           &result);
     progress_clear(&progress);
     volume_abandon(copy);
     return !err && result.problems ? ERR_CHECKSUM : error_from(error, err);
@@ -44,7 +45,7 @@ static int replace(struct volume *volume, struct staging *draft, struct device *
     int err = error_from(error, compact_volume(volume, device, &progress));
     progress_clear(&progress);
     if (!err)
-        err = verify_copy(draft, info.used_bytes, error);
+        err = verify_copy(draft, error);
     if (err == -ENOSPC)
         return ERROR_SET(error, err, "no room for a copy of its %s; the image is unchanged",
                          size_format(info.used_bytes).text);

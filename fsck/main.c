@@ -72,9 +72,6 @@ static int examine(struct run *run, bool repair)
                                                        .length = device->length - length});
     TRY(error_from(&run->error, medium_guard(device, &device)));
     TRY(volume_open(device, repair ? STORE_REPAIR : STORE_READ, CACHE_BYTES, &volume, &run->error));
-    progress_clear(&run->output.progress);
-    progress_start(&run->output.progress, "checking",
-                   get64(volume_store(volume)->super.used) * UNIT_BYTES);
     err = (repair ? repair_volume : check_volume)(volume, &run->options, &run->result);
     run->result.problems += was_truncated;
     volume_abandon(volume);
@@ -124,7 +121,7 @@ int main(int argc, char **argv)
     cli_start(cli.program, FSCK_FAILED);
     struct run run = {.options = {.report = output_finding,
                                   .context = &run.output,
-                                  .progress = &run.output.progress}};
+                                  .observer = progress_observer(&run.output.progress)}};
     bool always = false, never = false, boot = false, full = false;
     for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;) {
         always |= option == 'y';

@@ -1,6 +1,7 @@
 /* Prints findings and the verdict, as text or as one JSON document. */
 #pragma once
 
+#include "base/progress.h"
 #include "check/check.h"
 
 enum fsck_status {

@@ -99,7 +99,7 @@ int btreefs_import(btreefs *image, const char *source, const char *path,
     int err = watch_begin(&watch, image->name, &given->observer, &error);
     if (!err)
         err = take_options(given, &options, &error);
-    options.observer = watch_observer(&watch);
+    options.observer = watch_job_observer(&watch);
     if (!err)
         err = import(image, source, path, &options, &error);
     import_options_free(&options);

@@ -13,7 +13,7 @@ int watch_begin(struct watch *watch, const char *subject, const struct btreefs_o
     return watch->jobs_locale ? 0 : error_from(error, -ENOMEM);
 }
 
-static bool advance(void *context, const struct job_progress *progress)
+static bool advance(void *context, const struct observer_progress *progress)
 {
     struct watch *watch = context;
     if (watch->observer.progress && !watch->cancelled) {
@@ -40,9 +40,20 @@ static void notice(void *context, const char *text)
     uselocale(locale);
 }
 
-struct job_observer watch_observer(struct watch *watch)
+struct observer watch_observer(struct watch *watch)
 {
-    return (struct job_observer){advance, notice, watch};
+    return (struct observer){advance, notice, watch};
+}
+
+static bool advance_job(void *context, const struct job_progress *progress)
+{
+    return advance(context, &(struct observer_progress){progress->phase, progress->files,
+                                                        progress->bytes, progress->total_bytes});
+}
+
+struct job_observer watch_job_observer(struct watch *watch)
+{
+    return (struct job_observer){advance_job, notice, watch};
 }
 
 int watch_end(struct watch *watch, int err, struct error *error)

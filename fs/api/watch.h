@@ -3,6 +3,7 @@
 
 #include "api/btreefs.h"
 #include "archive/job.h"
+#include "base/observer.h"
 
 #include <locale.h>
 
@@ -18,7 +19,8 @@ struct watch {
 int watch_begin(struct watch *watch, const char *subject, const struct btreefs_observer *observer,
                 struct error *error);
 
-struct job_observer watch_observer(struct watch *watch);
+struct observer watch_observer(struct watch *watch);
+struct job_observer watch_job_observer(struct watch *watch);
 
 /* Sets the message unless the job has succeeded, and returns the caller's errno. */
 int watch_end(struct watch *watch, int err, struct error *error);

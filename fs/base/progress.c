@@ -34,6 +34,26 @@ void progress_add(struct progress *progress, uint64_t files, uint64_t bytes)
     fputs("\033[K", stderr);
 }
 
+void progress_show(struct progress *progress, const struct observer_progress *counts)
+{
+    if (progress->verb != counts->phase) {
+        progress_clear(progress);
+        progress_start(progress, counts->phase, counts->total_bytes);
+    }
+    progress_add(progress, counts->files - progress->files, counts->bytes - progress->bytes);
+}
+
+static bool show(void *context, const struct observer_progress *counts)
+{
+    progress_show(context, counts);
+    return true;
+}
+
+struct observer progress_observer(struct progress *progress)
+{
+    return (struct observer){.advance = show, .context = progress};
+}
+
 void progress_clear(struct progress *progress)
 {
     if (progress->visible)

@@ -10,7 +10,8 @@ int check_survey(struct survey *survey, struct volume *volume, const struct chec
     *result = (struct check_result){0};
     *survey = (struct survey){.volume = volume,
                               .store = store,
-                              .progress = options->progress,
+                              .observer = options->observer,
+                              .progress.phase = "checking",
                               .read_live_data = !options->metadata_only,
                               .read_snapshot_data = !options->metadata_only};
     TRY(survey_run(survey));

@@ -1,7 +1,7 @@
 /* Verifies an image. */
 #pragma once
 
-#include "base/progress.h"
+#include "base/observer.h"
 #include "check/finding.h"
 #include "volume/volume.h"
 
@@ -10,7 +10,7 @@ struct check_options {
     /* Called for each finding, and for each thing that a repair does. May be NULL. */
     void (*report)(void *context, const struct finding *finding);
     void *context;
-    struct progress *progress; /* may be NULL */
+    struct observer observer; /* gets no notices */
 };
 
 struct check_result {
@@ -19,7 +19,8 @@ struct check_result {
 };
 
 /* Reads everything and changes nothing. The volume must have no uncommitted changes, and no other
- * user. Returns an error only if it could not finish; damage is a finding. */
+ * user. Returns an error only if it could not finish; damage is a finding.
+ * Cancelling gives -ECANCELED. */
 int check_volume(struct volume *volume, const struct check_options *options,
                  struct check_result *result);
 

@@ -67,8 +67,8 @@ int claim_space(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t u
     survey->birth = birth;
     if (addr + units > claim_limit(survey->store))
         return 0; /* reading it will fail */
-    if (survey->progress && !unit_set_has_any(&survey->claimed, addr, units))
-        progress_add(survey->progress, 0, units * UNIT_BYTES);
+    if (!unit_set_has_any(&survey->claimed, addr, units))
+        TRY(observer_advance(&survey->observer, &survey->progress, 0, units * UNIT_BYTES));
     if (unit_set_has_any(survey->current ? &survey->too_young : &survey->claimed, addr, units))
         TRY(survey_note(survey, (struct problem){.kind = FOUND_SHARED_SPACE, .inode = inode}));
     if (survey->current)

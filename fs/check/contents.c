@@ -246,8 +246,7 @@ static int survey_all(struct contents *contents)
         TRY(survey_symlink(contents));
     add32(&survey->totals.directories, is_directory);
     survey->inodes += get32(inode->disk.links) > 0 || is_directory;
-    if (survey->progress)
-        progress_add(survey->progress, 1, 0);
+    TRY(observer_advance(&survey->observer, &survey->progress, 1, 0));
     return check_counts(contents);
 }
 

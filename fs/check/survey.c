@@ -64,6 +64,7 @@ void survey_clear(struct survey *survey)
     unit_set_free(&survey->expected);
     *survey = (struct survey){.volume = survey->volume,
                               .store = survey->store,
+                              .observer = survey->observer,
                               .progress = survey->progress,
                               .read_live_data = survey->read_live_data,
                               .read_snapshot_data = survey->read_snapshot_data};
@@ -73,6 +74,9 @@ int survey_run(struct survey *survey)
 {
     const struct disk_view *live = &survey->store->roots.live, *counted = &survey->totals;
     survey_clear(survey);
+    survey->progress =
+        (struct observer_progress){.phase = survey->progress.phase,
+                                   .total_bytes = get64(survey->store->super.used) * UNIT_BYTES};
     TRY(survey_load_snapshots(survey));
     const bool lists_lost = survey->lost_blocks;
     survey->lost_blocks = false;

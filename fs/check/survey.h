@@ -44,7 +44,8 @@ struct dead_range {
 struct survey {
     struct volume *volume;
     struct store *store;
-    struct progress *progress;
+    struct observer observer;
+    struct observer_progress progress;
     bool read_live_data, read_snapshot_data;
 
     problem_array problems;
@@ -65,7 +66,7 @@ struct survey {
     uint64_t birth;            /* of the latest claim */
 };
 
-/* The first five fields must be set. Forgets any earlier pass. */
+/* The first group of fields must be set. Forgets any earlier pass. */
 int survey_run(struct survey *survey);
 void survey_clear(struct survey *survey);
 

@@ -69,7 +69,10 @@ static int mend(struct repair *repair, const struct check_options *options)
 {
     struct survey *survey = &repair->survey;
     struct store *store = repair->store;
-    survey->progress = NULL;
+    /* The caller has all the findings now, and nothing has been written. */
+    survey->progress = (struct observer_progress){.phase = "repairing"};
+    TRY(observer_advance(&survey->observer, &survey->progress, 0, 0));
+    TRY(super_confirm(store->device, &store->super, store->health));
     TRY(salvage_begin(repair));
     /* A repair frees nothing before it commits, so on a full image it has to pass the cap. */
     const uint64_t cap = get64(store->super.cap);

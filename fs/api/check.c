@@ -1,0 +1,120 @@
+/* Checking and repairing. */
+#include "api/btreefs.h"
+
+#include "api/watch.h"
+#include "check/medium.h"
+#include "repair/repair.h"
+#include "store/host.h"
+
+#include <sys/file.h>
+#include <unistd.h>
+
+/* The checker reads past the cache; only a repair's new blocks and path look-ups use it. */
+#define CACHE_BYTES (64 * MIB)
+
+struct examination {
+    const struct btreefs_check_options *options;
+    struct watch watch;
+    struct check_result result;
+    struct error error;
+};
+
+static void report(void *context, const struct finding *finding)
+{
+    const struct examination *exam = context;
+    if (!exam->options->found)
+        return;
+    const struct btreefs_finding shown = {.code = finding_code(finding->kind),
+                                          .text = finding_text(finding->kind),
+                                          .path = finding->path,
+                                          .snapshot = finding->snapshot,
+                                          .inode = finding->inode,
+                                          .offset = finding->offset,
+                                          .length = finding->length,
+                                          .is_repair = finding_is_repair(finding->kind),
+                                          .is_harmless = finding_is_harmless(finding->kind),
+                                          .is_known = finding->known};
+    locale_t locale = uselocale(exam->watch.callers_locale);
+    exam->options->found(exam->options->observer.context, &shown);
+    uselocale(locale);
+}
+
+/* What a truncated image lacks becomes zeros, and so damage like any other. */
+static int restore_length(struct examination *exam, struct device *device)
+{
+    struct disk_super super;
+    struct super_health health;
+    const uint64_t length = device->length;
+    if (device->fixed || super_load(device, &super, &health, &exam->error) != -ENODATA)
+        return 0;
+    device->length = get64(super.length) * UNIT_BYTES;
+    if (ftruncate(host_fd(device), (off_t)device->length) != 0)
+        return error_from(&exam->error, last_error());
+    report(exam, &(struct finding){
+                     .kind = FOUND_TRUNCATED, .offset = length, .length = device->length - length});
+    return 0;
+}
+
+static int explain(int err, struct error *error)
+{
+    if (err == -ENOSPC)
+        return ERROR_SET(error, err,
+                         "has no room for the repair, and is as it was; free space on the host, or "
+                         "copy it to a file where there is room and repair that");
+    if (err == ERR_FLAKY)
+        return ERROR_SET(error, -EIO,
+                         "gives read errors that come and go, so nothing was repaired; copy it to "
+                         "sound storage, as with ddrescue, and check the copy");
+    return error_from(error, err);
+}
+
+/* Takes over the device. */
+static int examine(struct examination *exam, struct device *host)
+{
+    const bool repair = exam->options->repair;
+    const uint64_t length = host->length;
+    int err = repair ? restore_length(exam, host) : 0;
+    if (err) {
+        device_close(host);
+        return err;
+    }
+    const bool was_truncated = host->length != length;
+    struct device *guarded;
+    struct volume *volume;
+    TRY(error_from(&exam->error, medium_guard(host, &guarded)));
+    TRY(volume_open(guarded, repair ? STORE_REPAIR : STORE_READ, CACHE_BYTES, &volume,
+                    &exam->error));
+    const struct check_options options = {.metadata_only = exam->options->metadata_only,
+                                          .report = exam->options->found ? report : NULL,
+                                          .context = exam,
+                                          .observer = watch_observer(&exam->watch)};
+    err = (repair ? repair_volume : check_volume)(volume, &options, &exam->result);
+    exam->result.problems += was_truncated;
+    if (err == -ECANCELED && host->length != length)
+        host->ops->shorten(host, length);
+    /* A child that was forked meanwhile has the descriptor too, and would keep the lock. */
+    flock(host_fd(host), LOCK_UN);
+    volume_abandon(volume);
+    return explain(err, &exam->error);
+}
+
+int btreefs_check(const char *file, const struct btreefs_check_options *options,
+                  struct btreefs_check_result *result)
+{
+    static const struct btreefs_check_options defaults;
+    struct examination exam = {.options = options ? options : &defaults};
+    struct device *host;
+    int err = watch_begin(&exam.watch, file, &exam.options->observer, &exam.error);
+    if (!err)
+        err = watch_check_reserved(exam.options->reserved, &exam.error);
+    if (!err)
+        err = host_open(file, exam.options->repair, &host, &exam.error);
+    if (!err)
+        err = examine(&exam, host);
+    *result = (struct btreefs_check_result){.problems = exam.result.problems,
+                                            .files = exam.result.files,
+                                            .directories = exam.result.directories,
+                                            .snapshots = exam.result.snapshots,
+                                            .used_bytes = exam.result.used_bytes};
+    return watch_end(&exam.watch, err, &exam.error);
+}
