@@ -120,7 +120,7 @@ static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fu
     loop_about_to_wait();
     int err = volume_sync(volume_of(request));
     /* Never the host's own errno: ENOSYS would make this and every later fsync succeed. */
-    reply_status(request, id, err && err != -ENOSPC && err != -ENOLINK ? -EIO : err);
+    reply_status(request, id, err && err != -ENOSPC && err != ERR_IMAGE_GONE ? -EIO : err);
 }
 
 static void on_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t length,

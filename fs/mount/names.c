@@ -91,12 +91,16 @@ static void create(fuse_req_t request, fuse_ino_t dir, const char *name, struct 
         volume_unpin(volume, attr.stat.st_ino, 1);
 }
 
-/* The name is empty for O_TMPFILE. */
+/* The name is empty for O_TMPFILE. Otherwise ENOSYS makes the kernel use mknod and open from then
+ * on. It would follow each create with a release, until some open has taught it not to. */
 static void on_create(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,
                       struct fuse_file_info *file)
 {
     file->keep_cache = 1;
-    create(request, dir, name[0] ? name : NULL, (struct new_inode){.mode = mode}, file);
+    if (name[0])
+        fuse_reply_err(request, ENOSYS);
+    else
+        create(request, dir, NULL, (struct new_inode){.mode = mode}, file);
 }
 
 static void on_mknod(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,

@@ -18,7 +18,7 @@ int reply_log(const struct daemon *daemon, fuse_ino_t id, int err)
 {
     static atomic_uint_fast64_t quiet_until;
     static atomic_flag loss_reported = ATOMIC_FLAG_INIT;
-    if (err == -ENOLINK && !atomic_flag_test_and_set(&loss_reported))
+    if (err == ERR_IMAGE_GONE && !atomic_flag_test_and_set(&loss_reported))
         report_error("%s: %s", daemon->options.image, error_text(err));
     if (!error_is_damage(err))
         return err;

@@ -122,7 +122,7 @@ Test(listing, carries_attributes_only_for_a_process_that_has_missed_them)
     sh("mkdir -p tree/{0..9}; for d in tree/*; do (cd $d; touch {1..500}); done");
     mount_new("--from tree", "");
     sh("ls -U mnt/* >/dev/null");
-    cr_assert(requests_during("du mnt") > 4000, "ls -U fetched attributes");
+    cr_assert(requests_during("stat -c %s mnt/{0..9}/{1..500}") > 4000, "ls -U fetched attributes");
     remount();
     cr_assert(requests_during("du mnt") < 1000, "du did not get attributes");
 }

@@ -220,7 +220,8 @@ Test(snapshots, deleting_one_works_on_a_full_image)
 Test(snapshots, one_holds_the_stores_in_many_mapped_files)
 {
     char **maps = map_many_files();
-    for (char byte = 'a'; byte <= 'c'; byte++) {
+    foreach (name, "a", "b", "c") {
+        const char byte = name[0];
         store_in_many_files(maps, byte);
         sh("btreefsctl snapshot create mnt %c", byte);
         assert_stored_in_many_files(text("mnt/.btreefs/snapshots/%c", byte), byte);
