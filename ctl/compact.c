@@ -39,10 +39,9 @@ static int replace(struct volume *volume, struct staging *draft, struct device *
                    struct error *error)
 {
     struct volume_info info;
-    struct progress progress;
+    struct progress progress = {0};
     volume_info(volume, &info);
-    progress_start(&progress, "copying", info.used_bytes);
-    int err = error_from(error, compact_volume(volume, device, &progress));
+    int err = error_from(error, compact_volume(volume, device, progress_observer(&progress)));
     progress_clear(&progress);
     if (!err)
         err = verify_copy(draft, error);

@@ -7,7 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define MESSAGE_BYTES 2048U
+struct message {
+    char text[2048];
+    struct error cause;
+};
 
 /* On the heap, since a library that is loaded late has little room for thread-local variables. */
 static pthread_key_t key;
@@ -18,23 +21,29 @@ static void create_key(void)
     has_key = pthread_key_create(&key, free) == 0;
 }
 
-static char *buffer(void)
+static struct message *own_message(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, create_key);
-    char *text = has_key ? pthread_getspecific(key) : NULL;
-    if (has_key && !text && (text = calloc(1, MESSAGE_BYTES)) &&
-        pthread_setspecific(key, text) != 0) {
-        free(text);
+    struct message *message = has_key ? pthread_getspecific(key) : NULL;
+    if (has_key && !message && (message = calloc(1, sizeof *message)) &&
+        pthread_setspecific(key, message) != 0) {
+        free(message);
         return NULL;
     }
-    return text;
+    return message;
 }
 
 const char *btreefs_message(void)
 {
-    const char *text = buffer();
-    return text ? text : "Cannot allocate memory";
+    const struct message *message = own_message();
+    return message ? message->text : "Cannot allocate memory";
+}
+
+const char *message_cause(void)
+{
+    const struct message *message = own_message();
+    return message ? message->cause.text : btreefs_message();
 }
 
 void message_quote(const char *text, char *line, size_t capacity)
@@ -56,11 +65,12 @@ void message_quote(const char *text, char *line, size_t capacity)
 
 int message_set_text(const char *subject, int err, const struct error *error)
 {
-    char *text = err ? buffer() : NULL;
-    if (text) {
+    struct message *message = err ? own_message() : NULL;
+    if (message) {
         struct error whole;
         error_format(&whole, "%s: %s", subject, error->text);
-        message_quote(whole.text, text, MESSAGE_BYTES);
+        message_quote(whole.text, message->text, sizeof message->text);
+        message->cause = *error;
     }
     return err == ERR_STRUCTURE ? ERR_CHECKSUM : err;
 }

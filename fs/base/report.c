@@ -21,6 +21,14 @@ void report_to_syslog(void)
     use_syslog = true;
 }
 
+void report_quoted(const char *line)
+{
+    if (use_syslog)
+        syslog(LOG_ERR, "%s", line);
+    else
+        fprintf(stderr, "%s: %s\n", program_name, line);
+}
+
 void report_error(const char *format, ...)
 {
     char raw[8192];
@@ -35,8 +43,5 @@ void report_error(const char *format, ...)
         quote_text(out, raw, strlen(raw));
         fclose(out);
     }
-    if (use_syslog)
-        syslog(LOG_ERR, "%s", line);
-    else
-        fprintf(stderr, "%s: %s\n", program_name, out ? line : strerror(ENOMEM));
+    report_quoted(out ? line : strerror(ENOMEM));
 }

@@ -52,7 +52,8 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
             error, ERR_CHECKSUM,
             "its free map is damaged; run 'btreefsck --repair', or mount it with '-o ro'");
 
-    TRY(error_from(error, super_confirm(device, super, store->health)));
+    if (mode != STORE_REPAIR) /* which writes nothing before it has told what it found */
+        TRY(error_from(error, super_confirm(device, super, store->health)));
     presence_expect(&store->presence, super);
     return 0;
 }

@@ -24,7 +24,8 @@ struct move {
 
 struct copy {
     struct store *from, to;
-    struct progress *progress;
+    struct observer observer;
+    struct observer_progress progress;
     ARRAY(struct move) moves; /* only of what a snapshot may hold */
     uint32_t *buckets;
     uint64_t bucket_count, copied_units;
@@ -45,7 +46,7 @@ static const struct move *find_move(const struct copy *copy, uint64_t addr, uint
 
 static int record_move(struct copy *copy, struct move move, uint64_t birth)
 {
-    progress_add(copy->progress, 0, move.units * UNIT_BYTES);
+    TRY(observer_advance(&copy->observer, &copy->progress, 0, move.units * UNIT_BYTES));
     /* This ends the copying of a tree that links the same subtree over and over. */
     copy->copied_units += move.units;
     if (copy->copied_units > get64(copy->from->super.used) ||
@@ -114,9 +115,12 @@ static int copy_all(struct copy *copy)
     return store_trim(&copy->to);
 }
 
-int compact_volume(struct volume *volume, struct device *device, struct progress *progress)
+int compact_volume(struct volume *volume, struct device *device, struct observer observer)
 {
-    struct copy copy = {.from = &volume->store, .progress = progress};
+    struct copy copy = {.from = &volume->store,
+                        .observer = observer,
+                        .progress = {.phase = "copying",
+                                     .total_bytes = get64(volume->store.super.used) * UNIT_BYTES}};
     struct disk_super super = volume->store.super;
     super.sequence = super.used = put64(0);
     memset(super.map, 0, sizeof super.map);

@@ -12,7 +12,7 @@ static void compact_and_compare(struct sample_options options)
 {
     struct memdev *disk = sample_build(options), *copy = memdev_new();
     struct volume *old = sample_open(disk, STORE_READ);
-    cr_assert_eq(compact_volume(old, &copy->device, &(struct progress){0}), 0);
+    cr_assert_eq(compact_volume(old, &copy->device, (struct observer){0}), 0);
     cr_assert(checks_clean(copy));
     for (uint32_t id = 0; id <= 2; id++) {
         struct census before = census_take(disk, id), after = census_take(copy, id);
