@@ -15,9 +15,10 @@ for goal in "$@"; do
     fuzz* | test-fuzz) groups+="criterion clang fuzz " ;;
     test-portable) groups+="criterion test portable " ;;
     test* | soak | compat-image) groups+="criterion test " ;;
-    lint* | format) groups+="criterion clang lint " ;;
+    lint* | format) groups+="lmdb criterion clang lint " ;;
     portable*) groups+="portable " ;;
     deb) groups+="deb " ;;
+    bench-library | bench-c) groups+="lmdb " ;;
     bench*) groups+="bench " ;;
     esac
 done
