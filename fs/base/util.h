@@ -9,6 +9,9 @@
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define PRINTF_LIKE(text, first) __attribute__((format(printf, text, first)))
 
+/* For a function with a chunk on its stack, each page of which is probed on entry. */
+#define NOINLINE __attribute__((noinline))
+
 /* Returns from the calling function if `call` fails. Only for code with nothing to clean up. */
 #define TRY(call)                                                                                  \
     do {                                                                                           \

@@ -11,6 +11,7 @@
 
 /* Other threads can take the space that a commit frees before the one that waited for it does. */
 #define MAX_ATTEMPTS 64U
+#define PATIENT_ATTEMPTS 3U
 #define MAX_ROOMS_MADE 8U
 
 struct disk_time op_time(const struct volume *volume)
@@ -32,8 +33,10 @@ static bool find_space(struct op *op, bool commit_may_help)
     struct volume *volume = op->volume;
     if (volume->store.mode != STORE_WRITE || op->attempts >= MAX_ATTEMPTS)
         return false;
-    if (!commit_may_help &&
-        (op->upkeep || op->rooms_made++ >= MAX_ROOMS_MADE || !volume->hooks->make_room(volume)))
+    /* While others change things, a commit always has something to free. */
+    const bool made_room = (!commit_may_help || op->attempts >= PATIENT_ATTEMPTS) && !op->upkeep &&
+                           op->rooms_made++ < MAX_ROOMS_MADE && volume->hooks->make_room(volume);
+    if (!commit_may_help && !made_room)
         return false;
     return wait_for_commit(volume) == 0;
 }

@@ -25,8 +25,8 @@ void blob_free(struct blob *blob)
     free(blob->chunks);
 }
 
-static int compress_and_store(struct volume *volume, struct inode *inode, const struct blob *blob,
-                              uint64_t offset)
+NOINLINE static int compress_and_store(struct volume *volume, struct inode *inode,
+                                       const struct blob *blob, uint64_t offset)
 {
     uint8_t scratch[CHUNK_BYTES];
     struct encoded encoded;

@@ -111,8 +111,8 @@ static int keep_head(struct volume *volume, struct inode *inode, const struct ex
 }
 
 /* Keeps the first `head` bytes of an extent, and everything from its page `skip` on. */
-static int cut_middle(struct volume *volume, struct inode *inode, const struct extent *extent,
-                      size_t head, uint64_t skip)
+NOINLINE static int cut_middle(struct volume *volume, struct inode *inode,
+                               const struct extent *extent, size_t head, uint64_t skip)
 {
     size_t length = get32(extent->disk.length) - skip * PAGE_BYTES;
     if (extent->disk.codec == CODEC_ZSTD) {
@@ -208,6 +208,20 @@ static int replace_pages(struct volume *volume, struct inode *inode, uint64_t of
     return data_store(volume, inode, offset / PAGE_BYTES, &encoded);
 }
 
+/* Replaces [from, to) with its old bytes, and the new ones in their midst. */
+NOINLINE static int merge_pages(struct volume *volume, struct inode *inode, uint64_t from,
+                                uint64_t to, uint64_t offset, const uint8_t *data, size_t size)
+{
+    uint8_t pages[CHUNK_BYTES];
+    const uint64_t end = offset + size;
+    if (from < offset)
+        TRY(data_read_range(volume, inode, from, pages, offset - from));
+    memcpy(pages + (offset - from), data, size);
+    if (end < to)
+        TRY(data_read_range(volume, inode, end, pages + (end - from), to - end));
+    return replace_pages(volume, inode, from, pages, to - from);
+}
+
 static int write_in_chunk(struct volume *volume, struct inode *inode, uint64_t offset,
                           const uint8_t *data, size_t size)
 {
@@ -229,13 +243,7 @@ static int write_in_chunk(struct volume *volume, struct inode *inode, uint64_t o
     if (from == offset && to == end)
         return replace_pages(volume, inode, offset, data, size);
 
-    uint8_t pages[CHUNK_BYTES];
-    if (from < offset)
-        TRY(data_read_range(volume, inode, from, pages, offset - from));
-    memcpy(pages + (offset - from), data, size);
-    if (end < to)
-        TRY(data_read_range(volume, inode, end, pages + (end - from), to - end));
-    return replace_pages(volume, inode, from, pages, to - from);
+    return merge_pages(volume, inode, from, to, offset, data, size);
 }
 
 /* Moves inline data out to an extent, if the file is about to be too large for its inode. */

@@ -59,6 +59,13 @@ static int read_whole(struct store *store, const struct disk_extent *extent, uin
                                                                                    : ERR_CHECKSUM;
 }
 
+int decoder_read_stored(struct store *store, const struct disk_extent *extent, void *buffer)
+{
+    return extent->codec == CODEC_PAGED
+               ? read_pages(store, extent, 0, buffer, get32(extent->stored))
+               : read_whole(store, extent, buffer);
+}
+
 /* The first free one, which is the likeliest to be in the processor's cache. */
 static struct decoding_context *lock_context(struct decoder *decoder)
 {
@@ -122,9 +129,9 @@ static int read_slot(struct decoder *decoder, const struct disk_extent *extent, 
     return err;
 }
 
-static int read_compressed(struct decoder *decoder, struct store *store,
-                           const struct disk_extent *extent, size_t offset, void *buffer,
-                           size_t size)
+NOINLINE static int read_compressed(struct decoder *decoder, struct store *store,
+                                    const struct disk_extent *extent, size_t offset, void *buffer,
+                                    size_t size)
 {
     int err = read_slot(decoder, extent, NULL, offset, buffer, size);
     if (err != -ENOENT)
@@ -141,23 +148,26 @@ static int read_compressed(struct decoder *decoder, struct store *store,
     return read_slot(decoder, extent, frame, offset, buffer, size);
 }
 
+/* For a range that is not all that its checksums cover. */
+NOINLINE static int read_part(struct store *store, const struct disk_extent *extent, size_t offset,
+                              void *buffer, size_t size)
+{
+    uint8_t scratch[CHUNK_BYTES];
+    const size_t start = extent->codec == CODEC_WHOLE ? 0 : round_down(offset, PAGE_BYTES);
+    const size_t end = min_u64(round_up(offset + size, PAGE_BYTES), get32(extent->length));
+    TRY(extent->codec == CODEC_WHOLE ? read_whole(store, extent, scratch)
+                                     : read_pages(store, extent, start, scratch, end - start));
+    memcpy(buffer, scratch + (offset - start), size);
+    return 0;
+}
+
 static int read_plain(struct store *store, const struct disk_extent *extent, size_t offset,
                       void *buffer, size_t size)
 {
-    uint8_t scratch[CHUNK_BYTES];
-    size_t start = 0;
-    if (extent->codec == CODEC_WHOLE) {
-        TRY(read_whole(store, extent, scratch));
-    } else {
-        start = round_down(offset, PAGE_BYTES);
-        size_t covered =
-            min_u64(round_up(offset + size, PAGE_BYTES), get32(extent->length)) - start;
-        if (covered == size)
-            return read_pages(store, extent, offset, buffer, size);
-        TRY(read_pages(store, extent, start, scratch, covered));
-    }
-    memcpy(buffer, scratch + (offset - start), size);
-    return 0;
+    const bool whole_pages = extent->codec == CODEC_PAGED && offset % PAGE_BYTES == 0 &&
+                             (size % PAGE_BYTES == 0 || offset + size == get32(extent->length));
+    return whole_pages ? read_pages(store, extent, offset, buffer, size)
+                       : read_part(store, extent, offset, buffer, size);
 }
 
 int decoder_read(struct decoder *decoder, struct store *store, const struct disk_extent *extent,

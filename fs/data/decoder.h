@@ -30,3 +30,6 @@ void decoder_unlock_all(struct decoder *decoder);
  */
 int decoder_read(struct decoder *decoder, struct store *store, const struct disk_extent *extent,
                  size_t offset, void *buffer, size_t size);
+
+/* Reads and verifies all that an extent stores, without decompressing it. */
+int decoder_read_stored(struct store *store, const struct disk_extent *extent, void *buffer);

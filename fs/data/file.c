@@ -208,8 +208,10 @@ int file_seek(struct volume *volume, inode_id id, uint64_t offset, int whence, u
     int err = whence == SEEK_DATA || whence == SEEK_HOLE ? -EAGAIN : -EINVAL;
     for (*found = offset; err == -EAGAIN;) {
         struct query query = {.store = &volume->store};
-        while (query_attempt(&query))
+        while (query_attempt(&query)) {
             query.result = seek(volume, id, whence, found);
+            query_note_progress(&query, *found);
+        }
         err = query.result;
     }
     return err;

@@ -63,8 +63,10 @@ static int scan_on(struct store *store, struct scan *scan)
 static int run_scan(struct volume *volume, struct scan *scan)
 {
     struct query query = {.store = &volume->store};
-    while (query_attempt(&query))
+    while (query_attempt(&query)) {
         query.result = scan_on(&volume->store, scan);
+        query_note_progress(&query, scan->next);
+    }
     return query.result;
 }
 
@@ -179,7 +181,9 @@ static int create(struct volume *volume, const char *name)
     int err = snapshot_find(volume, name, &info);
     if (err != -ENOENT)
         return err ? err : -EEXIST;
-    compress_all(volume); /* what a snapshot holds stays as it is */
+    /* What a snapshot holds stays as it is, also a file that was about to be freed. */
+    reclaim_resume(volume);
+    compress_all(volume);
     /* Committing first leaves little for the spill, whose writes everyone else waits for. */
     TRY(store_commit(&volume->store));
     TRY(store_spill_then(&volume->store, add_record, &(struct creation){volume, name}));
@@ -258,7 +262,7 @@ static int roll_back(struct volume *volume, const struct snapshot_info *info)
     return err == -ENOENT ? 0 : err;
 }
 
-int snapshot_rollback(struct volume *volume, const char *name)
+static int run_roll_back(struct volume *volume, const char *name)
 {
     struct snapshot_info info;
     TRY(snapshot_find(volume, name, &info));
@@ -267,4 +271,9 @@ int snapshot_rollback(struct volume *volume, const char *name)
     while (op_attempt(&op))
         op.result = roll_back(volume, &info);
     return op.result;
+}
+
+int snapshot_rollback(struct volume *volume, const char *name)
+{
+    return one_at_a_time(volume, name, run_roll_back);
 }

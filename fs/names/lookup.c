@@ -75,7 +75,7 @@ static int list_entry(struct listing *listing, struct node_entry entry)
         }
     }
     listing->after = entry.key;
-    listing->query.restarts = 0;
+    query_note_progress(&listing->query, entry.key);
     return listing->each(listing->context, &listed);
 }
 

@@ -52,7 +52,9 @@ int deadlist_measure(struct store *store, uint64_t from, uint64_t end, uint64_t 
 {
     struct query query = {0};
     for (*bytes = 0; !query.result;)
-        for (query = (struct query){.store = store}; query_attempt(&query);)
+        for (query = (struct query){.store = store}; query_attempt(&query);) {
             query.result = measure_batch(store, &from, end, generation, bytes);
+            query_note_progress(&query, from);
+        }
     return query.result == -ENOENT ? 0 : query.result;
 }

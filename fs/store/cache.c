@@ -4,11 +4,11 @@
 
 #define MIN_BUFFERS 16U
 #define MAX_BUCKETS (1U << 22)
-#define MALLOC_OVERHEAD 16U
 
 int cache_init(struct cache *cache, uint64_t bytes)
 {
-    size_t each = sizeof(struct buffer) + MALLOC_OVERHEAD + 2 * sizeof(void *);
+    slab_init(&cache->slab, sizeof(struct buffer));
+    size_t each = cache->slab.object_bytes + 2 * sizeof(void *);
     cache->capacity = max_u64(bytes / each, MIN_BUFFERS);
     size_t buckets = 1024;
     while (buckets < cache->capacity && buckets < MAX_BUCKETS)
@@ -22,13 +22,15 @@ int cache_init(struct cache *cache, uint64_t bytes)
 
 void cache_destroy(struct cache *cache)
 {
-    for (size_t i = 0; cache->buckets && i <= cache->mask; i++) {
+    for (size_t i = 0; cache->count > 0 && i <= cache->mask; i++) {
         for (struct buffer *buffer = cache->buckets[i].first, *next; buffer; buffer = next) {
             next = buffer->next;
-            free(buffer);
+            cache->count--;
+            slab_give(&cache->slab, buffer);
         }
     }
     free(cache->buckets);
+    slab_destroy(&cache->slab);
     pthread_mutex_destroy(&cache->adding);
 }
 
@@ -58,7 +60,7 @@ struct buffer *cache_add(struct cache *cache, struct buffer *buffer)
     pthread_mutex_lock(&cache->adding);
     struct buffer *present = cache_find(cache, addr, get64(buffer->block.header.birth));
     if (present) {
-        free(buffer);
+        slab_give(&cache->slab, buffer);
         buffer = present;
     } else {
         buffer->kept = 0;
@@ -91,7 +93,7 @@ void cache_drop(struct cache *cache, struct buffer *buffer)
     }
     cache->dirty -= buffer->state == BUFFER_DIRTY;
     cache->count--;
-    free(buffer);
+    slab_give(&cache->slab, buffer);
 }
 
 void cache_mark_writing(struct cache *cache, struct buffer *buffer)
@@ -106,7 +108,7 @@ void cache_mark_written(struct cache *cache, struct buffer *buffer)
     cache->writing--;
     if (buffer->state == BUFFER_DROPPED) {
         cache->count--;
-        free(buffer);
+        slab_give(&cache->slab, buffer);
     } else {
         buffer->state = BUFFER_CLEAN;
     }

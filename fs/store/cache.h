@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "base/slab.h"
 #include "format/layout.h"
 
 #include <pthread.h>
@@ -40,6 +41,7 @@ struct cache {
     uint64_t round;
     bool frozen; /* none can, because the writer is searching the cache during a pause */
     pthread_mutex_t adding;
+    struct slab slab;
 };
 
 int cache_init(struct cache *cache, uint64_t bytes);
@@ -47,7 +49,8 @@ void cache_destroy(struct cache *cache);
 
 struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth);
 
-/* Takes over a buffer from malloc. If its key is there already, frees it and returns the other. */
+/* Takes over a buffer from the slab. If its key is there already, frees it and returns the other.
+ */
 struct buffer *cache_add(struct cache *cache, struct buffer *buffer);
 
 /* The rest need readers shut out. */

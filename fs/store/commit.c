@@ -144,14 +144,16 @@ static void run_commit(struct store *store)
 }
 
 /* Returns true when it is the caller's turn, or false once a commit that began after the call has
- * ended. A spill always gets its turn. */
+ * ended. A spill goes first, or a stream of commits would keep it out. */
 static bool await_turn(struct commit_queue *queue, bool to_commit)
 {
     blocking_announce();
     pthread_mutex_lock(&queue->lock);
     const uint64_t wanted = to_commit ? queue->begun + 1 : UINT64_MAX;
-    while (queue->busy && queue->ended < wanted)
+    queue->spills_waiting += !to_commit;
+    while ((queue->busy || (to_commit && queue->spills_waiting > 0)) && queue->ended < wanted)
         pthread_cond_wait(&queue->turn, &queue->lock);
+    queue->spills_waiting -= !to_commit;
     const bool mine = queue->ended < wanted;
     queue->busy |= mine;
     queue->begun += mine && to_commit;

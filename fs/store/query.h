@@ -22,11 +22,20 @@
 struct query {
     struct store *store;
     int result;
-    unsigned restarts; /* a query that keeps what it has done so far may clear this */
+    unsigned restarts;
+    uint64_t position;
     bool started, exclusive;
 };
 
 bool query_attempt(struct query *query);
+
+/* For a query that keeps what it has done so far: while `position` moves, restarts do not count. */
+static inline void query_note_progress(struct query *query, uint64_t position)
+{
+    if (position != query->position)
+        query->restarts = 0;
+    query->position = position;
+}
 
 /* For a stale reader, whose read gave `err`. Returns ERR_RESTART. */
 int query_restart(int err);

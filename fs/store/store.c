@@ -139,14 +139,14 @@ static int read_from_device(struct store *store, struct disk_ptr ptr, struct blo
 static int load(struct store *store, const struct disk_ptr *ptr, struct block_id id,
                 struct buffer **loaded)
 {
-    struct buffer *buffer = malloc(sizeof *buffer);
+    struct buffer *buffer = slab_take(&store->cache.slab);
     if (!buffer)
         return -ENOMEM;
     buffer->txn = 0;
     buffer->state = BUFFER_CLEAN;
     int err = read_from_device(store, *ptr, id, &buffer->block);
     if (err)
-        free(buffer);
+        slab_give(&store->cache.slab, buffer);
     else
         *loaded = cache_add(&store->cache, buffer);
     return latch_is_stale() ? query_restart(err) : err;

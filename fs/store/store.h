@@ -55,6 +55,7 @@ struct commit_queue {
     pthread_mutex_t lock;
     pthread_cond_t turn;
     bool busy;
+    unsigned spills_waiting;
     uint64_t begun, ended;
 };
 

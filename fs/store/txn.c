@@ -108,7 +108,7 @@ static int create_from(struct store *store, const struct disk_block *model, stru
     TRY(space_take_page(&store->space, txn->reserve, &addr));
     /* Only a free map that lies can hand out a page twice. */
     bool taken_twice = cache_find(&store->cache, addr, store->generation) != NULL;
-    struct buffer *buffer = taken_twice ? NULL : malloc(sizeof *buffer);
+    struct buffer *buffer = taken_twice ? NULL : slab_take(&store->cache.slab);
     if (!buffer) {
         space_free_now(&store->space, addr, PAGE_UNITS);
         return taken_twice ? ERR_STRUCTURE : -ENOMEM;

@@ -55,6 +55,10 @@ static int replace_run(struct volume *volume, struct chunk_id chunk, const struc
     if (!same_run(read, &now) || extent_units(&encoded->extent) >= now.own_units)
         return 0;
     TRY(data_replace(volume, &inode, now.page, encoded));
+    /* Where free space is scattered, it has been stored in plain pieces, which would be no gain. */
+    TRY(extent_from(&volume->store, &inode, now.page, now.extents));
+    if (get32(now.extents[0].disk.length) != get32(encoded->extent.length))
+        return -EFBIG;
     return inode_write(volume, &inode);
 }
 

@@ -1,6 +1,7 @@
 #include "upkeep/gather.h"
 
 #include "base/blocking.h"
+#include "data/decoder.h"
 #include "data/extent.h"
 #include "inode/table.h"
 #include "space/gaps.h"
@@ -12,9 +13,6 @@
 
 /* Measuring reads 1/4032 of the image's length, so about that much has to change first. */
 #define CHURN_SHARE 4096U
-
-/* Inodes and extents that one step looks at. It moves at most one. */
-#define STEP_LOOKS 256U
 
 void gather_init(struct gather *gather)
 {
@@ -53,7 +51,7 @@ static int move_extent(struct volume *volume, const struct gap_plan *plan, struc
     uint8_t bytes[CHUNK_BYTES];
     uint64_t to;
     TRY(txn_take_data_below(store, units, plan->frontier, &to));
-    TRY(store_read_data(store, from, 0, bytes, get32(extent->disk.stored)));
+    TRY(decoder_read_stored(store, &extent->disk, bytes)); /* a bad read must not replace it */
     TRY(txn_write_data(store, to, 0, bytes, get32(extent->disk.stored)));
     TRY(txn_free_data(store, from, units, get64(extent->disk.birth)));
     struct extent moved = *extent;
@@ -63,30 +61,53 @@ static int move_extent(struct volume *volume, const struct gap_plan *plan, struc
     return inode_write(volume, inode);
 }
 
-/* Advances `at` past whatever it tries, so that the walk can go on after damage. */
+/* Finds the next extent to look at, or returns -ENOENT at the end of an inode. Advances `at` past
+ * what it has tried, so that the walk can go on after damage. */
+static int look(struct store *store, struct position *at, struct inode *inode,
+                struct extent *extent)
+{
+    int err = table_next(store, at->after, false, inode);
+    at->ended = err && err != ERR_RESTART;
+    TRY(err);
+    if (inode->number - 1 != at->after)
+        *at = (struct position){.after = inode->number - 1};
+    err = S_ISDIR(inode_mode(inode)) ? -ENOENT : extent_from(store, inode, at->page, extent);
+    if (!err)
+        at->page = extent_end_page(extent);
+    else if (err != ERR_RESTART)
+        *at = (struct position){.after = inode->number};
+    return err;
+}
+
+/* Finds whatever is at `start` now, since the file may have changed. */
+static int move_next(struct volume *volume, const struct gap_plan *plan, struct position start)
+{
+    struct inode inode;
+    struct extent extent = {0};
+    TRY(look(&volume->store, &start, &inode, &extent));
+    return should_move(&volume->store, plan, &extent.disk)
+               ? move_extent(volume, plan, &inode, &extent)
+               : 0;
+}
+
 static int step(struct volume *volume, const struct gap_plan *plan, struct position *at)
 {
-    struct store *store = &volume->store;
-    for (unsigned looks = 0; looks < STEP_LOOKS; looks++) {
-        struct inode inode;
-        struct extent extent;
-        int err = table_next(store, at->after, false, &inode);
-        at->ended = err != 0;
-        if (err)
-            return err == -ENOENT ? 0 : err;
-        if (inode.number - 1 != at->after)
-            *at = (struct position){.after = inode.number - 1};
-        err = S_ISDIR(inode_mode(&inode)) ? -ENOENT : extent_from(store, &inode, at->page, &extent);
-        if (err) {
-            *at = (struct position){.after = inode.number};
-            TRY(err == -ENOENT ? 0 : err);
-            continue;
-        }
-        at->page = extent_end_page(&extent);
-        if (should_move(store, plan, &extent.disk))
-            return move_extent(volume, plan, &inode, &extent);
+    const struct position start = *at;
+    struct inode inode;
+    struct extent extent = {0};
+    bool wanted = false;
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query)) {
+        query.result = look(query.store, at, &inode, &extent);
+        wanted = !query.result && should_move(query.store, plan, &extent.disk);
     }
-    return 0;
+    /* The nodes above an extent that no snapshot holds are not held either, so the pages that a
+     * move takes from the reserve all come back. */
+    struct op op = {
+        .volume = volume, .reserve = RESERVE_SOME, .upkeep = true, .result = query.result};
+    while (wanted && op_attempt(&op))
+        op.result = move_next(volume, plan, start);
+    return op.result == -ENOENT || error_is_damage(op.result) ? 0 : op.result;
 }
 
 static int carry_out(struct volume *volume, const struct gap_plan *plan)
@@ -94,18 +115,8 @@ static int carry_out(struct volume *volume, const struct gap_plan *plan)
     store_lock(&volume->store);
     space_search_anew(&volume->store.space);
     store_unlock(&volume->store);
-    for (struct position at = {0}; !at.ended && !volume->gather->stop;) {
-        /* The nodes above an extent that no snapshot holds are not held either, so the pages that a
-         * step takes from the reserve all come back. */
-        struct op op = {.volume = volume, .reserve = RESERVE_SOME, .upkeep = true};
-        const struct position start = at;
-        while (op_attempt(&op)) {
-            at = start;
-            op.result = step(volume, plan, &at);
-        }
-        if (op.result != -ENOENT && !error_is_damage(op.result))
-            TRY(op.result);
-    }
+    for (struct position at = {0}; !at.ended && !volume->gather->stop;)
+        TRY(step(volume, plan, &at));
     return 0;
 }
 

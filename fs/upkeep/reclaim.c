@@ -11,6 +11,9 @@
  */
 #define STEP_ENTRIES 256U
 
+/* Nobody waits for a freeing to end, so nothing else limits the threads that wait to begin one. */
+#define MAX_RUNNING 4U
+
 /* How far the freeing of an orphan has got. The keys only rise, so it ends on any image. */
 struct progress {
     uint32_t number;
@@ -109,7 +112,7 @@ static int run_pass(struct volume *volume, struct progress *progress)
     return 0;
 }
 
-int reclaim_orphan(struct volume *volume, uint32_t number)
+static int free_orphan(struct volume *volume, uint32_t number)
 {
     struct progress progress = {.number = number, .budget = STEP_ENTRIES};
     volume->reclaim->running++;
@@ -133,7 +136,8 @@ static void reclaim_each(struct volume *volume, bool until_stalled)
             query.result = table_next(&volume->store, orphan.number, true, &orphan);
         if (query.result)
             return;
-        reclaim_orphan(volume, orphan.number);
+        if (!pins_any(volume->pins, orphan.number))
+            free_orphan(volume, orphan.number);
         if (until_stalled && volume->reclaim->stalled)
             return;
     }
@@ -141,7 +145,45 @@ static void reclaim_each(struct volume *volume, bool until_stalled)
 
 void reclaim_orphans(struct volume *volume)
 {
-    reclaim_each(volume, false);
+    do
+        reclaim_each(volume, false);
+    while (atomic_exchange(&volume->reclaim->queued, false));
+}
+
+static void take_over_queued(struct volume *volume)
+{
+    if (volume->reclaim->queued && atomic_exchange(&volume->reclaim->queued, false))
+        reclaim_orphans(volume);
+}
+
+/* The kernel forgets inodes by the thousand, and most have links. They need not wait for a writer.
+ */
+static bool may_be_orphan(struct store *store, uint32_t number)
+{
+    struct inode inode = {0};
+    struct query query = {.store = store};
+    while (query_attempt(&query)) {
+        const struct disk_view *live = &store_roots(store)->live;
+        /* An unlink that is under way checks the pins after it has ended. */
+        query.result =
+            get32(live->table.orphans) ? table_read(store, live, number, &inode) : -ENOENT;
+    }
+    return query.result ? query.result != -ENOENT : get32(inode.disk.links) == 0;
+}
+
+int reclaim_orphan(struct volume *volume, uint32_t number)
+{
+    struct reclaim *reclaim = volume->reclaim;
+    if (!may_be_orphan(&volume->store, number))
+        return 0;
+    if (reclaim->running >= MAX_RUNNING) {
+        reclaim->queued = true;
+        if (reclaim->running >= MAX_RUNNING)
+            return 0; /* one of them has yet to look at `queued` */
+    }
+    int err = free_orphan(volume, number);
+    take_over_queued(volume);
+    return err;
 }
 
 void reclaim_resume(struct volume *volume)
@@ -150,6 +192,11 @@ void reclaim_resume(struct volume *volume)
     const bool running = volume->reclaim->running > 0;
     if (running || volume->reclaim->stalled)
         reclaim_each(volume, !running);
+    take_over_queued(volume);
+    if (volume->reclaim->unswept && pthread_mutex_trylock(&volume->snapshotting) == 0) {
+        reclaim_sweep(volume);
+        pthread_mutex_unlock(&volume->snapshotting);
+    }
 }
 
 static bool sweep_is_pending(struct store *store)
@@ -176,5 +223,6 @@ int reclaim_sweep(struct volume *volume)
         }
         err = op.result;
     }
+    volume->reclaim->unswept = err != 0;
     return err;
 }

@@ -232,7 +232,47 @@ Test(gather, leaves_an_image_with_room_to_grow_alone)
     rig_end(&image.rig);
 }
 
+static int garble_data_reads(void *below, const struct call *call)
+{
+    TRY(call_forward(below, call));
+    if (watched.store && call->kind == CALL_READ && call->size == 1500)
+        *(uint8_t *)call->bytes ^= 1;
+    return 0;
+}
+
+Test(gather, never_replaces_data_with_a_bad_read_of_it)
+{
+    struct scattered image = scatter((struct volume_settings){.cap_bytes = ROOM}, 1500, 1500);
+    struct tap tap;
+    rig_tap(&image.rig, &tap, MIB, garble_data_reads);
+    watched.store = volume_store(image.rig.volume);
+    cr_assert_not(gather_round(image.rig.volume));
+    watched.store = NULL;
+    rig_end(&image.rig);
+}
+
 /* ---- Compressing ---- */
+
+Test(compression, on_scattered_free_space_it_makes_nothing_larger)
+{
+    static uint8_t text[CHUNK_BYTES];
+    struct rig rig = rig_start((struct volume_settings){.cap_bytes = 4 * MIB, .zstd_level = 1});
+    random_fill(1, 4, text, sizeof text);
+    const inode_id log = rig_create(&rig, "log");
+    MUST(file_write(rig.volume, log, 0, text, 28 * PAGE_BYTES, WRITE_NOW));
+    rig_reopen(&rig);
+    unsigned files = 0;
+    while (rig_write(&rig, numbered(files).text, files, PAGE_BYTES) == PAGE_BYTES)
+        files++;
+    for (unsigned i = 0; i < files; i += 2)
+        MUST(namespace_unlink(rig.volume, ROOT_ID, numbered(i).text));
+    MUST(volume_sync(rig.volume));
+    MUST(file_write(rig.volume, log, 28 * PAGE_BYTES, text, PAGE_BYTES, WRITE_NOW));
+    const uint64_t before = held_bytes(rig.volume, log);
+    rig_reopen(&rig);
+    cr_assert_leq(held_bytes(rig.volume, log), before);
+    rig_end(&rig);
+}
 
 static uint64_t bytes_written_per_append(unsigned logs)
 {

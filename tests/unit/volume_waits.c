@@ -4,6 +4,7 @@
  */
 #include "base/blocking.h"
 #include "base/clock.h"
+#include "history/snapshot.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
 #include "tests/support/workload.h"
@@ -256,6 +257,59 @@ Test(waits, a_writer_behind_a_slow_one_says_that_it_waits)
     MUST(pthread_join(slow, NULL));
     MUST(pthread_join(second, NULL));
     rig_expect(&rig, "second", 1, PAGE_BYTES);
+    rig_end(&rig);
+}
+
+static void *unlink_slowly(void *rig)
+{
+    MUST(namespace_unlink(((struct rig *)rig)->volume, ROOT_ID, "file"));
+    return NULL;
+}
+
+static void *take_snapshot(void *rig)
+{
+    bool first = true;
+    blocking_watch(on_blocking, &first);
+    MUST(snapshot_create(((struct rig *)rig)->volume, "after"));
+    return NULL;
+}
+
+Test(waits, a_snapshot_does_not_keep_a_file_that_is_being_freed)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    struct tap tap;
+    pthread_t remover, snapshotter;
+    const inode_id file = rig_create(&rig, "file");
+    rig_fragment(rig.volume, file, 20000);
+    start_gate(&rig, &tap);
+    /* With these in the cache, the first read comes after the name has gone. */
+    rig_create(&rig, "other");
+    gate.stop_at = CALL_READ;
+    MUST(pthread_create(&remover, NULL, unlink_slowly, &rig));
+    sem_wait(&gate.stopped);
+    MUST(pthread_create(&snapshotter, NULL, take_snapshot, &rig));
+    sem_wait(&gate.announced);
+    sem_post(&gate.go);
+    MUST(pthread_join(remover, NULL));
+    MUST(pthread_join(snapshotter, NULL));
+    cr_assert_lt(used_bytes(rig.volume), 64 * KIB);
+    rig_end(&rig);
+}
+
+Test(waits, forgetting_a_file_that_has_a_name_waits_for_no_writer)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    struct tap tap;
+    pthread_t slow;
+    const inode_id file = rig_create(&rig, "file");
+    start_gate(&rig, &tap);
+    volume_pin(rig.volume, file);
+    gate.stop_at = CALL_WRITE;
+    MUST(pthread_create(&slow, NULL, write_slowly, &rig));
+    sem_wait(&gate.stopped);
+    cr_assert_eq(volume_unpin(rig.volume, file, 1), 0);
+    sem_post(&gate.go);
+    MUST(pthread_join(slow, NULL));
     rig_end(&rig);
 }
 
