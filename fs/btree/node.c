@@ -1,9 +1,23 @@
 #include "btree/node.h"
 
+#define STEPS_AHEAD 3U
+#define USUAL_TABLE_BYTES 256U /* of offsets, at the end of a directory's node */
+
+/* A search of a node that is not in the processor's cache would wait for memory at each step. So
+ * this asks for the keys of its next STEPS_AHEAD steps at once. */
+static void prefetch_keys(const struct disk_block *node, unsigned low, unsigned high)
+{
+    for (unsigned i = 1; i < 1U << STEPS_AHEAD; i++)
+        __builtin_prefetch(node->bytes +
+                           node_offset(node, low + ((high - low) * i >> STEPS_AHEAD)));
+}
+
 bool node_search(const struct disk_block *node, uint64_t key, unsigned *index)
 {
     unsigned low = 0, high = node_count(node);
-    while (low < high) {
+    for (unsigned steps = 0; low < high; steps++) {
+        if (steps % STEPS_AHEAD == 0 && high - low > 4)
+            prefetch_keys(node, low, high);
         unsigned middle = (low + high) / 2;
         if (node_key(node, middle) < key)
             low = middle + 1;
@@ -29,6 +43,8 @@ int node_read_root(const struct btree *tree, const struct disk_block **root)
 int node_read_child(const struct btree *tree, const struct disk_block *parent, unsigned index,
                     const struct disk_block **child)
 {
+    cache_prefetch(&tree->store->cache, get64(node_child(parent, index)->addr),
+                   PAGE_BYTES - USUAL_TABLE_BYTES, USUAL_TABLE_BYTES);
     return store_read_block(tree->store, node_child(parent, index),
                             id_at(tree, parent->header.level - 1U), child);
 }

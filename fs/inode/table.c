@@ -33,6 +33,11 @@ int table_read(struct store *store, const struct disk_view *view, uint32_t numbe
     const struct disk_ptr *ptr = &view->table.ptr;
     for (unsigned level = view->height; !ptr_is_null(ptr); level--) {
         const struct disk_block *block;
+        if (level == 0)
+            cache_prefetch(&store->cache, get64(ptr->addr),
+                           offsetof(struct disk_block, inodes) +
+                               slot % TABLE_SLOTS * sizeof inode->disk,
+                           sizeof inode->disk);
         TRY(store_read_block(store, ptr, id_at(slot, level), &block));
         if (level == 0) {
             inode->number = number;

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#define LINE_BYTES 64U
 #define MIN_BUFFERS 16U
 #define MAX_BUCKETS (1U << 22)
 
@@ -52,6 +53,13 @@ struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth)
         }
     }
     return NULL;
+}
+
+void cache_prefetch(struct cache *cache, uint64_t addr, size_t offset, size_t size)
+{
+    const struct buffer *buffer = *bucket_of(cache, addr);
+    for (size_t at = 0; buffer && at < size + LINE_BYTES - 1; at += LINE_BYTES)
+        __builtin_prefetch((const char *)&buffer->block + offset + min_u64(at, size - 1));
 }
 
 struct buffer *cache_add(struct cache *cache, struct buffer *buffer)

@@ -49,6 +49,10 @@ void cache_destroy(struct cache *cache);
 
 struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth);
 
+/* Has the processor fetch bytes of the block that is likely to be found at `addr`, so that waiting
+ * for them and for its header overlap. */
+void cache_prefetch(struct cache *cache, uint64_t addr, size_t offset, size_t size);
+
 /* Takes over a buffer from the slab. If its key is there already, frees it and returns the other.
  */
 struct buffer *cache_add(struct cache *cache, struct buffer *buffer);
