@@ -28,6 +28,7 @@ lint-scripts:
 
 lint-warnings:
 	@$(MAKE) --no-print-directory BUILD=build/lint/gcc CC=gcc WERROR=1 all
+	@scripts/check-names.sh build/lint/gcc/obj
 	@$(MAKE) --no-print-directory BUILD=build/lint/clang CC=clang WERROR=1 all
 
 # One file alone: make build/lint/tidy/fs/btree/insert.ok

@@ -136,7 +136,8 @@ struct btreefs_info {
     uint64_t used_bytes, available_bytes; /* as df shows them */
     uint64_t inodes, directories;
     uint64_t data_bytes, stored_bytes; /* file contents, before and after compression */
-    uint64_t reserved[8];
+    uint64_t commit_id; /* tells the last commit from all others, of this image or any */
+    uint64_t reserved[7];
 };
 
 int btreefs_get_info(btreefs *image, struct btreefs_info *info);
@@ -193,6 +194,11 @@ int btreefs_set_stat(btreefs *image, const char *path, unsigned flags, unsigned 
 /* Reads up to `size` bytes from `offset`. *done is less only at the end of the file. */
 int btreefs_read(btreefs *image, const char *path, uint64_t offset, void *buffer, size_t size,
                  size_t *done);
+
+/* Reads all of a file, and sets *size to its size. If that is over `capacity`, it reads nothing and
+ * gives -ERANGE. */
+int btreefs_read_into(btreefs *image, const char *path, void *buffer, size_t capacity,
+                      size_t *size);
 
 /* Reads all of a file into memory from malloc, which the caller frees. A NUL follows the data. */
 int btreefs_read_file(btreefs *image, const char *path, void **data, size_t *size);

@@ -191,7 +191,8 @@ int btreefs_get_info(btreefs *image, struct btreefs_info *info)
                                   .inodes = found.inodes,
                                   .directories = found.directories,
                                   .data_bytes = found.data_bytes,
-                                  .stored_bytes = found.stored_bytes};
+                                  .stored_bytes = found.stored_bytes,
+                                  .commit_id = volume_store(image->volume)->commit_id};
     memcpy(info->label, found.label, sizeof info->label);
     memcpy(info->uuid, found.uuid, sizeof info->uuid);
     return 0;

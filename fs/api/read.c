@@ -28,6 +28,28 @@ int btreefs_read(btreefs *image, const char *path, uint64_t offset, void *buffer
     return handle_end(image, path, query.result);
 }
 
+static int read_if_it_fits(struct volume *volume, const char *path, void *buffer, size_t capacity,
+                           size_t *size)
+{
+    struct path_place place;
+    TRY(path_find(volume, ROOT_ID, path, true, &place));
+    TRY(data_check_regular(&place.inode));
+    *size = min_u64(inode_size(&place.inode), SIZE_MAX);
+    return inode_size(&place.inode) > capacity
+               ? -ERANGE
+               : data_read_file(volume, &place.inode, 0, buffer, capacity, size);
+}
+
+int btreefs_read_into(btreefs *image, const char *path, void *buffer, size_t capacity, size_t *size)
+{
+    *size = 0;
+    TRY(handle_begin_read(image, 0, 0));
+    struct query query = {.store = &image->volume->store};
+    while (query_attempt(&query))
+        query.result = read_if_it_fits(image->volume, path, buffer, capacity, size);
+    return handle_end(image, path, query.result);
+}
+
 static int find_and_read(struct volume *volume, struct btreefs_request *request)
 {
     struct path_place place;

@@ -1,4 +1,4 @@
-/* Whether two names are one image: one file, or nodes of one block device. */
+/* Whether two names are one image: one file, or special files of one block device. */
 #pragma once
 
 #include <stdbool.h>

@@ -263,9 +263,11 @@ static void *watch(void *unused)
 {
     pthread_mutex_lock(&loop.lock);
     for (unsigned quiet = 0; !loop.stopping;) {
+        /* Set before the look, so that a request which comes after that wakes it. */
         loop.watchdog_asleep = quiet >= QUIET_WATCHES;
         const uint64_t turn = loop.turn;
-        const bool asleep = loop.watchdog_asleep = loop.watchdog_asleep && turn % 2 == 0;
+        const bool asleep = quiet >= QUIET_WATCHES && turn % 2 == 0;
+        loop.watchdog_asleep = asleep;
         const bool woken = thread_wait_until(&loop.wake_watchdog, &loop.lock,
                                              asleep ? THREAD_NEVER : clock_ns() + WATCH_NS);
         quiet = !woken && loop.turn == turn ? quiet + 1 : 0;

@@ -27,7 +27,7 @@ static struct cli cli = {
             "  allow_other        let other users in, subject to the files' permissions\n"
             "  uid=N, gid=N       show every file with this owner; the stored owners stay\n"
             "  noperm             check no permissions\n"
-            "  commit=SECONDS     commit this long after a change (default 5)\n"
+            "  commit=SECONDS     commit this long after a change (default: 5, or once idle)\n"
             "  cache=SIZE         memory for metadata (default 256M)\n"
             "  compress=METHOD    for new data: zstd, zstd:LEVEL or none (default: the image's)\n"
             "  snapshot=NAME      mount this snapshot, read-only\n"

@@ -9,7 +9,7 @@ bool blockdev_is_read_only(const char *path);
 
 /* These return a descriptor, or -1 if there is no such thing or the caller cannot reach it. */
 
-/* The device's directory in sysfs, which is one file however many device nodes there are. */
+/* The device's directory in sysfs, which is one file however many special files there are. */
 int blockdev_open_directory(dev_t device);
 
 /* The same for the disk that it is a partition of. */

@@ -136,6 +136,7 @@ static void run_commit(struct store *store)
             store_lock(store);
         }
         if (finish(&commit, err) == 0) {
+            store->commit_id = get64(commit.super.sum);
             presence_expect(&store->presence, &commit.super);
             store_fail(store, presence_check(&store->presence, store->device));
         }

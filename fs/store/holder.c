@@ -158,7 +158,8 @@ bool holder_find_writer(const char *path, struct holder *holder)
         return false;
     const int fd = open(path, O_RDONLY | O_CLOEXEC);
     const bool locked = fd >= 0 && flock(fd, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
-    /* An image that cannot be read, or a second node, shows no lock, but its mount is listed. */
+    /* An image that cannot be read, or a second special file, shows no lock, but its mount is
+     * listed. */
     const bool hidden = fd < 0 || S_ISBLK(image.st_mode);
     if (locked || hidden)
         holder_find(fd, &image, holder);

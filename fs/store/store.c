@@ -25,6 +25,7 @@ static int adopt_super(struct store *store)
     store->roots = store->super.roots;
     store->committed = get64(store->super.generation);
     store->generation = store->committed + 1;
+    store->commit_id = get64(store->super.sum);
     store->used_units = get64(store->super.used);
     return store->mode == STORE_READ ? 0 : space_open(&store->space, store->device, &store->super);
 }

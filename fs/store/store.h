@@ -77,6 +77,7 @@ struct store {
     atomic_int failure;      /* once set, nothing more is written */
     struct cache cache;
     struct space space;          /* unused in STORE_READ */
+    _Atomic uint64_t commit_id;  /* the checksum of the newest durable superblock */
     _Atomic uint64_t used_units; /* as the last writer left them */
     struct txn txn;
 };

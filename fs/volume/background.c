@@ -154,7 +154,8 @@ static void *run_rewriter(void *context)
 static void stop(struct background *background, unsigned threads)
 {
     pthread_mutex_lock(&background->lock);
-    background->stopping = background->volume->gather->stop = true;
+    background->stopping = true;
+    background->volume->gather->stop = true;
     pthread_mutex_unlock(&background->lock);
     pthread_cond_signal(&background->wake_committer);
     pthread_cond_signal(&background->wake_rewriter);
