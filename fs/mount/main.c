@@ -1,9 +1,9 @@
 /* btreefs: mounts an image, and serves it until it is unmounted. */
 #include "base/cli.h"
+#include "base/clock.h"
 #include "base/exit_status.h"
 #include "base/report.h"
 #include "history/snapshot.h"
-#include "mount/committer.h"
 #include "mount/deferred.h"
 #include "mount/launch.h"
 #include "mount/loop.h"
@@ -16,7 +16,11 @@
 #include "mount/signals.h"
 #include "store/host.h"
 #include "store/lock.h"
+#include "volume/background.h"
 #include "volume/volume.h"
+
+/* Neither sync(1) nor fusermount3 waits for the daemon, but a pause usually comes before both. */
+#define IDLE_NS (400 * NS_PER_MS)
 
 #include <malloc.h>
 #include <poll.h>
@@ -46,6 +50,27 @@ static int open_volume(struct daemon *daemon)
     return 0;
 }
 
+static void on_failed(void *context, int err)
+{
+    const struct daemon *daemon = context;
+    if (err == ERR_IMAGE_GONE)
+        reply_log(daemon, ROOT_ID, err);
+    else
+        report_error("%s: cannot write to the image: %s; the mount is now read-only, and the image "
+                     "keeps its last commit",
+                     daemon->options.image, error_text(err));
+}
+
+static int start_background(struct daemon *daemon)
+{
+    const struct options *options = &daemon->options;
+    const struct background_policy policy = {.commit_ns = options->commit_seconds * NS_PER_SECOND,
+                                             .idle_ns = options->commit_given ? 0 : IDLE_NS,
+                                             .failed = on_failed,
+                                             .context = daemon};
+    return background_start(daemon->volume, &policy);
+}
+
 static void commit(const struct daemon *daemon)
 {
     if (!daemon->options.read_only)
@@ -72,8 +97,7 @@ static void await_end(const struct daemon *daemon, int ended, int signals)
 
 static int serve(struct daemon *daemon, int signals)
 {
-    struct committer committer;
-    TRY(committer_start(&committer, daemon));
+    TRY(start_background(daemon));
     const int ended = loop_start();
     if (ended >= 0) {
         mountpoint_refresh_root(daemon);
@@ -83,7 +107,7 @@ static int serve(struct daemon *daemon, int signals)
     lock_mark_closing(host_fd(volume_store(daemon->volume)->device));
     deferred_finish();
     loop_stop();
-    committer_stop(&committer);
+    background_stop(daemon->volume);
     return ended < 0 ? ended : 0;
 }
 
