@@ -1,15 +1,6 @@
 /* btreefsck: verifies an image, and on request repairs it. */
 #include "base/cli.h"
-#include "check/medium.h"
 #include "fsck/output.h"
-#include "repair/repair.h"
-#include "store/host.h"
-#include "volume/volume.h"
-
-#include <unistd.h>
-
-/* The checker reads past the cache; only a repair's new blocks and path look-ups use it. */
-#define CACHE_BYTES (64 * MIB)
 
 static const struct cli cli = {
     .program = "btreefsck",
@@ -37,73 +28,27 @@ static const struct cli cli = {
 
 struct run {
     struct output output;
-    struct check_options options;
-    struct check_result result;
-    struct error error;
+    struct btreefs_check_options options;
+    struct btreefs_check_result result;
 };
 
-/* What a truncated image lacks becomes zeros, and so damage like any other. */
-static int restore_length(struct device *device, struct error *error)
+static enum fsck_status examine(struct run *run, bool repair)
 {
-    struct disk_super super;
-    struct super_health health;
-    if (device->fixed || super_load(device, &super, &health, error) != -ENODATA)
-        return 0;
-    device->length = get64(super.length) * UNIT_BYTES;
-    return ftruncate(host_fd(device), (off_t)device->length) == 0 ? 0
-                                                                  : error_from(error, last_error());
-}
-
-static int examine(struct run *run, bool repair)
-{
-    struct device *device;
-    struct volume *volume;
-    TRY(host_open(run->output.image, repair, &device, &run->error));
-    const uint64_t length = device->length;
-    int err = repair ? restore_length(device, &run->error) : 0;
-    if (err) {
-        device_close(device);
-        return err;
-    }
-    const bool was_truncated = device->length != length;
-    if (was_truncated)
-        output_finding(&run->output, &(struct finding){.kind = FOUND_TRUNCATED,
-                                                       .offset = length,
-                                                       .length = device->length - length});
-    TRY(error_from(&run->error, medium_guard(device, &device)));
-    TRY(volume_open(device, repair ? STORE_REPAIR : STORE_READ, CACHE_BYTES, &volume, &run->error));
-    err = (repair ? repair_volume : check_volume)(volume, &run->options, &run->result);
-    run->result.problems += was_truncated;
-    volume_abandon(volume);
-    if (err == -ENOSPC)
-        return ERROR_SET(&run->error, err,
-                         "has no room for the repair, and is as it was; free space on the host, or "
-                         "copy it to a file where there is room and repair that");
-    if (err == ERR_FLAKY)
-        return ERROR_SET(&run->error, err,
-                         "gives read errors that come and go, so nothing was repaired; copy it to "
-                         "sound storage, as with ddrescue, and check the copy");
-    return error_from(&run->error, err);
-}
-
-static enum fsck_status check(struct run *run)
-{
-    if (examine(run, false) != 0)
-        return FSCK_FAILED;
-    return run->result.problems ? FSCK_DAMAGED : FSCK_CLEAN;
+    run->options.repair = repair;
+    int err = btreefs_check(run->output.image, &run->options, &run->result);
+    progress_clear(&run->output.progress);
+    return err ? FSCK_FAILED : run->result.problems ? FSCK_DAMAGED : FSCK_CLEAN;
 }
 
 static enum fsck_status repair(struct run *run)
 {
-    if (examine(run, true) != 0)
-        return FSCK_FAILED;
-    const uint64_t found = run->result.problems;
-    if (found == 0)
-        return FSCK_CLEAN;
+    enum fsck_status status = examine(run, true);
+    if (status != FSCK_DAMAGED)
+        return status;
     /* A repair is believed only once the image checks clean. */
-    run->options.report = NULL;
-    enum fsck_status status = check(run);
-    if (status != FSCK_CLEAN)
+    const uint64_t found = run->result.problems;
+    run->options.found = NULL;
+    if ((status = examine(run, false)) != FSCK_CLEAN)
         return status;
     run->result.problems = found;
     return FSCK_REPAIRED;
@@ -111,17 +56,17 @@ static enum fsck_status repair(struct run *run)
 
 static enum fsck_status preen(struct run *run)
 {
-    enum fsck_status status = check(run);
-    run->options.report = NULL;
+    enum fsck_status status = examine(run, false);
+    run->options.found = NULL;
     return status == FSCK_DAMAGED && !run->output.serious ? repair(run) : status;
 }
 
 int main(int argc, char **argv)
 {
     cli_start(cli.program, FSCK_FAILED);
-    struct run run = {.options = {.report = output_finding,
-                                  .context = &run.output,
-                                  .observer = progress_observer(&run.output.progress)}};
+    struct run run = {
+        .options = {.found = output_finding,
+                    .observer = {.progress = output_progress, .context = &run.output}}};
     bool always = false, never = false, boot = false, full = false;
     for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;) {
         always |= option == 'y';
@@ -140,7 +85,9 @@ int main(int argc, char **argv)
     run.output.image = argv[optind];
 
     output_begin(&run.output);
-    enum fsck_status status = always ? repair(&run) : boot && !never ? preen(&run) : check(&run);
-    output_end(&run.output, status, &run.result, run.error.text);
+    enum fsck_status status = always           ? repair(&run)
+                              : boot && !never ? preen(&run)
+                                               : examine(&run, false);
+    output_end(&run.output, status, &run.result);
     return cli_finish((int)status, FSCK_FAILED);
 }

@@ -1,9 +1,12 @@
 #include "fsck/output.h"
 
+#include "api/message.h"
 #include "base/quote.h"
 #include "base/report.h"
+#include "base/size.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #define UNREACHABLE_SHOWN 5U
 
@@ -25,26 +28,26 @@ void output_begin(struct output *output)
     fputs(", \"findings\": [", stdout);
 }
 
-static void print_json(const struct finding *finding, bool first)
+static void print_json(const struct btreefs_finding *finding, bool first)
 {
     printf("%s\n  {\"code\": \"%s\", \"repair\": %s, \"known\": %s, ", first ? "" : ",",
-           finding_code(finding->kind), finding_is_repair(finding->kind) ? "true" : "false",
-           finding->known ? "true" : "false");
+           finding->code, finding->is_repair ? "true" : "false",
+           finding->is_known ? "true" : "false");
     print_json_string("path", finding->path);
     fputs(", ", stdout);
     print_json_string("snapshot", finding->snapshot);
     if (finding->inode)
-        printf(", \"inode\": %" PRIu32, finding->inode);
+        printf(", \"inode\": %" PRIu64, finding->inode);
     if (finding->length)
         printf(", \"offset\": %" PRIu64 ", \"length\": %" PRIu64, finding->offset, finding->length);
     fputs(", ", stdout);
-    print_json_string("message", finding_text(finding->kind));
+    print_json_string("message", finding->text);
     putchar('}');
 }
 
-static void print_text(const struct finding *finding)
+static void print_text(const struct btreefs_finding *finding)
 {
-    if (finding_is_repair(finding->kind))
+    if (finding->is_repair)
         fputs("repair: ", stdout);
     if (finding->snapshot) {
         fputs("snapshot '", stdout);
@@ -55,13 +58,13 @@ static void print_text(const struct finding *finding)
         quote_text(stdout, finding->path, strlen(finding->path));
         fputs(": ", stdout);
     } else if (finding->inode) {
-        printf("inode %" PRIu32 ": ", finding->inode);
+        printf("inode %" PRIu64 ": ", finding->inode);
     }
-    fputs(finding_text(finding->kind), stdout);
+    fputs(finding->text, stdout);
     if (finding->length)
         printf(" (%sbytes %" PRIu64 "-%" PRIu64 ")", finding->inode ? "" : "image ",
                finding->offset, finding->offset + finding->length - 1);
-    puts(finding->known ? " (known since a repair)" : "");
+    puts(finding->is_known ? " (known since a repair)" : "");
 }
 
 static void end_unreachable(struct output *output)
@@ -72,18 +75,28 @@ static void end_unreachable(struct output *output)
     output->unreachable = 0;
 }
 
-void output_finding(void *context, const struct finding *finding)
+int output_progress(void *context, const struct btreefs_progress *progress)
+{
+    struct output *output = context;
+    progress_show(&output->progress,
+                  &(struct observer_progress){progress->phase, progress->files, progress->bytes,
+                                              progress->total_bytes});
+    return 0;
+}
+
+void output_finding(void *context, const struct btreefs_finding *finding)
 {
     struct output *output = context;
     progress_clear(&output->progress);
-    if (finding->kind != FOUND_UNREACHABLE)
+    const bool unreachable = strcmp(finding->code, "unreachable") == 0;
+    if (!unreachable)
         end_unreachable(output);
     if (output->json)
         print_json(finding, output->printed == 0);
-    else if (finding->kind != FOUND_UNREACHABLE || ++output->unreachable <= UNREACHABLE_SHOWN)
+    else if (!unreachable || ++output->unreachable <= UNREACHABLE_SHOWN)
         print_text(finding);
     output->printed++;
-    output->serious |= !finding->known && !finding_is_harmless(finding->kind);
+    output->serious |= !finding->is_known && !finding->is_harmless;
 }
 
 static const char *status_word(enum fsck_status status)
@@ -96,11 +109,11 @@ static const char *status_word(enum fsck_status status)
 }
 
 static void end_json(const struct output *output, enum fsck_status status,
-                     const struct check_result *result, const char *cause)
+                     const struct btreefs_check_result *result)
 {
     printf("%s], \"status\": \"%s\", ", output->printed ? "\n" : "", status_word(status));
     if (status == FSCK_FAILED)
-        print_json_string("error", cause);
+        print_json_string("error", message_cause());
     else
         printf("\"problems\": %" PRIu64 ", \"files\": %" PRIu64 ", \"directories\": %" PRIu64
                ", \"snapshots\": %" PRIu64 ", \"used_bytes\": %" PRIu64,
@@ -114,15 +127,14 @@ static void print_count(uint64_t count, const char *one, const char *many)
     printf(", %" PRIu64 " %s", count, count == 1 ? one : many);
 }
 
-void output_end(struct output *output, enum fsck_status status, const struct check_result *result,
-                const char *cause)
+void output_end(struct output *output, enum fsck_status status,
+                const struct btreefs_check_result *result)
 {
-    progress_clear(&output->progress);
     end_unreachable(output);
     if (output->json)
-        end_json(output, status, result, cause);
+        end_json(output, status, result);
     if (status == FSCK_FAILED)
-        report_error("%s: %s", output->image, cause);
+        report_quoted(btreefs_message());
     if (output->json || status == FSCK_FAILED)
         return;
     quote_text(stdout, output->image, strlen(output->image));

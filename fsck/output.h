@@ -1,8 +1,8 @@
 /* Prints findings and the verdict, as text or as one JSON document. */
 #pragma once
 
+#include "api/btreefs.h"
 #include "base/progress.h"
-#include "check/check.h"
 
 enum fsck_status {
     FSCK_CLEAN = 0,
@@ -23,9 +23,10 @@ struct output {
 
 void output_begin(struct output *output);
 
-/* A check_options.report, with the output as its context. */
-void output_finding(void *context, const struct finding *finding);
+/* For btreefs_check, with the output as their context. */
+int output_progress(void *context, const struct btreefs_progress *progress);
+void output_finding(void *context, const struct btreefs_finding *finding);
 
-/* `cause` is for FSCK_FAILED, where `result` is not used. */
-void output_end(struct output *output, enum fsck_status status, const struct check_result *result,
-                const char *cause);
+/* For FSCK_FAILED it prints the library's last error instead of `result`. */
+void output_end(struct output *output, enum fsck_status status,
+                const struct btreefs_check_result *result);

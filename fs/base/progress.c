@@ -36,7 +36,7 @@ void progress_add(struct progress *progress, uint64_t files, uint64_t bytes)
 
 void progress_show(struct progress *progress, const struct observer_progress *counts)
 {
-    if (progress->verb != counts->phase) {
+    if (progress->verb != counts->phase || counts->bytes < progress->bytes) {
         progress_clear(progress);
         progress_start(progress, counts->phase, counts->total_bytes);
     }
