@@ -1,7 +1,6 @@
 #include "ctl/ctl.h"
 
-#include "data/file.h"
-#include "volume/volume.h"
+#include "base/report.h"
 
 #include <stdio.h>
 
@@ -18,12 +17,12 @@ static const struct cli cli = {
 };
 
 /* Output that is lost ends the copy, and cli_finish reports it. */
-static int copy_out(struct volume *volume, inode_id node)
+static int copy_out(btreefs *image, const char *path)
 {
     uint8_t chunk[CHUNK_BYTES];
     size_t size;
     for (uint64_t offset = 0;; offset += size) {
-        TRY(file_read(volume, node, offset, chunk, sizeof chunk, &size));
+        TRY(btreefs_read(image, path, offset, chunk, sizeof chunk, &size));
         if (size == 0 || fwrite(chunk, 1, size, stdout) != size)
             return 0;
     }
@@ -35,14 +34,17 @@ int command_cat(int argc, char **argv)
     while (cli_next_option(&cli, argc, argv) != -1)
         snapshot = optarg;
     ctl_expect_operands(&cli, argc, 2, 2, "IMAGE PATH");
-    const char *image = argv[optind], *path = argv[optind + 1];
-    struct volume *volume;
-    struct attr attr;
-    if (ctl_open_at(image, snapshot, path, true, &volume, &attr) != 0)
+    const char *file = argv[optind], *path = argv[optind + 1];
+    btreefs *image;
+    if (ctl_open_image(file, snapshot, &image) != 0)
         return EXIT_FAILURE;
-    int err = copy_out(volume, attr.stat.st_ino);
-    volume_abandon(volume);
-    struct error error;
-    error_format(&error, "%s: %s", path, err == -EINVAL ? "not a regular file" : error_text(err));
-    return ctl_status(image, err, &error);
+    int err = copy_out(image, path);
+    if (err == -ENOENT || err == -EINVAL)
+        report_error("%s: %s: %s", file, path,
+                     err == -EINVAL ? "not a regular file"
+                                    : "No such file or directory in the image");
+    else if (err)
+        report_quoted(btreefs_message());
+    btreefs_close(image);
+    return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }

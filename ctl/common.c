@@ -1,10 +1,8 @@
 #include "ctl/ctl.h"
 
+#include "api/handle.h"
 #include "base/report.h"
-#include "history/snapshot.h"
-#include "names/path.h"
 #include "store/holder.h"
-#include "volume/volume.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -25,28 +23,43 @@ int ctl_status(const char *subject, int err, const struct error *error)
     return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
+static void warn_if_stale(const char *image, struct volume *volume)
+{
+    if (super_may_be_stale(volume_store(volume)->health))
+        report_error("%s: " SUPER_STALE_WARNING, image);
+}
+
 int ctl_open(const char *image, enum store_mode mode, struct volume **volume)
 {
     struct error error;
     int err = volume_open_path(image, mode, DEFAULT_CACHE_BYTES, volume, &error);
     ctl_status(image, err, &error);
-    if (!err && super_may_be_stale(volume_store(*volume)->health))
-        report_error("%s: " SUPER_STALE_WARNING, image);
+    if (!err)
+        warn_if_stale(image, *volume);
     return err;
 }
 
-int ctl_open_at(const char *image, const char *snapshot, const char *path, bool follow,
-                struct volume **volume, struct attr *attr)
+int ctl_open_image(const char *file, const char *snapshot, btreefs **image)
 {
-    struct error error;
-    TRY(ctl_open(image, STORE_READ, volume));
-    int err = snapshot ? snapshot_select(*volume, snapshot, &error) : 0;
-    if (!err && (err = path_resolve(*volume, ROOT_ID, path, follow, attr)) != 0)
-        error_format(&error, "%s: %s%s", path, error_text(err),
-                     err == -ENOENT ? " in the image" : "");
+    int err =
+        btreefs_open(file, BTREEFS_READ, &(struct btreefs_options){.snapshot = snapshot}, image);
     if (err)
-        volume_abandon(*volume);
-    ctl_status(image, err, &error);
+        report_quoted(btreefs_message());
+    else
+        warn_if_stale(file, (*image)->volume);
+    return err;
+}
+
+int ctl_open_at(const char *file, const char *snapshot, const char *path, bool follow,
+                btreefs **image, struct attr *attr)
+{
+    TRY(ctl_open_image(file, snapshot, image));
+    int err = path_resolve((*image)->volume, ROOT_ID, path, follow, attr);
+    if (err) {
+        report_error("%s: %s: %s%s", file, path, error_text(err),
+                     err == -ENOENT ? " in the image" : "");
+        btreefs_close(*image);
+    }
     return err;
 }
 

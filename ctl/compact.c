@@ -20,13 +20,13 @@ static const struct cli cli = {
     .usage_status = EXIT_USAGE,
 };
 
-static int verify_copy(const struct staging *draft, struct error *error)
+static int verify_copy(const struct staging *staging, struct error *error)
 {
     struct device *device;
     struct volume *copy;
     struct progress progress = {0};
     struct check_result result;
-    TRY(error_from(error, host_adopt(fcntl(draft->fd, F_DUPFD_CLOEXEC, 0), &device)));
+    TRY(error_from(error, host_adopt(fcntl(staging->fd, F_DUPFD_CLOEXEC, 0), &device)));
     TRY(volume_open(device, STORE_READ, DEFAULT_CACHE_BYTES, &copy, error));
     int err = check_volume(copy, &(struct check_options){.observer = progress_observer(&progress)},
                            &result);
@@ -35,7 +35,7 @@ static int verify_copy(const struct staging *draft, struct error *error)
     return !err && result.problems ? ERR_CHECKSUM : error_from(error, err);
 }
 
-static int replace(struct volume *volume, struct staging *draft, struct device *device,
+static int replace(struct volume *volume, struct staging *staging, struct device *device,
                    struct error *error)
 {
     struct volume_info info;
@@ -44,7 +44,7 @@ static int replace(struct volume *volume, struct staging *draft, struct device *
     int err = error_from(error, compact_volume(volume, device, progress_observer(&progress)));
     progress_clear(&progress);
     if (!err)
-        err = verify_copy(draft, error);
+        err = verify_copy(staging, error);
     if (err == -ENOSPC)
         return ERROR_SET(error, err, "no room for a copy of its %s; the image is unchanged",
                          size_format(info.used_bytes).text);
@@ -52,7 +52,7 @@ static int replace(struct volume *volume, struct staging *draft, struct device *
         return ERROR_SET(error, err,
                          "is damaged, and was left unchanged; run 'btreefsck --repair', and delete "
                          "the snapshots that it marks as damaged");
-    return err ? err : staging_publish(draft, error);
+    return err ? err : staging_publish(staging, error);
 }
 
 static int compact(struct volume *volume, const char *path, struct error *error)
@@ -67,18 +67,18 @@ static int compact(struct volume *volume, const char *path, struct error *error)
         return ERROR_SET(error, -EMLINK,
                          "has other hard links, which would keep the old file; remove them first");
     TRY(error_from(error, volume_sync(volume)));
-    struct staging draft;
-    TRY(staging_open(&draft, path, host_fd(old), &device, error));
+    struct staging staging;
+    TRY(staging_open(&staging, path, host_fd(old), &device, error));
     struct stat copy;
     int err;
-    if (fstat(draft.fd, &copy) == 0 && copy.st_uid != status.st_uid) {
+    if (fstat(staging.fd, &copy) == 0 && copy.st_uid != status.st_uid) {
         device_close(device);
         err =
             ERROR_SET(error, -EPERM, "belongs to another user; only they and root can compact it");
     } else {
-        err = replace(volume, &draft, device, error);
+        err = replace(volume, &staging, device, error);
     }
-    staging_close(&draft);
+    staging_close(&staging);
     return err;
 }
 

@@ -1,6 +1,7 @@
 /* What the subcommands of btreefsctl share. */
 #pragma once
 
+#include "api/btreefs.h"
 #include "attr/attr.h"
 #include "base/cli.h"
 #include "ctl/command.h"
@@ -18,9 +19,12 @@ int ctl_status(const char *subject, int err, const struct error *error);
 /* Also warns if the last commit may be lost, which opening for writing leaves no trace of. */
 int ctl_open(const char *image, enum store_mode mode, struct volume **volume);
 
-/* Opens for reading, at a snapshot unless that is NULL, and finds `path`. */
-int ctl_open_at(const char *image, const char *snapshot, const char *path, bool follow,
-                struct volume **volume, struct attr *attr);
+/* The same through the library, for reading; at a snapshot unless that is NULL. */
+int ctl_open_image(const char *file, const char *snapshot, btreefs **image);
+
+/* Also finds `path`. */
+int ctl_open_at(const char *file, const char *snapshot, const char *path, bool follow,
+                btreefs **image, struct attr *attr);
 
 /* An image, or the root directory of a live mount. */
 struct ctl_target {

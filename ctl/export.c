@@ -1,8 +1,7 @@
 #include "ctl/ctl.h"
 
-#include "transfer/console.h"
-#include "transfer/export.h"
-#include "volume/volume.h"
+#include "base/progress.h"
+#include "base/report.h"
 
 static const struct cli cli = {
     .program = "btreefsctl export",
@@ -22,25 +21,34 @@ static const struct cli cli = {
     .usage_status = EXIT_USAGE,
 };
 
+static int show_progress(void *line, const struct btreefs_progress *progress)
+{
+    progress_show(line, &(struct observer_progress){progress->phase, progress->files,
+                                                    progress->bytes, progress->total_bytes});
+    return 0;
+}
+
+static void show_notice(void *line, const char *text)
+{
+    progress_clear(line);
+    report_quoted(text);
+}
+
 int command_export(int argc, char **argv)
 {
     const char *snapshot = NULL;
     while (cli_next_option(&cli, argc, argv) != -1)
         snapshot = optarg;
     ctl_expect_operands(&cli, argc, 2, 3, "IMAGE DEST [PATH]");
-    const char *image = argv[optind];
-    struct console console = {.subject = image};
-    struct export_request request = {.path = argc - optind == 3 ? argv[optind + 2] : "/",
-                                     .dest = argv[optind + 1],
-                                     .observer = console_observer(&console)};
-    struct volume *volume;
-    if (ctl_open_at(image, snapshot, request.path, false, &volume, &request.top) != 0)
+    btreefs *image;
+    if (ctl_open_image(argv[optind], snapshot, &image) != 0)
         return EXIT_FAILURE;
-
-    struct error error;
-    uint64_t faults;
-    int err = export_run(volume, &request, &faults, &error);
-    console_finish(&console);
-    volume_abandon(volume);
-    return faults && !err ? EXIT_FAILURE : ctl_status(image, err, &error);
+    struct progress line = {0};
+    int err = btreefs_export(image, argc - optind == 3 ? argv[optind + 2] : "/", argv[optind + 1],
+                             &(struct btreefs_observer){show_progress, show_notice, &line});
+    progress_clear(&line);
+    if (err && err != -ENOMSG) /* for that, the notices have said it all */
+        report_quoted(btreefs_message());
+    btreefs_close(image);
+    return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }

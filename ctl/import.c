@@ -1,11 +1,8 @@
 #include "ctl/ctl.h"
 
 #include "ctl/batch.h"
-#include "store/host.h"
 #include "transfer/console.h"
 #include "volume/volume.h"
-
-#include <unistd.h>
 
 static const struct cli cli = {
     .program = "btreefsctl import",
@@ -33,7 +30,6 @@ static void take_options(int argc, char **argv, struct import_options *options)
     for (int option; (option = cli_next_option(&cli, argc, argv)) != -1;)
         if (console_take_import_option(options, option, optarg, &error) != 0)
             cli_usage_error(&cli, "%s", error.text);
-    options->sink.guards_top = geteuid() != 0 && !options->sink.has_owner;
     ctl_expect_operands(&cli, argc, 2, 3, "IMAGE SOURCE [PATH]");
 }
 
@@ -43,10 +39,7 @@ static int import_into(struct volume *volume, const struct import_source *source
 {
     struct console console = {.cancel = batch_catch_signals()};
     options.observer = console_observer(&console);
-    int err = error_from(
-        error, exclusions_add_file(&options.exclusions, host_fd(volume_store(volume)->device)));
-    if (!err)
-        err = import_run(source, volume, path, &options, error);
+    int err = import_add(source, volume, path, &options, error);
     console_finish(&console);
     if (!err && !*console.cancel)
         return error_from(error, volume_close(volume));

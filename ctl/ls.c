@@ -1,10 +1,10 @@
 #include "ctl/ctl.h"
 
+#include "api/handle.h"
 #include "base/quote.h"
 #include "base/size.h"
 #include "data/file.h"
 #include "names/walk.h"
-#include "volume/volume.h"
 
 #include <stdio.h>
 #include <sys/sysmacros.h>
@@ -129,14 +129,16 @@ int command_ls(int argc, char **argv)
     ctl_expect_operands(&cli, argc, 1, 2, "IMAGE [PATH]");
     listing.image = argv[optind];
     listing.path = argc - optind == 2 ? argv[optind + 1] : "/";
+    btreefs *image;
     struct attr attr;
-    if (ctl_open_at(listing.image, snapshot, listing.path, false, &listing.volume, &attr) != 0)
+    if (ctl_open_at(listing.image, snapshot, listing.path, false, &image, &attr) != 0)
         return EXIT_FAILURE;
+    listing.volume = image->volume;
     int err = S_ISDIR(attr.stat.st_mode)
                   ? walk_tree(listing.volume, attr.stat.st_ino, visit, &listing)
                   : print_entry(&listing, listing.path, &attr.stat);
     if (err)
         complain(&listing, "", err);
-    volume_abandon(listing.volume);
+    btreefs_close(image);
     return listing.status;
 }

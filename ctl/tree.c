@@ -1,5 +1,6 @@
 #include "ctl/ctl.h"
 
+#include "api/handle.h"
 #include "base/quote.h"
 #include "base/report.h"
 #include "btree/visit.h"
@@ -156,15 +157,15 @@ int command_tree(int argc, char **argv)
         if (format && format != option)
             cli_usage_error(&cli, "choose one of --json and --dot");
     ctl_expect_operands(&cli, argc, 2, 2, "IMAGE PATH");
-    const char *image = argv[optind], *path = argv[optind + 1];
+    const char *file = argv[optind], *path = argv[optind + 1];
 
-    struct volume *volume;
+    btreefs *image;
     struct attr attr;
-    if (ctl_open_at(image, NULL, path, true, &volume, &attr) != 0)
+    if (ctl_open_at(file, NULL, path, true, &image, &attr) != 0)
         return EXIT_FAILURE;
-    int err = show_directory(volume, &attr, format);
-    volume_abandon(volume);
+    int err = show_directory(image->volume, &attr, format);
+    btreefs_close(image);
     if (err)
-        report_error("%s: %s: %s", image, path, error_text(err));
+        report_error("%s: %s: %s", file, path, error_text(err));
     return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -46,14 +46,14 @@ static int take_over(struct target *target, const char *path, enum overwrite ove
     if (overwrite == OVERWRITE_NOTHING)
         TRY(check_blank(old, error));
     int err =
-        old->fixed ? -EPERM : staging_open(&target->draft, path, target->old_fd, device, error);
+        old->fixed ? -EPERM : staging_open(&target->staging, path, target->old_fd, device, error);
     /* A device, or a file in a directory that the caller cannot write, is overwritten in place. */
     if ((err == -EPERM || err == -EACCES || err == -EROFS) &&
         (old->fixed || old->length == 0 || overwrite == OVERWRITE_AT_ONCE)) {
         target->unfinished = !old->fixed;
         return error_from(error, wipe(old));
     }
-    target->drafted = err == 0;
+    target->staged = err == 0;
     if (!err)
         device_close(old);
     return err;
@@ -65,8 +65,8 @@ int target_open(struct target *target, const char *path, enum overwrite overwrit
     *target = (struct target){.old_fd = -1};
     struct stat status;
     if (lstat(path, &status) != 0 && errno == ENOENT) {
-        target->drafted = true;
-        return staging_open(&target->draft, path, -1, device, error);
+        target->staged = true;
+        return staging_open(&target->staging, path, -1, device, error);
     }
     TRY(host_open(path, true, device, error));
     target->old_fd = fcntl(host_fd(*device), F_DUPFD_CLOEXEC, 0);
@@ -82,13 +82,13 @@ int target_open(struct target *target, const char *path, enum overwrite overwrit
 int target_finish(struct target *target, struct error *error)
 {
     target->unfinished = false;
-    return target->drafted ? staging_publish(&target->draft, error) : 0;
+    return target->staged ? staging_publish(&target->staging, error) : 0;
 }
 
 void target_close(struct target *target)
 {
-    if (target->drafted)
-        staging_close(&target->draft);
+    if (target->staged)
+        staging_close(&target->staging);
     if (target->unfinished && ftruncate(target->old_fd, 0) != 0)
         report_error("cannot empty the unfinished image: %s", error_text(last_error()));
     if (target->old_fd >= 0)

@@ -4,8 +4,8 @@
 #include "store/staging.h"
 
 struct target {
-    struct staging draft;
-    bool drafted;    /* otherwise it is written in place */
+    struct staging staging;
+    bool staged;     /* otherwise it is written in place */
     bool unfinished; /* a file that is being written in place */
     int old_fd;      /* holds the lock on what is being replaced; or -1 */
 };

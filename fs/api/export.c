@@ -26,7 +26,7 @@ int btreefs_export(btreefs *image, const char *path, const char *dest,
     struct watch watch;
     struct error error;
     struct export_request request = {
-        .path = path, .dest = dest, .observer = watch_job_observer(&watch)};
+        .path = path, .dest = dest, .observer = watch_observer(&watch)};
     /* Not handle_begin_change: what a failed import has left can still be read. */
     if (image->writable)
         pthread_mutex_lock(&image->changing);

@@ -4,11 +4,9 @@
 #include "api/watch.h"
 #include "archive/pipeline.h"
 #include "archive/sources/charset.h"
-#include "store/host.h"
 #include "transfer/import.h"
 
 #include <signal.h>
-#include <unistd.h>
 
 static int take_options(const struct btreefs_import_options *given, struct import_options *options,
                         struct error *error)
@@ -38,7 +36,6 @@ static int take_options(const struct btreefs_import_options *given, struct impor
     }
     if (given->threads)
         options->sink.threads = (unsigned)min_u64(given->threads, PIPELINE_MAX_WORKERS);
-    options->sink.guards_top = geteuid() != 0 && !given->set_owner;
     options->archive.encoding = given->encoding;
     options->archive.lacks_end_marker = given->no_end_marker;
     return 0;
@@ -54,7 +51,7 @@ static int run_without_sigpipe(const struct import_source *source, struct volume
     sigemptyset(&broken_pipe);
     sigaddset(&broken_pipe, SIGPIPE);
     pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
-    int err = import_run(source, volume, path, options, error);
+    int err = import_add(source, volume, path, options, error);
     if (!sigismember(&before, SIGPIPE)) {
         sigtimedwait(&broken_pipe, NULL, &(struct timespec){0});
         pthread_sigmask(SIG_UNBLOCK, &broken_pipe, NULL);
@@ -71,12 +68,10 @@ static uint64_t count_transactions(struct store *store)
 }
 
 static int import(btreefs *image, const char *from, const char *path,
-                  struct import_options *options, struct error *error)
+                  const struct import_options *options, struct error *error)
 {
     struct volume *volume = image->volume;
     struct import_source source;
-    TRY(error_from(error,
-                   exclusions_add_file(&options->exclusions, host_fd(volume->store.device))));
     TRY(import_open(&source, from, error));
     const uint64_t transactions = count_transactions(&volume->store);
     int err = run_without_sigpipe(&source, volume, path, options, error);
@@ -99,7 +94,7 @@ int btreefs_import(btreefs *image, const char *source, const char *path,
     int err = watch_begin(&watch, image->name, &given->observer, &error);
     if (!err)
         err = take_options(given, &options, &error);
-    options.observer = watch_job_observer(&watch);
+    options.observer = watch_observer(&watch);
     if (!err)
         err = import(image, source, path, &options, &error);
     import_options_free(&options);

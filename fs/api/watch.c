@@ -45,17 +45,6 @@ struct observer watch_observer(struct watch *watch)
     return (struct observer){advance, notice, watch};
 }
 
-static bool advance_job(void *context, const struct job_progress *progress)
-{
-    return advance(context, &(struct observer_progress){progress->phase, progress->files,
-                                                        progress->bytes, progress->total_bytes});
-}
-
-struct job_observer watch_job_observer(struct watch *watch)
-{
-    return (struct job_observer){advance_job, notice, watch};
-}
-
 int watch_end(struct watch *watch, int err, struct error *error)
 {
     uselocale(watch->callers_locale);

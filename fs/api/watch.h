@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/btreefs.h"
-#include "archive/job.h"
+#include "base/error.h"
 #include "base/observer.h"
 
 #include <locale.h>
@@ -20,7 +20,6 @@ int watch_begin(struct watch *watch, const char *subject, const struct btreefs_o
                 struct error *error);
 
 struct observer watch_observer(struct watch *watch);
-struct job_observer watch_job_observer(struct watch *watch);
 
 /* Sets the message unless the job has succeeded, and returns the caller's errno. */
 int watch_end(struct watch *watch, int err, struct error *error);

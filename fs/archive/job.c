@@ -5,9 +5,7 @@
 
 int job_advance(struct job *job, uint64_t files, uint64_t bytes)
 {
-    job->progress.files += files;
-    job->progress.bytes += bytes;
-    if (!job->observer.advance || job->observer.advance(job->observer.context, &job->progress))
+    if (observer_advance(&job->observer, &job->progress, files, bytes) == 0)
         return 0;
     return JOB_STOP(job, -EINTR, "interrupted");
 }

@@ -5,25 +5,11 @@
 #pragma once
 
 #include "base/error.h"
-
-struct job_progress {
-    const char *phase; /* a verb, such as "importing"; the counts start anew with each */
-    uint64_t files, bytes;
-    uint64_t total_bytes; /* 0 if unknown */
-};
-
-/* Its functions are called in the thread that runs the job. Either may be NULL. */
-struct job_observer {
-    /* Called often, and whenever a signal interrupts a wait. Returns false to cancel the job. */
-    bool (*advance)(void *context, const struct job_progress *progress);
-    /* Takes a warning, or a fault in one entry. The text may hold any bytes. */
-    void (*notice)(void *context, const char *text);
-    void *context;
-};
+#include "base/observer.h"
 
 struct job {
-    struct job_observer observer;
-    struct job_progress progress;
+    struct observer observer;
+    struct observer_progress progress;
     struct error *error; /* why the job stopped; the first cause stays */
     bool stopped;
     bool skips_damage; /* it goes on after damage in a volume, which counts as a fault */

@@ -10,37 +10,24 @@
 
 #define REDRAW_NS (NS_PER_SECOND / 10)
 
-void progress_start(struct progress *progress, const char *verb, uint64_t total_bytes)
+void progress_show(struct progress *progress, const struct observer_progress *counts)
 {
-    *progress = (struct progress){.verb = verb,
-                                  .total_bytes = total_bytes,
-                                  .due_ns = clock_ns() + REDRAW_NS,
-                                  .enabled = isatty(STDERR_FILENO)};
-}
-
-void progress_add(struct progress *progress, uint64_t files, uint64_t bytes)
-{
-    progress->files += files;
-    progress->bytes += bytes;
+    if (progress->phase != counts->phase) {
+        progress_clear(progress);
+        *progress = (struct progress){.phase = counts->phase,
+                                      .due_ns = clock_ns() + REDRAW_NS,
+                                      .enabled = isatty(STDERR_FILENO)};
+    }
     if (!progress->enabled || clock_ns() < progress->due_ns)
         return;
     progress->due_ns = clock_ns() + REDRAW_NS;
     progress->visible = true;
-    fprintf(stderr, "\r%s: %" PRIu64 " files, %s", progress->verb, progress->files,
-            size_format(progress->bytes).text);
-    if (progress->total_bytes)
+    fprintf(stderr, "\r%s: %" PRIu64 " files, %s", counts->phase, counts->files,
+            size_format(counts->bytes).text);
+    if (counts->total_bytes)
         fprintf(stderr, " (%" PRIu64 "%%)",
-                min_u64(100, progress->bytes / div_up(progress->total_bytes, 100)));
+                min_u64(100, counts->bytes / div_up(counts->total_bytes, 100)));
     fputs("\033[K", stderr);
-}
-
-void progress_show(struct progress *progress, const struct observer_progress *counts)
-{
-    if (progress->verb != counts->phase || counts->bytes < progress->bytes) {
-        progress_clear(progress);
-        progress_start(progress, counts->phase, counts->total_bytes);
-    }
-    progress_add(progress, counts->files - progress->files, counts->bytes - progress->bytes);
 }
 
 static bool show(void *context, const struct observer_progress *counts)

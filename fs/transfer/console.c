@@ -71,15 +71,10 @@ int console_take_import_option(struct import_options *options, int option, const
     }
 }
 
-static bool show_progress(void *context, const struct job_progress *progress)
+static bool show_progress(void *context, const struct observer_progress *progress)
 {
     struct console *console = context;
-    struct progress *line = &console->line;
-    if (line->verb != progress->phase) {
-        progress_clear(line);
-        progress_start(line, progress->phase, progress->total_bytes);
-    }
-    progress_add(line, progress->files - line->files, progress->bytes - line->bytes);
+    progress_show(&console->line, progress);
     return !console->cancel || !*console->cancel;
 }
 
@@ -87,15 +82,12 @@ static void show_notice(void *context, const char *text)
 {
     struct console *console = context;
     progress_clear(&console->line);
-    if (console->subject)
-        report_error("%s: %s", console->subject, text);
-    else
-        report_error("%s", text);
+    report_error("%s", text);
 }
 
-struct job_observer console_observer(struct console *console)
+struct observer console_observer(struct console *console)
 {
-    return (struct job_observer){show_progress, show_notice, console};
+    return (struct observer){show_progress, show_notice, console};
 }
 
 void console_finish(struct console *console)

@@ -1,5 +1,5 @@
 /*
- * What the programs need to run an import or an export from a command line: its flags, and an
+ * What the programs need to run an import from a command line: its flags, and an
  * observer that prints. Nothing else in this folder or in fs/archive prints.
  */
 #pragma once
@@ -23,13 +23,12 @@ int console_take_import_option(struct import_options *options, int option, const
                                struct error *error);
 
 struct console {
-    /* Set these two or leave them NULL, and zero the rest. */
-    const char *subject;                 /* starts each message */
+    /* Set this or leave it NULL, and zero the rest. */
     const volatile sig_atomic_t *cancel; /* the job is cancelled once this is not 0 */
 
     struct progress line;
 };
 
 /* Shows progress and messages on standard error. Call console_finish after the job. */
-struct job_observer console_observer(struct console *console);
+struct observer console_observer(struct console *console);
 void console_finish(struct console *console);

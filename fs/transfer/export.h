@@ -8,7 +8,7 @@ struct export_request {
     struct attr top;
     const char *path; /* of `top`; a file is exported under its last name */
     const char *dest; /* its suffix chooses the format; "-" is tar on standard output */
-    struct job_observer observer;
+    struct observer observer;
 };
 
 /* An entry that is damaged, or that the destination cannot hold, does not end the export. The

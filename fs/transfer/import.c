@@ -101,7 +101,8 @@ static int copy_scratch(struct job *job, struct volume *scratch, struct volume *
     struct sink *sink;
     TRY(attr_get(scratch, ROOT_ID, &root));
     TRY(sink_to_volume(job, volume, path, &options->sink, &sink));
-    job->progress = (struct job_progress){.phase = "sorting", .total_bytes = job->progress.bytes};
+    job->progress =
+        (struct observer_progress){.phase = "sorting", .total_bytes = job->progress.bytes};
     return sink->close(sink, source_volume(job, scratch, &root, "", sink));
 }
 
@@ -130,4 +131,14 @@ int import_run(const struct import_source *source, struct volume *volume, const 
     bool sort = options->sink.reproducible && !S_ISDIR(source->status.st_mode);
     int err = (sort ? copy_sorted : copy_source)(&job, source, volume, path, options);
     return job.stopped ? err : error_from(error, err);
+}
+
+int import_add(const struct import_source *source, struct volume *volume, const char *path,
+               const struct import_options *options, struct error *error)
+{
+    struct import_options own = *options;
+    own.sink.guards_top = geteuid() != 0 && !own.sink.has_owner;
+    TRY(error_from(error,
+                   exclusions_add_file(&own.exclusions, host_fd(volume_store(volume)->device))));
+    return import_run(source, volume, path, &own, error);
 }

@@ -9,7 +9,7 @@ struct import_options {
     struct sink_volume_options sink;
     struct source_archive_options archive;
     struct exclusions exclusions;
-    struct job_observer observer;
+    struct observer observer;
 };
 
 /* The defaults: the caller as owner, a thread for each core, and SOURCE_DATE_EPOCH if it is set. */
@@ -30,4 +30,9 @@ void import_close(struct import_source *source);
 /* Fills the directory `path` of a STORE_BATCH volume, creating it if need be. After an error the
  * volume is fit only for volume_abandon. */
 int import_run(const struct import_source *source, struct volume *volume, const char *path,
+               const struct import_options *options, struct error *error);
+
+/* import_run for an image that the user already has on the host. That is left out of the source,
+ * and unless root or with an owner given, the user is not shut out of `path`. */
+int import_add(const struct import_source *source, struct volume *volume, const char *path,
                const struct import_options *options, struct error *error);

@@ -103,7 +103,7 @@ static int read_again(struct selection *selection, struct job *job, const char *
                         name, heir->path, heir->excluded);
     ARRAY_SORT(&selection->heirs, by_excluded);
     selection->sink.put = put_second_time;
-    const struct job_observer observer = job->observer;
+    const struct observer observer = job->observer;
     job->observer.notice = NULL; /* it has heard them all */
     int err = source_archive(job, name, fd, options, &selection->sink);
     job->observer = observer;

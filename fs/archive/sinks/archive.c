@@ -199,7 +199,7 @@ static int write_header(struct writer *writer, const struct entry *entry)
 {
     /* libarchive marks a zip entry's name as UTF-8 if the locale is. */
     bool raw = writer->format == FORMAT_ZIP && !quote_is_utf8(entry->path, strlen(entry->path));
-    locale_t previous = uselocale(raw ? LC_GLOBAL_LOCALE : writer->locale);
+    locale_t previous = uselocale(raw ? (locale_t)0 : writer->locale);
     writer->mending = writer->format == FORMAT_TAR && libarchive_needs_pax_mended() ? entry : NULL;
     int result = archive_write_header(writer->archive, writer->header);
     writer->mending = NULL;
