@@ -1,10 +1,12 @@
-## install    install the programs, their helpers, man pages, completion and an entry for file(1)
-##            under DESTDIR and PREFIX (/usr/local)
+## install    install the programs, their helpers, the library, man pages, completion and an entry
+##            for file(1) under DESTDIR and PREFIX (/usr/local)
 ## uninstall  remove them; give it the same variables
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 SBINDIR ?= $(PREFIX)/sbin
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
 DATADIR ?= $(PREFIX)/share/btreefs
 MANDIR ?= $(PREFIX)/share/man
 COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
@@ -31,7 +33,27 @@ FOR_EACH_MOUNT_HELPER = is_ours() { [ "$$(readlink -m "$$link")" = "$$(readlink 
 	for pair in mount.btreefs:btreefs umount.fuse.btreefs:btreefsctl umount.fuse:btreefsctl; do \
 		link='$(DESTDIR)$(MOUNT_HELPERDIR)'/$${pair%:*} program='$(DESTDIR)$(BINDIR)'/$${pair\#*:}
 
-.PHONY: install uninstall
+# The dynamic linker knows /usr/local/lib only from its cache.
+LDCONFIG ?= $(if $(DESTDIR),:,$(if $(SYSTEM_WIDE),/sbin/ldconfig,:))
+
+.PHONY: install uninstall install-library
+
+# The portable archive holds programs only.
+ifneq ($(origin STATIC),command line)
+all: library
+install: install-library
+endif
+
+install-library: all
+	umask 022 && mkdir -p '$(DESTDIR)$(LIBDIR)/pkgconfig' '$(DESTDIR)$(INCLUDEDIR)' '$(DESTDIR)$(MANDIR)/man3'
+	$(INSTALL) -m 644 $(LIB)/$(SONAME) $(LIB)/libbtreefs.a '$(DESTDIR)$(LIBDIR)'
+	ln -sf $(SONAME) '$(DESTDIR)$(LIBDIR)/libbtreefs.so'
+	$(INSTALL) -m 644 fs/api/btreefs.h '$(DESTDIR)$(INCLUDEDIR)'
+	$(INSTALL) -m 644 docs/man/libbtreefs.3 '$(DESTDIR)$(MANDIR)/man3'
+	@$(call describe_library,$(INCLUDEDIR),$(LIBDIR)) >'$(DESTDIR)$(LIBDIR)/pkgconfig/btreefs.pc'
+	@chmod 644 '$(DESTDIR)$(LIBDIR)/pkgconfig/btreefs.pc'
+	@$(LDCONFIG) || echo "Note: run ldconfig as root, so that programs find $(SONAME)"
+
 install: all
 	umask 022 && mkdir -p '$(DESTDIR)$(BINDIR)' '$(DESTDIR)$(SBINDIR)' '$(DESTDIR)$(MOUNT_HELPERDIR)' \
 		'$(DESTDIR)$(MANDIR)/man1' '$(DESTDIR)$(MANDIR)/man8' '$(DESTDIR)$(COMPLETIONDIR)' \
@@ -64,6 +86,9 @@ uninstall:
 	@[ -z '$(MAGIC_FILE)' ] || [ ! -e '$(REGISTER_MAGIC)' ] || '$(REGISTER_MAGIC)' remove '$(MAGIC_FILE)'
 	rm -f '$(DESTDIR)$(DATADIR)/magic' '$(REGISTER_MAGIC)'
 	@rmdir '$(DESTDIR)$(DATADIR)' 2>/dev/null || true
+	rm -f $(addprefix '$(DESTDIR)$(LIBDIR)'/,$(SONAME) libbtreefs.so libbtreefs.a pkgconfig/btreefs.pc) \
+		'$(DESTDIR)$(INCLUDEDIR)/btreefs.h' '$(DESTDIR)$(MANDIR)/man3/libbtreefs.3'
+	@$(LDCONFIG) || true
 	rm -f '$(DESTDIR)$(SBINDIR)/mkfs.btreefs' '$(DESTDIR)$(SBINDIR)/fsck.btreefs'
 	for name in $(PROGRAM_NAMES); do \
 		rm -f '$(DESTDIR)$(BINDIR)'/$$name '$(DESTDIR)$(MANDIR)'/man1/$$name.1 \

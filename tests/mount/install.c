@@ -139,6 +139,7 @@ Test(install, another_prefix_gets_every_file_readable_by_all_and_nothing_lands_o
               "sbin/fsck.btreefs sbin/mkfs.btreefs sbin/mount.btreefs "
               "sbin/umount.fuse sbin/umount.fuse.btreefs "
               "man1/btreefs.1 man1/btreefsck.1 man1/btreefsctl.1 man1/mkbtreefs.1 "
+              "man3/libbtreefs.3 "
               "man8/fsck.btreefs.8 man8/mkfs.btreefs.8 man8/mount.btreefs.8 "
               "man8/umount.fuse.btreefs.8 "
               "btreefs btreefsck btreefsctl fsck.btreefs mkbtreefs mkfs.btreefs",
