@@ -121,7 +121,7 @@ static int find_neighbours(struct store *store, uint32_t id, struct neighbours *
 
 int snapshot_measure(struct volume *volume, struct snapshot_info *info)
 {
-    struct neighbours around;
+    struct neighbours around = {0};
     struct query query = {.store = &volume->store};
     while (query_attempt(&query))
         query.result = find_neighbours(&volume->store, info->id, &around);
@@ -134,7 +134,7 @@ int snapshot_measure(struct volume *volume, struct snapshot_info *info)
 int snapshot_select(struct volume *volume, const char *name, struct error *error)
 {
     assert(volume->store.mode == STORE_READ);
-    struct snapshot_info info;
+    struct snapshot_info info = {0};
     TRY(snapshot_explain(snapshot_find(volume, name, &info), name, error));
     store_lock(&volume->store);
     int err = inode_find_view(volume, info.id, &volume->store.roots.live);
@@ -175,7 +175,7 @@ static int add_record(void *context)
 
 static int create(struct volume *volume, const char *name)
 {
-    struct snapshot_info info;
+    struct snapshot_info info = {0};
     if (!snapshot_name_is_valid(name))
         return -EINVAL;
     int err = snapshot_find(volume, name, &info);
@@ -212,7 +212,7 @@ static int run_remove_record(struct volume *volume, const struct snapshot_info *
 
 static int destroy(struct volume *volume, const char *name)
 {
-    struct snapshot_info info;
+    struct snapshot_info info = {0};
     TRY(snapshot_find(volume, name, &info));
     TRY(reclaim_sweep(volume)); /* the roots have room for one unfinished deletion */
     TRY(run_remove_record(volume, &info));
@@ -264,7 +264,7 @@ static int roll_back(struct volume *volume, const struct snapshot_info *info)
 
 static int run_roll_back(struct volume *volume, const char *name)
 {
-    struct snapshot_info info;
+    struct snapshot_info info = {0};
     TRY(snapshot_find(volume, name, &info));
     TRY(reclaim_sweep(volume));
     struct op op = {.volume = volume, .reserve = RESERVE_NONE};

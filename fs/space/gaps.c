@@ -52,7 +52,7 @@ static int visit_segments(struct store *store,
                           int (*each)(void *context, uint64_t number, struct segment segment),
                           void *context)
 {
-    uint64_t words[GROUP_WORDS], loaded = UINT64_MAX;
+    uint64_t words[GROUP_WORDS] = {0}, loaded = UINT64_MAX;
     for (uint64_t number = count_segments(store); number-- > 0;) {
         if (number / GROUP_SEGMENTS != loaded) {
             loaded = number / GROUP_SEGMENTS;

@@ -8,10 +8,9 @@
 
 static _Thread_local bool read_failed;
 
-int query_restart(int err)
+void query_note_read(int err)
 {
     read_failed = err != 0;
-    return ERR_RESTART;
 }
 
 static void leave_as_reader(struct store *store)

@@ -37,5 +37,11 @@ static inline void query_note_progress(struct query *query, uint64_t position)
     query->position = position;
 }
 
-/* For a stale reader, whose read gave `err`. Returns ERR_RESTART. */
-int query_restart(int err);
+void query_note_read(int err);
+
+/* For a stale reader, whose read gave `err`. */
+static inline int query_restart(int err)
+{
+    query_note_read(err);
+    return ERR_RESTART;
+}

@@ -20,6 +20,7 @@ struct progress {
     bool shared_too; /* the first pass leaves what a snapshot holds */
     uint64_t page, xattr_key;
     unsigned budget;
+    bool dropped; /* in this step */
     bool passed, freed;
 };
 
@@ -40,6 +41,7 @@ static int drop_extent(struct store *store, struct inode *inode, struct progress
     progress->page = extent_end_page(&extent);
     if (!may_go(store, progress, extent.disk.birth))
         return 0;
+    progress->dropped = true;
     TRY(txn_free_data(store, get64(extent.disk.addr), extent_units(&extent.disk),
                       get64(extent.disk.birth)));
     return extent_remove(store, inode, &extent);
@@ -58,6 +60,7 @@ static int drop_xattr(struct volume *volume, struct inode *inode, struct progres
     progress->xattr_key = entry.key + 1;
     if (xattr_extent(&entry, &extent) && !may_go(tree.store, progress, extent.birth))
         return 0;
+    progress->dropped = true;
     return xattr_drop_entry(volume, inode, entry);
 }
 
@@ -80,7 +83,7 @@ static int step(struct volume *volume, struct progress *progress)
     if (progress->freed)
         return err == -ENOENT ? 0 : err;
 
-    const struct disk_inode before = inode.disk;
+    progress->dropped = false;
     for (unsigned i = 0; !err && i < progress->budget; i++)
         if ((err = drop_extent(store, &inode, progress)) == -ENOENT)
             err = drop_xattr(volume, &inode, progress);
@@ -89,7 +92,7 @@ static int step(struct volume *volume, struct progress *progress)
     progress->freed = is_bare(&inode);
     if (progress->freed)
         return table_write(store, &(struct inode){.number = inode.number});
-    return memcmp(&before, &inode.disk, sizeof before) == 0 ? 0 : inode_write(volume, &inode);
+    return progress->dropped ? inode_write(volume, &inode) : 0;
 }
 
 static int run_pass(struct volume *volume, struct progress *progress)

@@ -281,7 +281,8 @@ static void compare_opening(void)
 
 static bool is_wanted(const char *part)
 {
-    return !getenv("PARTS") || strstr(getenv("PARTS"), part);
+    const char *parts = getenv("PARTS");
+    return !parts || strstr(parts, part);
 }
 
 int main(int argc, char **argv)
