@@ -34,6 +34,8 @@ static struct cli cli = {
             "  poll=MICROSECONDS  watch for the next request this long before sleeping\n"
             "                     (default 100; 0 turns it off)\n"
             "  noxattr            offer no extended attributes or ACLs, which speeds up 'ls -l'\n"
+            "  auto_unmount       unmount if the daemon is killed\n"
+            "  remount            change flags such as ro on an existing mount\n"
             "The usual options of mount(8) and fstab, such as suid, dev and nofail, also work.\n",
     .short_options = "fo:",
     .options = (const struct option[]){CLI_STANDARD_OPTIONS},
