@@ -2,6 +2,7 @@
 
 #include "api/handle.h"
 #include "base/report.h"
+#include "ctl/served.h"
 #include "store/holder.h"
 
 #include <fcntl.h>
@@ -63,6 +64,22 @@ int ctl_open_at(const char *file, const char *snapshot, const char *path, bool f
     return err;
 }
 
+/* Returns a descriptor of its root, or a negative number. */
+static int open_writers_mount(const char *path)
+{
+    struct holder holder;
+    struct stat image;
+    if (stat(path, &image) != 0 || !holder_find_writer(path, &holder))
+        return -1;
+    if (holder.place == HOLDER_MOUNTED_HERE)
+        served_find(&image, &holder.mount);
+    const int root = holder_open_mount(&holder);
+    if (root < 0 || served_by(root, &image))
+        return root;
+    close(root);
+    return -1;
+}
+
 int ctl_target_open(struct ctl_target *target, const char *name, enum store_mode mode)
 {
     *target = (struct ctl_target){.name = name, .fd = -1};
@@ -78,8 +95,7 @@ int ctl_target_open(struct ctl_target *target, const char *name, enum store_mode
         report_error("%s: is a directory, but not a btreefs mount point", name);
         return -EISDIR;
     }
-    struct holder holder;
-    if (holder_find_writer(name, &holder) && (target->fd = holder_open_mount(&holder)) >= 0)
+    if ((target->fd = open_writers_mount(name)) >= 0)
         return 0;
     return ctl_open(name, mode, &target->volume);
 }

@@ -61,12 +61,27 @@ static int mount_image(struct request *request)
     return err ? -EPERM : server_start(&request->server);
 }
 
+static bool is_within(const char *path, const char *point)
+{
+    const size_t length = strlen(point);
+    return strncmp(path, point, length) == 0 && (!path[length] || path[length] == '/');
+}
+
+/* The shell has opened such a file before there was a mount. */
+static void warn_of_output(const char *link, const char *point)
+{
+    char path[PATH_MAX] = "";
+    if (readlink(link, path, sizeof path - 1) > 0 && is_within(path, point))
+        report_error("%s lies beneath the mount, not in the image; redirect within the command",
+                     path);
+}
+
 /* A working directory at or below DIR is still the one beneath the mount. */
 static int follow_mount(const char *directory, const char *point)
 {
-    const size_t length = strlen(point);
-    if (strncmp(directory, point, length) != 0 || (directory[length] && directory[length] != '/') ||
-        chdir(directory) == 0)
+    warn_of_output("/proc/self/fd/1", point);
+    warn_of_output("/proc/self/fd/2", point);
+    if (!is_within(directory, point) || chdir(directory) == 0)
         return 0;
     report_error("the working directory %s is not in the image; start somewhere else", directory);
     return -ENOENT;

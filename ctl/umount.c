@@ -1,5 +1,6 @@
 #include "ctl/ctl.h"
 
+#include "ctl/served.h"
 #include "ctl/unmount.h"
 #include "store/holder.h"
 
@@ -18,7 +19,7 @@ static int find_by_image(const char *path, const struct stat *image, struct moun
 {
     struct holder holder;
     struct mount_info top;
-    const unsigned count = mounts_find_image(image, mount);
+    const unsigned count = served_find(image, mount);
     if (count == 0 && holder_find_writer(path, &holder))
         return holder_explain(&holder, error);
     if (count == 0)

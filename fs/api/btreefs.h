@@ -307,7 +307,8 @@ int btreefs_remove_xattr(btreefs *image, const char *path, unsigned flags, const
 int btreefs_snapshot_create(btreefs *image, const char *name);
 int btreefs_snapshot_delete(btreefs *image, const char *name);
 
-/* Makes a snapshot the live tree, and deletes all newer ones. Gives -EBUSY while a file is open. */
+/* Makes a snapshot the live tree, and deletes all newer ones. Gives -EBUSY while a file is open,
+ * or a listing or the reading of an extended attribute is under way. */
 int btreefs_snapshot_rollback(btreefs *image, const char *name);
 
 struct btreefs_snapshot {

@@ -6,7 +6,6 @@
 #include "repair/repair.h"
 #include "store/host.h"
 
-#include <sys/file.h>
 #include <unistd.h>
 
 /* The checker reads past the cache; only a repair's new blocks and path look-ups use it. */
@@ -92,8 +91,7 @@ static int examine(struct examination *exam, struct device *host)
     exam->result.problems += was_truncated;
     if (err == -ECANCELED && host->length != length)
         host->ops->shorten(host, length);
-    /* A child that was forked meanwhile has the descriptor too, and would keep the lock. */
-    flock(host_fd(host), LOCK_UN);
+    host_unlock_on_close(host);
     volume_abandon(volume);
     return explain(err, &exam->error);
 }

@@ -107,6 +107,7 @@ static int open_with_change(btreefs_file *file, unsigned flags)
     else if (flags & BTREEFS_TRUNCATE)
         TRY(resize(image, id, 0));
     file->number = (uint32_t)id;
+    image->pins++;
     volume_pin(image->volume, id);
     return 0;
 }
@@ -121,13 +122,11 @@ int btreefs_file_open(btreefs *image, const char *path, unsigned flags, btreefs_
         return handle_end(image, path, -ENOMEM);
     file->image = image;
     memcpy(file->path, path, strlen(path) + 1);
-    image->open_files++;
     int err = flags & changes ? handle_begin_change(image, 0, 0) : 0;
     if (!err)
         err = flags & changes ? handle_end_change(image, path, open_with_change(file, flags))
                               : handle_end(image, path, open_existing(file));
     if (err) {
-        image->open_files--;
         free(file);
         return err;
     }
@@ -137,10 +136,8 @@ int btreefs_file_open(btreefs *image, const char *path, unsigned flags, btreefs_
 
 void btreefs_file_close(btreefs_file *file)
 {
-    if (file && !file->image->forsaken) {
+    if (file && !file->image->forsaken)
         place_unpin(file->image, file->number);
-        file->image->open_files--;
-    }
     free(file);
 }
 

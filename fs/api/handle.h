@@ -23,7 +23,10 @@ struct btreefs {
 
     pthread_mutex_t changing;
     bool spoiled; /* an import has failed part way; set it under the lock */
-    atomic_uint open_files;
+
+    /* A rollback gives inode numbers to other files, so it cannot run beside a pin. */
+    atomic_uint pins;
+    atomic_bool rolling_back; /* under the lock */
 };
 
 /* Makes a handle, and takes over the volume also if that fails. */

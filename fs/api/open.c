@@ -4,9 +4,11 @@
 #include "api/reader.h"
 #include "base/version.h"
 #include "history/snapshot.h"
+#include "store/host.h"
 #include "store/staging.h"
 
 #include <sodium.h>
+#include <sys/file.h>
 #include <unistd.h>
 #include <uuid.h>
 
@@ -58,6 +60,8 @@ static int open_file(const char *file, enum btreefs_mode mode,
     TRY(check_options(options, mode == BTREEFS_WRITE, &zstd_level, error));
     TRY(volume_open_path(file, mode == BTREEFS_WRITE ? STORE_WRITE : STORE_READ,
                          cache_bytes(options), &volume, error));
+    if (mode == BTREEFS_WRITE)
+        host_unlock_on_close(volume_store(volume)->device);
     if (options->compress)
         volume_set_compression(volume, zstd_level);
     return deliver(file, volume, options, image, error);
@@ -133,6 +137,7 @@ static int create_file(const char *file, const struct btreefs_options *options, 
     if (!err)
         err = volume_close(volume);
     err = err ? error_from(error, err) : staging_publish(&staging, error);
+    flock(staging.fd, LOCK_UN); /* another thread may have forked meanwhile */
     staging_close(&staging);
     return err;
 }

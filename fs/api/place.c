@@ -4,10 +4,21 @@
 
 #include <sys/sysmacros.h>
 
+static void count_pin(btreefs *image)
+{
+    for (image->pins++; image->rolling_back; image->pins++) {
+        image->pins--;
+        pthread_mutex_lock(&image->changing);
+        pthread_mutex_unlock(&image->changing);
+    }
+}
+
 int place_pin(btreefs *image, const char *path, unsigned flags, struct inode *inode)
 {
     struct path_place place;
     struct query query = {.store = volume_store(image->volume)};
+    if (image->writable)
+        count_pin(image);
     while (query_attempt(&query)) {
         query.result = path_find(image->volume, ROOT_ID, path, !(flags & BTREEFS_NOFOLLOW), &place);
         if (!query.result) {
@@ -15,14 +26,18 @@ int place_pin(btreefs *image, const char *path, unsigned flags, struct inode *in
             *inode = place.inode;
         }
     }
+    if (image->writable && query.result)
+        image->pins--;
     return query.result;
 }
 
 void place_unpin(btreefs *image, uint32_t number)
 {
+    if (!image->writable)
+        return;
     /* An orphan that cannot be freed now only keeps its space until the next writer opens. */
-    if (image->writable)
-        volume_unpin(image->volume, number, 1);
+    volume_unpin(image->volume, number, 1);
+    image->pins--;
 }
 
 int place_find(btreefs *image, const char *path, unsigned flags, inode_id *id)

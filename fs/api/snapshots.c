@@ -17,7 +17,8 @@ static int commit_and(btreefs *image, const char *name,
                       int (*change)(struct volume *, const char *))
 {
     TRY(check(image, name, change != snapshot_create));
-    if (change == snapshot_rollback && image->open_files > 0)
+    image->rolling_back = change == snapshot_rollback;
+    if (image->rolling_back && image->pins > 0)
         return -EBUSY;
     TRY(volume_commit_batch(image->volume));
     volume_set_batch(image->volume, false);
@@ -31,6 +32,7 @@ static int run(btreefs *image, const char *name, int (*change)(struct volume *, 
     struct error error;
     TRY(handle_begin_change(image, 0, 0));
     int err = snapshot_explain(commit_and(image, name, change), name, &error);
+    image->rolling_back = false;
     handle_end_change(image, NULL, 0);
     if (err == -EBUSY)
         error_format(&error, "cannot be rolled back while files are open; close them first");

@@ -6,6 +6,7 @@
 #include "mount/mappings.h"
 #include "mount/reply.h"
 #include "mount/snapdir.h"
+#include "store/host.h"
 #include "volume/volume.h"
 
 #include <unistd.h>
@@ -15,14 +16,30 @@ union payload {
     struct control_name name;
     struct snapshot_info snapshot;
     struct control_writebacks writebacks;
+    struct control_image image;
+    uint32_t flag;
 };
+
+static int check_caller(fuse_req_t request)
+{
+    const uid_t caller = fuse_req_ctx(request)->uid;
+    return caller == 0 || caller == getuid() ? 0 : -EPERM;
+}
+
+static int identify_image(struct volume *volume, struct control_image *image)
+{
+    struct stat file;
+    if (fstat(host_fd(volume_store(volume)->device), &file) != 0)
+        return last_error();
+    if (S_ISREG(file.st_mode))
+        *image = (struct control_image){file.st_dev, file.st_ino};
+    return 0;
+}
 
 static int change_snapshot(fuse_req_t request, struct control_name *name,
                            int (*change)(struct volume *, const char *))
 {
-    uid_t caller = fuse_req_ctx(request)->uid;
-    if (caller != 0 && caller != getuid())
-        return -EPERM;
+    TRY(check_caller(request));
     name->name[MAX_NAME] = 0;
     int err = change(volume_of(request), name->name);
     /* Drops the kernel's copy of the listing, whose pages it never keeps locked during a request.
@@ -47,6 +64,12 @@ static int serve(fuse_req_t request, unsigned command, union payload *payload)
         return snapshot_measure(volume, &payload->snapshot);
     case CONTROL_WRITEBACKS:
         mappings_count_writebacks(&payload->writebacks);
+        return 0;
+    case CONTROL_IMAGE:
+        return identify_image(volume, &payload->image);
+    case CONTROL_SET_SYNC:
+        TRY(check_caller(request));
+        daemon_of(request)->options.sync = payload->flag != 0;
         return 0;
     default:
         return -ENOTTY;

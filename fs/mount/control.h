@@ -29,6 +29,16 @@ struct control_writebacks {
 
 #define CONTROL_WRITEBACKS _IOR(CONTROL_MAGIC, 5, struct control_writebacks)
 
+/* Which file the daemon has open, whatever it is called by now. */
+struct control_image {
+    uint64_t device, inode; /* both 0 for a block device */
+};
+
+#define CONTROL_IMAGE _IOR(CONTROL_MAGIC, 6, struct control_image)
+
+/* After a remount: whether every change is to be committed. Only for the mount's owner and root. */
+#define CONTROL_SET_SYNC _IOW(CONTROL_MAGIC, 7, uint32_t)
+
 /* A program that never stops storing is waited for only so long. */
 #define CONTROL_FLUSH_SECONDS 60U
 #define CONTROL_FLUSH_ROUNDS 16U

@@ -1,6 +1,7 @@
 /* The command line of btreefs, which mount(8) also runs as mount.btreefs. */
 #pragma once
 
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -10,8 +11,9 @@ struct options {
     int channel;          /* that N */
     const char *snapshot; /* or NULL */
     bool foreground, read_only;
-    bool dry_run; /* mount -f */
-    bool sync, dirsync;
+    bool dry_run;     /* mount -f */
+    atomic_bool sync; /* a remount can change it */
+    bool dirsync;
     bool no_xattrs, no_permissions;
     bool allow_other, allow_root, auto_unmount;
     bool compression_given, commit_given, uid_given, gid_given;

@@ -27,6 +27,10 @@ static int change(const struct options *options, int root, struct error *error)
                          "its daemon cannot write to the image; unmount it and mount it again");
     if (mount(NULL, options->point, NULL, MS_REMOUNT | flags, NULL) != 0)
         return explain(last_error(), error);
+    /* The kernel leaves that to the daemon for all but writes. */
+    if (ioctl(root, CONTROL_SET_SYNC, &(uint32_t){options->sync}) != 0 && options->sync)
+        return ERROR_SET(error, -ENOTSUP,
+                         "its daemon cannot switch to sync; unmount it and mount it again");
     if (!(flags & MS_RDONLY))
         return 0;
     control_flush_mappings(root);

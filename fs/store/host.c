@@ -11,6 +11,7 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/vfs.h>
@@ -21,7 +22,7 @@ struct host {
     struct hostfile file;
     struct lock_aliases aliases;
     bool named; /* it is a regular file that had a name when it was opened */
-    bool on_nfs;
+    bool on_nfs, unlock_on_close;
     bool in_memory; /* reading it never waits */
     atomic_bool no_nowait;
 };
@@ -142,6 +143,8 @@ static int host_check(struct device *device)
 
 static void host_close(struct device *device)
 {
+    if (((struct host *)device)->unlock_on_close)
+        flock(host_fd(device), LOCK_UN);
     hostfile_destroy(file_of(device));
     lock_release(host_fd(device), &((struct host *)device)->aliases);
     free(device);
@@ -163,6 +166,11 @@ static const struct device_ops host_ops = {
 int host_fd(const struct device *device)
 {
     return ((const struct host *)device)->file.fd;
+}
+
+void host_unlock_on_close(struct device *device)
+{
+    ((struct host *)device)->unlock_on_close = true;
 }
 
 void host_forget(struct device *device)

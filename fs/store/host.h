@@ -12,5 +12,8 @@ int host_adopt(int fd, struct device **device);
 /* The descriptor beneath a device from this module. */
 int host_fd(const struct device *device);
 
+/* Has closing end the lock, even if a child that was forked meanwhile still has the descriptor. */
+void host_unlock_on_close(struct device *device);
+
 /* In the child of a fork: closes the descriptors, so that the lock is the parent's alone. */
 void host_forget(struct device *device);

@@ -1,6 +1,7 @@
 #include "store/lock.h"
 
 #include "base/clock.h"
+#include "base/descriptor.h"
 #include "store/blockdev.h"
 #include "store/holder.h"
 
@@ -172,7 +173,8 @@ static int open_image(struct attempt *attempt)
     if (attempt->writable && S_ISBLK(attempt->image.st_mode) &&
         blockdev_is_read_only(attempt->path))
         return ERROR_SET(attempt->error, -EROFS, "is a read-only block device");
-    attempt->fd = open(attempt->path, (attempt->writable ? O_RDWR : O_RDONLY) | O_CLOEXEC);
+    attempt->fd =
+        descriptor_lift(open(attempt->path, (attempt->writable ? O_RDWR : O_RDONLY) | O_CLOEXEC));
     if (attempt->fd < 0 || fstat(attempt->fd, &attempt->image) != 0)
         return error_from(attempt->error, last_error());
     return check_kind(attempt);

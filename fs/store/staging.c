@@ -1,6 +1,7 @@
 #include "store/staging.h"
 
 #include "base/cleanup.h"
+#include "base/descriptor.h"
 #include "store/host.h"
 
 #include <fcntl.h>
@@ -42,12 +43,13 @@ static int create_file(struct staging *staging)
     mode_t mode = staging->replaces ? 0600 : 0666;
     /* Only /proc lets an ordinary user give a nameless file a name. */
     staging->fd = access("/proc/self/fd", F_OK) == 0
-                      ? open(directory, O_TMPFILE | O_RDWR | O_CLOEXEC, mode)
+                      ? descriptor_lift(open(directory, O_TMPFILE | O_RDWR | O_CLOEXEC, mode))
                       : -1;
     if (staging->fd >= 0)
         return 0;
     TRY(choose_temporary(staging, directory));
-    staging->fd = open(staging->temporary, O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, mode);
+    staging->fd =
+        descriptor_lift(open(staging->temporary, O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, mode));
     if (staging->fd >= 0)
         return 0;
     staging->temporary[0] = 0;
@@ -85,8 +87,9 @@ static int prepare(struct staging *staging, const char *path, int old_fd, struct
     TRY(create_file(staging));
     if (old_fd >= 0)
         TRY(take_attributes(old_fd, staging->fd));
-    int fd =
-        flock(staging->fd, LOCK_EX | LOCK_NB) == 0 ? fcntl(staging->fd, F_DUPFD_CLOEXEC, 0) : -1;
+    int fd = flock(staging->fd, LOCK_EX | LOCK_NB) == 0
+                 ? fcntl(staging->fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1)
+                 : -1;
     return fd < 0 ? last_error() : host_adopt(fd, device);
 }
 

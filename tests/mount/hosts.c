@@ -39,6 +39,15 @@ Test(hosts, without_its_image_a_mount_refuses_changes_says_why_and_can_be_read)
     loses_its_image_to("cp img other; mv other img");
 }
 
+Test(hosts, a_command_given_an_image_never_acts_on_one_that_had_its_name)
+{
+    sh("mkdir new; mkbtreefs img; btreefs img mnt; mv img old; mkbtreefs img; btreefs img new;"
+       "btreefsctl snapshot create img only; btreefsctl umount img");
+    sh_refused(1, "not a btreefs mount point or a mounted image", "btreefsctl umount img");
+    sh_prints("", "ls mnt/.btreefs/snapshots");
+    sh("btreefsctl snapshot list img | grep -q only; btreefsctl umount mnt");
+}
+
 Test(hosts, renaming_a_mounted_image_is_harmless)
 {
     sh("mkbtreefs img; btreefs img mnt; mv img moved; echo kept >mnt/file; btreefsctl umount mnt");

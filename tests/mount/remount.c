@@ -22,6 +22,14 @@ Test(remounting, read_only_commits_and_can_be_undone)
     sh_prints("first\nsecond", "cat mnt/file");
 }
 
+Test(remounting, sync_makes_names_durable_from_then_on)
+{
+    mount_new("", "commit=3600");
+    sh("mount -n -o remount,sync mnt; mkdir mnt/kept; mount -n -o remount,async mnt; mkdir "
+       "mnt/not");
+    sh_prints("kept", "cp img copy; btreefsctl ls copy");
+}
+
 Test(remounting, what_cannot_change_is_named)
 {
     mount_new("", "");

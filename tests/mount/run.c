@@ -66,6 +66,12 @@ Test(run, it_commits_what_the_command_wrote_and_returns_its_status)
                                "flock -n img cp img copy; btreefsctl cat copy file");
 }
 
+Test(run, it_says_when_its_own_output_goes_beneath_the_mount)
+{
+    assert_both_ways("1", "btreefsctl run img mnt -- true 2>said >mnt/out; rm mnt/out\n"
+                          "grep -c 'mnt/out lies beneath the mount' said");
+}
+
 Test(run, the_command_keeps_its_ids_and_signals_and_gains_nothing)
 {
     assert_both_ways(

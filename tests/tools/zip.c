@@ -2,6 +2,8 @@
 #include "tests/support/shell.h"
 #include "tests/tools/archives.h"
 
+#include <stdio.h>
+
 SCRATCH_SUITE(zip);
 
 /* Imports without a word, and prints the file "a". */
@@ -30,6 +32,24 @@ Test(zip, a_zip64_may_count_no_disks)
     sh("echo 1 >a; zip -q -fz a.zip a");
     edit("data[data.rfind(b'PK\\6\\7') + 16] = 0");
     sh_prints("1", READ_A);
+}
+
+Test(zip, a_directory_that_contradicts_a_members_own_header_is_damage)
+{
+    foreach (damage, "data[at + 46] = ord('a')", "data[at + 16:at + 28] = bytes(12)") {
+        char statements[128];
+        snprintf(statements, sizeof statements, "at = data.rfind(b'PK\\1\\2'); %s", damage);
+        sh("echo 1 >a; echo 2 >b; rm -f a.zip; zip -q a.zip a b");
+        edit(statements);
+        sh_refused(1, "its two headers disagree", "mkbtreefs --from a.zip img");
+    }
+}
+
+Test(zip, an_empty_member_may_be_compressed)
+{
+    sh_prints("", "python3 - <<'END'\nimport zipfile\n"
+                  "with zipfile.ZipFile('a.zip', 'w', zipfile.ZIP_LZMA) as z: z.writestr('a', '')\n"
+                  "END\n" READ_A);
 }
 
 Test(zip, a_program_may_stand_before_it)

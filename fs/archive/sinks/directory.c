@@ -3,6 +3,7 @@
 #include "archive/descent.h"
 #include "archive/sinks/sieve.h"
 #include "attr/xattr.h"
+#include "base/descriptor.h"
 #include "compat/libc.h"
 
 #include <dirent.h>
@@ -112,7 +113,7 @@ static int write_contents(struct writer *writer, const struct entry *entry, int 
 
 static int make_file(struct writer *writer, const struct entry *entry, int dir, const char *name)
 {
-    int fd = openat(dir, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    int fd = descriptor_lift(openat(dir, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
     if (fd < 0)
         return last_error();
     int err = write_contents(writer, entry, fd);

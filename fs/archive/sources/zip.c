@@ -173,6 +173,25 @@ static void apply_fields(struct zip_bytes fields, const struct zip_member *membe
         take_time(&field, member, &entry->times[0]);
 }
 
+/* Writers differ between the two headers in separators and in the encoding, but in nothing else. */
+static bool names_contradict(struct zip_bytes one, struct zip_bytes other)
+{
+    bool differ = false;
+    for (size_t i = 0; one.size == other.size && i < one.size; i++) {
+        const uint8_t a = one.start[i], b = other.start[i];
+        if (a >= 0x80 || b >= 0x80)
+            return false;
+        differ |= (a == '\\' ? '/' : a) != (b == '\\' ? '/' : b);
+    }
+    return differ;
+}
+
+static bool sums_contradict(const struct zip_common *local, const struct zip_common *central)
+{
+    return !(get16(local->flags) & ZIP_SIZES_FOLLOW) && get32(local->crc) != 0 &&
+           get32(local->crc) != get32(central->crc);
+}
+
 /* The local header has fuller fields than the directory, and the data follows it. */
 static int load_local(struct reader *reader, const struct zip_member *member, struct entry *entry)
 {
@@ -186,6 +205,9 @@ static int load_local(struct reader *reader, const struct zip_member *member, st
                  fields_size = get16(local.common.fields_length);
     TRY(input_view(&unpack->input, member->offset + sizeof local, name_size + fields_size, &bytes));
     const struct zip_bytes name = zip_index_name(&reader->index, member);
+    if (names_contradict(name, (struct zip_bytes){bytes, name_size}) ||
+        sums_contradict(&local.common, &member->common))
+        return unpack_fail(unpack, -EILSEQ, entry->path, "damaged: its two headers disagree");
     if (name.size != name_size || memcmp(name.start, bytes, name_size) != 0)
         job_note(unpack->job, unpack->name, "%s: its other header calls it '%.*s'", entry->path,
                  (int)name_size, (const char *)bytes);

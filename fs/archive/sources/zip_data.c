@@ -166,6 +166,9 @@ static int open_decoder(struct zip_data *data)
 
 static ssize_t read_from_decoder(struct zip_data *data, uint8_t *buffer, size_t capacity)
 {
+    /* libarchive's LZMA decoder fails on an empty member. */
+    if (data->member->size == 0 && get32(data->member->common.crc) == 0)
+        return 0;
     if (!data->decoder)
         TRY(open_decoder(data));
     la_ssize_t got = archive_read_data(data->decoder, buffer, capacity);
