@@ -11,14 +11,17 @@ struct job {
     struct observer observer;
     struct observer_progress progress;
     struct error *error; /* why the job stopped; the first cause stays */
+    int code;            /* of that cause; later failures that follow from it have others */
     bool stopped;
     bool skips_damage; /* it goes on after damage in a volume, which counts as a fault */
     uint64_t faults;
 };
 
-/* Records why the job cannot go on, and evaluates to `code`. */
-#define JOB_STOP(job, code, ...)                                                                   \
-    ((job)->stopped ? (code) : ((job)->stopped = true, ERROR_SET((job)->error, code, __VA_ARGS__)))
+/* Records why the job cannot go on, and evaluates to `err`. */
+#define JOB_STOP(job, err, ...)                                                                    \
+    ((job)->stopped                                                                                \
+         ? (err)                                                                                   \
+         : ((job)->stopped = true, (job)->code = ERROR_SET((job)->error, err, __VA_ARGS__)))
 
 /* Counts work that is done. Stops the job with -EINTR if the observer cancels it. */
 int job_advance(struct job *job, uint64_t files, uint64_t bytes);

@@ -163,7 +163,8 @@ static int survey(struct writer *writer, const struct entry *entry, uint64_t *da
 
 static int write_bytes(struct writer *writer, const void *data, size_t size)
 {
-    return archive_write_data(writer->archive, data, size) == (la_ssize_t)size ? 0 : fail(writer);
+    const bool taken = archive_write_data(writer->archive, data, size) == (la_ssize_t)size;
+    return taken && !writer->abandoned ? 0 : fail(writer);
 }
 
 static int write_zeros(struct writer *writer, uint64_t size)
@@ -209,7 +210,7 @@ static int write_header(struct writer *writer, const struct entry *entry)
         job_fault(writer->job, entry->path, NULL, complaint(writer));
     if (result == ARCHIVE_FAILED)
         return leave_out(writer, entry, complaint(writer));
-    return result == ARCHIVE_FATAL ? fail(writer) : 0;
+    return result == ARCHIVE_FATAL || writer->abandoned ? fail(writer) : 0;
 }
 
 static int put(struct sink *sink, const struct entry *entry)
@@ -263,17 +264,17 @@ static la_ssize_t on_write(struct archive *archive, void *context, const void *b
     (void)archive;
     struct writer *writer = context;
     /* libarchive would pad and end the archive, which must not look complete after a failure. */
-    if (writer->abandoned)
-        return ARCHIVE_FATAL;
-    int err = writer->mending ? write_mended(writer, bytes, size)
-                              : output_write(&writer->output, bytes, size);
-    return err ? ARCHIVE_FATAL : (la_ssize_t)size;
+    if (!writer->abandoned)
+        writer->abandoned = (writer->mending ? write_mended(writer, bytes, size)
+                                             : output_write(&writer->output, bytes, size)) != 0;
+    /* Its zip writer frees the compressor only if it can end the entry, so it is not told. */
+    return writer->abandoned && writer->format != FORMAT_ZIP ? ARCHIVE_FATAL : (la_ssize_t)size;
 }
 
 static int close_writer(struct sink *sink, int err)
 {
     struct writer *writer = (struct writer *)sink;
-    if (!err && archive_write_close(writer->archive) != ARCHIVE_OK)
+    if (!err && (archive_write_close(writer->archive) != ARCHIVE_OK || writer->abandoned))
         err = fail(writer);
     writer->abandoned = true;
     archive_write_free(writer->archive);
