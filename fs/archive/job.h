@@ -23,6 +23,14 @@ struct job {
          ? (err)                                                                                   \
          : ((job)->stopped = true, (job)->code = ERROR_SET((job)->error, err, __VA_ARGS__)))
 
+/* What a job that has ended with `err` returns. Fills its error unless that has the cause. */
+static inline int job_result(const struct job *job, int err)
+{
+    if (!job->stopped)
+        return error_from(job->error, err);
+    return err && job->code ? job->code : err;
+}
+
 /* Counts work that is done. Stops the job with -EINTR if the observer cancels it. */
 int job_advance(struct job *job, uint64_t files, uint64_t bytes);
 

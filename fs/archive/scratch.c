@@ -17,10 +17,10 @@ static const char *directory(void)
 
 int scratch_explain(struct job *job, int err)
 {
-    job->stopped = true;
-    return ERROR_SET(job->error, err,
-                     "cannot write a temporary file in %s: %s; set TMPDIR to another directory",
-                     directory(), error_text(err));
+    job->stopped = false; /* this explains the cause that it may have already */
+    return JOB_STOP(job, err,
+                    "cannot write a temporary file in %s: %s; set TMPDIR to another directory",
+                    directory(), error_text(err));
 }
 
 int scratch_create(struct job *job, int *fd)

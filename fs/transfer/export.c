@@ -23,5 +23,5 @@ int export_run(struct volume *volume, const struct export_request *request, uint
                       .skips_damage = true};
     int err = copy_tree(&job, volume, request);
     *faults = job.faults;
-    return job.stopped && err ? job.code : error_from(error, err);
+    return job_result(&job, err);
 }

@@ -130,7 +130,7 @@ int import_run(const struct import_source *source, struct volume *volume, const 
     struct job job = {.observer = options->observer, .progress.phase = "importing", .error = error};
     bool sort = options->sink.reproducible && !S_ISDIR(source->status.st_mode);
     int err = (sort ? copy_sorted : copy_source)(&job, source, volume, path, options);
-    return job.stopped && err ? job.code : error_from(error, err);
+    return job_result(&job, err);
 }
 
 int import_add(const struct import_source *source, struct volume *volume, const char *path,
