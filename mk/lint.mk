@@ -7,7 +7,7 @@ CLANG_TIDY ?= clang-tidy
 SHELLCHECK ?= shellcheck
 
 PRODUCT_SOURCES := $(wildcard fs/*/*.c fs/*/*/*.c mkfs/*.c fsck/*.c ctl/*.c packaging/*/*.c)
-ALL_SOURCES := $(PRODUCT_SOURCES) $(wildcard tests/*/*.c)
+ALL_SOURCES := $(PRODUCT_SOURCES) $(wildcard tests/*/*.c examples/*.c)
 ALL_HEADERS := $(wildcard fs/*/*.h fs/*/*/*.h mkfs/*.h fsck/*.h ctl/*.h packaging/*/*.h tests/*/*.h)
 ALL_SCRIPTS := $(wildcard .ci/* scripts/*.sh packaging/*.bash packaging/*.sh packaging/*/*.sh tests/*/*.sh)
 
@@ -36,6 +36,8 @@ lint-tidy: $(ALL_SOURCES:%.c=build/lint/tidy/%.ok)
 
 # Criterion's assertions branch so much that the analyzer's full depth takes minutes on the tests.
 build/lint/tidy/tests/%.ok: ANALYZER := -Xclang -analyzer-config -Xclang max-nodes=20000
+
+build/lint/tidy/examples/%.ok: PREPROCESS += -Ifs/api
 
 build/lint/tidy/%.ok: %.c $(ALL_HEADERS) .clang-tidy
 	@mkdir -p $(@D)

@@ -1,11 +1,11 @@
 ## test       run every test; without root, those that can, and list the rest
-## test-unit, test-crash, test-tools, test-mount
+## test-unit, test-crash, test-library, test-tools, test-mount
 ##            run one suite; ARGS='--filter suite/name' picks tests, and
 ##            TESTED=DIR takes the programs from there
-## test-asan  run the unit tests under AddressSanitizer and UBSan
+## test-asan  run the unit and library tests under AddressSanitizer and UBSan
 ## test-tsan  run the tests of concurrent operations under ThreadSanitizer
 
-SUITES := unit crash tools mount
+SUITES := unit crash library tools mount
 TEST_JOBS ?= $(shell nproc)
 TESTED := $(BIN)
 SUPPORT_LIBRARY := $(BUILD)/libsupport.a
@@ -21,14 +21,15 @@ define suite_rules
 $(BUILD)/tests/$(1): $(call objects,tests/$(1)/*.c) $(SUPPORT_LIBRARY) $(LIBRARY)
 	@mkdir -p $$(@D)
 	@echo "  LINK  $$@"
-	@$$(LINK) $$^ $$(TEST_LDFLAGS) $$(call package_libs,$(CORE_PACKAGES) libarchive criterion) $$(LDLIBS) -o $$@
+	@$$(LINK) $$^ $$(TEST_LDFLAGS) $$(LIBRARY_LIBS) $$(call package_libs,criterion) -o $$@
 
 test-$(1): $(BUILD)/tests/$(1)
 	BTREEFS_BIN='$(abspath $(TESTED))' BTREEFS_SOURCE='$(CURDIR)' $$< --jobs $(TEST_JOBS) $$(ARGS)
 endef
 $(foreach suite,$(SUITES) portable,$(eval $(call suite_rules,$(suite))))
 
-test-tools test-mount test-portable: $(PROGRAMS)
+test-library test-tools test-mount test-portable: $(PROGRAMS)
+test-tools test-mount: library
 test-portable: portable
 test-portable: export BTREEFS_PORTABLE = $(abspath $(PORTABLE_ARCHIVE))
 
@@ -56,14 +57,15 @@ test: test-programs
 # Criterion overlooks a leak report unless it ends in an abort.
 test-asan:
 	@ASAN_OPTIONS=abort_on_error=1 $(MAKE) --no-print-directory BUILD=build/asan \
-		VARIANT='-fsanitize=address,undefined -fno-sanitize-recover=all' test-unit
+		VARIANT='-fsanitize=address,undefined -fno-sanitize-recover=all' test-unit test-library
 
 $(BUILD)/tests/tsan: $(call objects,tests/tsan/*.c) $(SUPPORT_LIBRARY) $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK  $@"
-	@$(LINK) $^ $(call package_libs,$(CORE_PACKAGES)) $(LDLIBS) -o $@
+	@$(LINK) $^ $(LIBRARY_LIBS) -o $@
 
 # Older runtimes cannot start if the kernel randomizes as many address bits as newer ones do.
 test-tsan:
 	@$(MAKE) --no-print-directory BUILD=build/tsan VARIANT=-fsanitize=thread build/tsan/tests/tsan
-	$(shell setarch -R true 2>/dev/null && echo setarch -R) build/tsan/tests/tsan
+	rm -rf build/tsan/scratch && mkdir build/tsan/scratch && cd build/tsan/scratch && \
+		$(shell setarch -R true 2>/dev/null && echo setarch -R) ../tests/tsan

@@ -41,8 +41,9 @@
  * after the call that closes its handle. Reads run in parallel, also beside a change. A thread
  * needs 1 MiB of stack. A callback may call the library, unless it says otherwise.
  *
- * FORK. A read-only handle and its files work in both processes. A writable one stays the parent's:
- * in the child every call fails, and closing or abandoning it only frees the handle.
+ * FORK. A read-only handle and its files work in both processes, and keep writers out until both
+ * have closed it or run another program. A writable one stays the parent's: in the child every
+ * call fails, and closing or abandoning it only frees the handle.
  *
  * Structs that the caller fills must be zeroed first. Fields named `reserved` let later versions
  * grow without breaking programs.
@@ -356,6 +357,8 @@ struct btreefs_import_options {
  * Copies a directory or an archive of the host into the directory `path`, as 'btreefsctl import'
  * does. `options` may be NULL. If it fails or is cancelled after it has changed something, every
  * later change and commit gives -ECANCELED, so that no half import is kept: abandon the handle.
+ * What libarchive cannot unpack, such as Deflate64 in a zip, it has a child process unpack. SIGPIPE
+ * is blocked in the calling thread meanwhile.
  */
 int btreefs_import(btreefs *image, const char *source, const char *path,
                    const struct btreefs_import_options *options);
@@ -363,7 +366,8 @@ int btreefs_import(btreefs *image, const char *source, const char *path,
 /*
  * Copies `path` to a new archive or directory of the host, as 'btreefsctl export' does. Changes
  * wait meanwhile. `observer` may be NULL. An entry that is damaged or that `dest` cannot hold is
- * left out, with a notice; the rest is exported, and the result is -ENOMSG.
+ * left out, with a notice; the rest is exported, and the result is -ENOMSG. After any other error
+ * there is no archive, but a directory keeps what it has got. A `dest` of "-" is standard output.
  */
 int btreefs_export(btreefs *image, const char *path, const char *dest,
                    const struct btreefs_observer *observer);
@@ -400,6 +404,8 @@ struct btreefs_check_result {
 /*
  * Verifies an image as btreefsck does. It opens the image itself: as a reader, or to repair as its
  * writer. Damage is a finding and no error. `options` may be NULL. Check again after a repair.
+ * That writes nothing before its phase "repairing", by when all problems have been passed to
+ * `found`. Cancelled later, it has mended only copies of the superblock.
  */
 int btreefs_check(const char *file, const struct btreefs_check_options *options,
                   struct btreefs_check_result *result);

@@ -8,7 +8,7 @@
 #include <string.h>
 
 struct message {
-    char text[2048];
+    char text[4 * sizeof(struct error)]; /* quoting makes up to four bytes of one */
     struct error cause;
 };
 

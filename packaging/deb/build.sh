@@ -26,8 +26,9 @@ END
 
 mkdir -p $root/DEBIAN $doc
 install -m 644 "$source/LICENSE" $doc/copyright
-install -m 644 debian/changelog "$source"/docs/*.md "$source"/docs/*.svg $doc
-gzip -9n $doc/changelog $root/usr/share/man/man1/*
+install -m 644 debian/changelog "$source"/docs/*.md "$source"/docs/*.svg \
+    "$source"/examples/*.c $doc
+gzip -9n $doc/changelog $root/usr/share/man/man[13]/*
 for link in "$root"/usr/share/man/man8/*; do
     ln -s "$(readlink "$link").gz" "$link.gz"
     rm "$link"
@@ -37,9 +38,12 @@ for pair in postinst:add prerm:remove; do
         >"$root/DEBIAN/${pair%:*}"
     chmod 755 "$root/DEBIAN/${pair%:*}"
 done
-strip --remove-section=.comment --remove-section=.note $root/usr/bin/*
+strip --remove-section=.comment --remove-section=.note $root/usr/bin/* $root/usr/lib/*/*.so.1
+strip --strip-debug $root/usr/lib/*/*.a
+echo "libbtreefs 1 btreefs (>= $version)" >$root/DEBIAN/shlibs
+echo "activate-noawait ldconfig" >$root/DEBIAN/triggers
 
-dpkg-shlibdeps $root/usr/bin/*
+dpkg-shlibdeps $root/usr/bin/* $root/usr/lib/*/*.so.1
 # fuse3 brings the libfuse of its own version. What dpkg-shlibdeps asks for is too old to load.
 dpkg-gencontrol -Vfuse:Version="$("${PKG_CONFIG:-pkg-config}" --modversion fuse3)"
 (cd $root && find usr -type f -print0 | LC_ALL=C sort -z | xargs -0 md5sum >DEBIAN/md5sums)

@@ -12,8 +12,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-WRAP(getpwnam);
-WRAP(getgrnam);
+WRAP(getpwnam_r);
+WRAP(getgrnam_r);
 
 struct database {
     char name[8];
@@ -72,14 +72,27 @@ static void *look_up(struct database *database, const char *name)
     return database->find(database->answers, name);
 }
 
-struct passwd *__wrap_getpwnam(const char *name)
+/* The programs ask from one thread, so the strings can stay where glibc has put them. */
+/* NOLINTBEGIN(readability-non-const-parameter) */
+
+int __wrap_getpwnam_r(const char *name, struct passwd *user, char *buffer, size_t size,
+                      struct passwd **found)
 {
+    (void)buffer, (void)size;
     static struct database users = {"passwd", "/etc/passwd", find_user, NULL};
-    return look_up(&users, name);
+    const struct passwd *entry = look_up(&users, name);
+    *found = entry ? memcpy(user, entry, sizeof *user) : NULL;
+    return 0;
 }
 
-struct group *__wrap_getgrnam(const char *name)
+int __wrap_getgrnam_r(const char *name, struct group *group, char *buffer, size_t size,
+                      struct group **found)
 {
+    (void)buffer, (void)size;
     static struct database groups = {"group", "/etc/group", find_group, NULL};
-    return look_up(&groups, name);
+    const struct group *entry = look_up(&groups, name);
+    *found = entry ? memcpy(group, entry, sizeof *group) : NULL;
+    return 0;
 }
+
+/* NOLINTEND(readability-non-const-parameter) */
