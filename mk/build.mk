@@ -39,7 +39,8 @@ LINK = $(CC) $(CFLAGS) $(VARIANT) -pthread -pie -Wl,-z,relro,-z,now,--as-needed 
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 
-LIBRARY_OBJECTS := $(call objects,$(filter-out fs/mount/%,$(wildcard fs/*/*.c fs/*/*/*.c)))
+FUSE_SOURCES := $(wildcard fs/mount/*.c) fs/compat/libfuse.c
+LIBRARY_OBJECTS := $(call objects,$(filter-out $(FUSE_SOURCES),$(wildcard fs/*/*.c fs/*/*/*.c)))
 PROGRAMS := $(addprefix $(BIN)/,mkbtreefs btreefs btreefsck btreefsctl)
 
 all: $(PROGRAMS)
@@ -64,7 +65,7 @@ $(LIBRARY): $(LIBRARY_OBJECTS)
 	@$(AR) rcs $@ $^
 
 $(BIN)/mkbtreefs: $(call objects,mkfs/*.c)
-$(BIN)/btreefs: $(call objects,fs/mount/*.c)
+$(BIN)/btreefs: $(call objects,$(FUSE_SOURCES))
 $(BIN)/btreefsck: $(call objects,fsck/*.c)
 $(BIN)/btreefsctl: $(call objects,ctl/*.c)
 $(BIN)/mkbtreefs $(BIN)/btreefsctl: PACKAGES := uuid libarchive zlib

@@ -71,6 +71,13 @@ Test(library, it_calls_nothing_that_prints_exits_or_changes_the_process)
             "readelf -d " SHARED " | fails grep fuse");
 }
 
+Test(library, building_it_compiles_nothing_that_needs_libfuse)
+{
+    sh("env -i PATH=\"$PATH\" make -n -C \"$BTREEFS_SOURCE\" BUILD=\"$PWD/build\" library "
+       ">commands\n"
+       "grep -e '-c fs/api/' commands; fails grep -E -e '-c fs/(mount/|compat/libfuse)' commands");
+}
+
 Test(library, it_can_be_loaded_late_and_so_can_a_module_that_holds_the_static_one)
 {
     sh("eval \"cc -shared -Wl,-z,defs,-u,btreefs_version -o module.so " STATIC_FLAGS "\"");
