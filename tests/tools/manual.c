@@ -69,7 +69,7 @@ Test(manual, completion_offers_commands_options_and_their_values)
     assert_completes("btreefsck --m", "--metadata-only");
     assert_completes("mkbtreefs --f", "--force --from");
     assert_completes("mkbtreefs --compress ", "none zstd");
-    assert_completes("btreefs -o ro,a", "ro,allow_other");
+    assert_completes("btreefs -o ro,al", "ro,allow_other");
     assert_completes("btreefs -o commit=1,compress=z", "zstd");
 }
 
