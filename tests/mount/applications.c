@@ -52,7 +52,7 @@ Test(applications, tar_fills_a_compressed_mount_with_a_small_cache)
     unmount();
     mount_new("--force", "compress=zstd,cache=1M,poll=0");
     sh("mkdir tree; cp -a \"$BTREEFS_SOURCE\"/{fs,tests} tree; seq 999999 >tree/numbers\n"
-       "tar -c --format=pax -C tree . | tar -xC mnt");
+       "tar -c --format=pax -C tree . | tar -xpC mnt");
     remount();
     sh("same_tree tree mnt");
     cr_assert(df_used() < sh_number("du -sb tree") / 2);
