@@ -49,7 +49,7 @@ SANITIZER_GOALS = $(call if_links,stdlib.h,0,,-fsanitize=address -fsanitize=unde
 test: export BTREEFS_LEFT_OUT := $(abspath $(BUILD))/left-out
 test: test-programs
 	@rm -f "$$BTREEFS_LEFT_OUT"
-	@set -e; for goal in $(SUITES:%=test-%) $(SANITIZER_GOALS); do $(MAKE) --no-print-directory $$goal; done
+	@set -e; for goal in $(SUITES:%=test-%) test-python $(SANITIZER_GOALS); do $(MAKE) --no-print-directory $$goal; done
 	@for goal in $(filter-out $(SANITIZER_GOALS),test-asan test-tsan); do \
 		echo "Left out: $$goal/all needs the compiler's sanitizer libraries" >>"$$BTREEFS_LEFT_OUT"; done
 	@scripts/left-out.sh "$$BTREEFS_LEFT_OUT"

@@ -21,9 +21,15 @@ for goal in "$@"; do
     bench-library | bench-c) groups+="lmdb " ;;
     bench*) groups+="bench " ;;
     esac
+    case $goal in
+    python | lint* | bench-library | bench-python) groups+="python " ;;
+    wheel) groups+="python wheel " ;;
+    esac
 done
 
 probe_program() { type -P "$1"; }
+probe_module() { python3 -c "import $1" || /usr/bin/python3 -c "import $1"; }
+probe_headers() { [[ -f $(python3 -c 'import sysconfig as s; print(s.get_path("include"))')/$1 ]]; }
 probe_pkgconfig() { $PKG_CONFIG --version; }
 probe_file() { compgen -G "$1"; }
 probe_compiler() { echo "#include <$1>" | $CC -x c -c - -o /dev/null; }

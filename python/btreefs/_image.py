@@ -1,0 +1,373 @@
+"""Image: opening, committing, closing and pickling, and what concerns an image as a whole."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import errno
+import io
+import os
+import threading
+import warnings
+import weakref
+from collections.abc import Callable, Iterable
+from typing import IO, Any, Literal, TypeVar, overload
+from uuid import UUID
+
+from ._file import open_file, parse_mode
+from ._jobs import Listener
+from ._tree import Tree
+from ._types import (
+    HostPath,
+    ImageWarning,
+    Info,
+    InnerPath,
+    Progress,
+    RangeReader,
+    Snapshot,
+    decode,
+    encode,
+    os_error,
+    to_datetime,
+)
+
+_Self = TypeVar("_Self", bound="Image")
+
+_writers: weakref.WeakValueDictionary[int, Image] = weakref.WeakValueDictionary()
+
+
+class _FileReader:
+    """Reads ranges of a seekable binary file."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self._lock, self._pid = file, threading.Lock(), os.getpid()
+        self.size = file.seek(0, os.SEEK_END)
+        # A forked process shares the position of a real file, so that must not be used.
+        raw: object = file
+        if type(raw) is io.BufferedReader:
+            raw = raw.raw
+        self._is_real = type(raw) is io.FileIO
+
+    def read_range(self, offset: int, size: int) -> bytes:
+        if self._is_real:
+            return os.pread(self.file.fileno(), size, offset)
+        if self._pid != os.getpid():
+            self._lock, self._pid = threading.Lock(), os.getpid()
+        with self._lock:
+            self.file.seek(offset)
+            data = self.file.read(size)
+            while len(data) < size and (more := self.file.read(size - len(data))):
+                data += more
+            return data
+
+
+class Image(Tree):
+    """A btreefs image, which any thread may use.
+
+    `file` is a path, or for reading also a seekable binary file or a RangeReader. `mode` is "r" to
+    read, "r+" to write too, or "x" to create. An image has one writer or any number of readers.
+
+    Changes reach the image all together, at `commit`, at `close`, and on leaving `with`. Leaving it
+    by an exception drops them. A read-only Image can be forked and pickled.
+
+    compress:    "zstd", "zstd:LEVEL" or "none", for new data; with "x", also the image's default
+    snapshot:    read this one instead of the live tree
+    label:       with "x", a name of up to 63 bytes
+    cap_bytes:   with "x", the most that the image may grow to
+    cache_bytes: the most that is kept of directories and inodes; by default 256 MiB
+    """
+
+    name: str
+    mode: str = "r"
+
+    def __init__(
+        self,
+        file: HostPath | IO[bytes] | RangeReader,
+        mode: str = "r",
+        *,
+        compress: str | None = None,
+        snapshot: str | None = None,
+        label: str | None = None,
+        cap_bytes: int | None = None,
+        cache_bytes: int | None = None,
+    ) -> None:
+        if self._is_open():
+            raise ValueError("the image is open already")
+        if mode not in ("r", "r+", "x"):
+            raise ValueError(f"an image's mode is 'r', 'r+' or 'x', not {mode!r}")
+        if mode != "r" and snapshot is not None:
+            raise ValueError("a snapshot can only be read")
+        if mode != "x" and (label, cap_bytes) != (None, None):
+            raise ValueError("label and cap_bytes are for a new image, with mode 'x'")
+        self.mode, self._pid = mode, os.getpid()
+        self._options = {"snapshot": snapshot, "cache_bytes": cache_bytes}
+        self._written: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+        self._source: Any = file
+
+        options = compress, snapshot, label, cap_bytes or 0, cache_bytes or 0
+        if isinstance(file, (str, bytes, os.PathLike)) and not hasattr(file, "seek"):
+            self.name = os.fsdecode(file)
+            self._open(os.fspath(file), os.fsencode(file), mode, 0, *options)
+            self._source = os.path.realpath(self.name)
+        else:
+            size = self._attach_reader()
+            self._open(self.name, encode(self.name), "reader", size, *options)
+
+        if mode != "r":
+            _writers[id(self)] = self
+        if self.info().may_be_stale:
+            message = f"{self.name}: the superblocks are damaged, and the last commit may be lost"
+            warnings.warn(f"{message}; run btreefsck", ImageWarning, stacklevel=2)
+
+    def _attach_reader(self) -> int:
+        source = self._source
+        if isinstance(source, io.TextIOBase) or not (
+            hasattr(source, "seek") or hasattr(source, "read_range")
+        ):
+            raise TypeError(
+                f"expected a path, a binary file or a RangeReader, not {type(source).__name__}"
+            )
+        if self.mode != "r":
+            raise ValueError("an image can be written only by its path")
+        reader = source if hasattr(source, "read_range") else _FileReader(source)
+        self._read_range = reader.read_range  # the extension calls it
+        self.name = str(getattr(source, "name", f"<{type(source).__name__}>"))
+        return int(reader.size)
+
+    def __repr__(self) -> str:
+        state = "closed" if self.closed else f"mode={self.mode!r}"
+        return f"<btreefs.Image {getattr(self, 'name', None)!r} {state}>"
+
+    @property
+    def closed(self) -> bool:
+        """Whether the image has been closed."""
+        return not self._is_open()
+
+    def info(self) -> Info:
+        """Describe the image as a whole."""
+        label, uuid, created, may_be_stale, *numbers = self._info()
+        return Info(
+            decode(label), UUID(bytes=uuid), to_datetime(created), bool(may_be_stale), *numbers
+        )
+
+    @overload
+    def open(
+        self,
+        path: InnerPath,
+        mode: Literal["r", "w", "x", "a", "r+", "w+", "x+", "a+", "rt", "wt"] = ...,
+        buffering: int = ...,
+        encoding: str | None = ...,
+        errors: str | None = ...,
+        newline: str | None = ...,
+    ) -> IO[str]: ...
+    @overload
+    def open(
+        self,
+        path: InnerPath,
+        mode: Literal["rb", "wb", "xb", "ab", "r+b", "w+b"],
+        buffering: int = ...,
+    ) -> IO[bytes]: ...
+    @overload
+    def open(
+        self,
+        path: InnerPath,
+        mode: str,
+        buffering: int = ...,
+        encoding: str | None = ...,
+        errors: str | None = ...,
+        newline: str | None = ...,
+    ) -> IO[Any]: ...
+    def open(
+        self,
+        path: InnerPath,
+        mode: str = "r",
+        buffering: int = -1,
+        encoding: str | None = None,
+        errors: str | None = None,
+        newline: str | None = None,
+    ) -> IO[Any]:
+        """As the built-in `open`, but text is UTF-8 by default, and creating makes the parents."""
+        writes = parse_mode(mode)[:2] != ("r", False)
+        if writes and self.mode == "r" and not self.closed:
+            raise os_error(errno.EROFS, path)
+        file: IO[Any] = open_file(self, path, mode, buffering, encoding, errors, newline)
+        if writes:
+            self._written[id(file)] = file
+        return file
+
+    def _is_writer(self) -> bool:
+        return self.mode != "r" and self._is_open() and self._pid == os.getpid()
+
+    def _flush(self) -> None:
+        """Empty the buffers of the files that are being written, all of them even if one fails."""
+        if not self._is_writer():
+            return
+        with contextlib.ExitStack() as stack:
+            for reference in self._written.valuerefs():
+                stack.callback(_flush_file, reference())
+
+    def commit(self) -> None:
+        """Make all changes so far durable, those in the buffers of open files too."""
+        self._flush()
+        self._commit()
+
+    def close(self) -> None:
+        """Commit, and close the image and its files. Waits for calls in other threads to end."""
+        try:
+            self._flush()
+        finally:
+            self._release(commit=True)
+
+    def abandon(self) -> None:
+        """Close, and drop what was not committed."""
+        self._release(commit=False)
+
+    def _release(self, commit: bool) -> None:
+        try:
+            self._close(commit)
+        finally:
+            if self.closed and self.mode != "r":
+                for reference in self._written.valuerefs():
+                    _let_go(reference())
+
+    def __enter__(self: _Self) -> _Self:
+        if self.closed:
+            raise ValueError("I/O operation on closed image")
+        return self
+
+    def __exit__(self, exception_type: type[BaseException] | None, *_: object) -> None:
+        if exception_type is None:
+            self.close()
+        else:
+            self.abandon()
+
+    def __del__(self, warn: Any = warnings.warn, getpid: Any = os.getpid) -> None:
+        # The defaults outlive the module's globals at exit.
+        if self.mode != "r" and self._is_open() and self._pid == getpid():
+            self._close(True)
+            warn(
+                f"unclosed image {self.name!r}; it has been committed", ResourceWarning, source=self
+            )
+
+    def _fingerprint(self) -> object:
+        info = self.info()
+        return info.uuid, info.commit_id
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.mode != "r":
+            raise TypeError("cannot pickle a writable Image: an image has only one writer")
+        added = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
+        return (
+            _reopen,
+            (type(self), self._source, self._options, self._fingerprint()),
+            added or None,
+        )
+
+    def snapshots(self) -> list[Snapshot]:
+        """Return the snapshots, the oldest first."""
+        rows: list[tuple[Any, ...]] = []
+        self._snapshots(lambda *row: rows.append(row))
+        return [
+            Snapshot(decode(name), to_datetime(at), size, bool(bad))
+            for _, name, at, size, bad in rows
+        ]
+
+    def create_snapshot(self, name: str) -> None:
+        """Commit, and keep the tree as it is now under `name`."""
+        self._flush()
+        self._snapshot_create(name)
+
+    def delete_snapshot(self, name: str) -> None:
+        """Commit, and delete a snapshot."""
+        self._flush()
+        self._snapshot_delete(name)
+
+    def rollback(self, name: str) -> None:
+        """Make a snapshot the live tree, and delete all newer ones. No file may be open."""
+        self._snapshot_rollback(name)
+
+    def import_from(
+        self,
+        source: HostPath,
+        path: InnerPath = "/",
+        *,
+        exclude: str | Iterable[str] = (),
+        encoding: str | None = None,
+        threads: int = 0,
+        owner: tuple[int, int] | None = None,
+        no_end_marker: bool = False,
+        progress: Callable[[Progress], object] | None = None,
+        notice: Callable[[str], object] | None = None,
+    ) -> None:
+        """Copy a directory or an archive of the host into `path`, as `btreefsctl import` does.
+
+        An exception from `progress` cancels. After an import that has stopped part way, nothing
+        since the last commit can be kept. Without `notice`, notices become ImageWarnings.
+        """
+        uid, gid = owner or (0, 0)
+        if not all(0 <= number < 2**32 for number in (uid, gid, threads)):
+            raise ValueError("owner or threads is out of range")
+        patterns = tuple(map(encode, [exclude] if isinstance(exclude, str) else exclude))
+        options = patterns, encoding, threads, owner is not None, uid, gid, no_end_marker
+        self._import(Listener(progress, notice), os.fsencode(source), path, *options)
+
+    def export_to(
+        self,
+        dest: HostPath,
+        path: InnerPath = "/",
+        *,
+        progress: Callable[[Progress], object] | None = None,
+        notice: Callable[[str], object] | None = None,
+    ) -> None:
+        """Copy `path` to a new archive or directory of the host, as `btreefsctl export` does.
+
+        An entry that is left out gets a notice, and the call ends in an OSError with ENOMSG.
+        """
+        self._flush()
+        self._export(Listener(progress, notice), path, os.fsencode(dest))
+
+
+_OWN_ATTRIBUTES = {
+    "name",
+    "mode",
+    "_pid",
+    "_options",
+    "_written",
+    "_source",
+    "_read_range",
+}
+
+
+def _flush_file(file: Any) -> None:
+    with contextlib.suppress(ValueError):  # it is closed
+        if file is not None:
+            file.flush()
+
+
+def _let_go(file: Any) -> None:
+    """The layers of a file whose image is closed count as closed, and never close the raw file."""
+    with contextlib.suppress(ValueError):  # it has been detached
+        for attribute in "buffer", "raw":
+            file = getattr(file, attribute, file)
+        if file is not None:
+            file.close()
+
+
+def _reopen(cls: type[Image], source: Any, options: dict[str, Any], fingerprint: object) -> Image:
+    image = cls.__new__(cls)
+    Image.__init__(image, source, **options)
+    if image._fingerprint() != fingerprint:
+        image.close()
+        raise OSError(
+            errno.ESTALE, "the image has been replaced or changed since it was pickled", image.name
+        )
+    return image
+
+
+@atexit.register
+def _commit_all() -> None:
+    """Python need not finalize what is alive at exit. Later handlers may still use the images."""
+    with contextlib.ExitStack() as stack:
+        for reference in _writers.valuerefs():
+            if (image := reference()) is not None and image._is_writer():
+                stack.callback(image.commit)

@@ -1,0 +1,50 @@
+"""Import, export and check: the calls that take long, report progress, and can be cancelled."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from . import _native
+from ._types import CheckResult, Finding, HostPath, ImageWarning, Progress, decode
+
+
+class Listener:
+    """Hands the library's events to the caller's functions. Whatever they raise cancels the job."""
+
+    def __init__(
+        self, progress: Callable[[Progress], object] | None, notice: Callable[[str], object] | None
+    ) -> None:
+        self._progress, self._notice = progress, notice
+        self.findings: list[Finding] = []
+
+    def __call__(self, event: str, *values: Any) -> None:
+        if event == "finding":
+            fields: list[Any] = [text and decode(text) for text in values[:4]]
+            fields += [*values[4:7], *map(bool, values[7:])]
+            self.findings.append(Finding(*fields))
+        elif event == "notice" and self._notice:
+            self._notice(decode(values[0]))
+        elif event == "notice":
+            warnings.warn(decode(values[0]), ImageWarning, stacklevel=3)
+        elif self._progress:
+            phase, files, size, total = values
+            self._progress(Progress(phase, files, size, total or None))
+
+
+def check(
+    file: HostPath,
+    *,
+    repair: bool = False,
+    metadata_only: bool = False,
+    progress: Callable[[Progress], object] | None = None,
+) -> CheckResult:
+    """Verify an image as btreefsck does. Damage is a finding, and does not raise.
+
+    The result describes the image as it was found, so check again after a repair.
+    """
+    listener = Listener(progress, None)
+    counts = _native.check(listener, os.fsencode(file), metadata_only, repair)
+    return CheckResult(listener.findings, *counts)
