@@ -16,7 +16,8 @@ import zipfile
 
 import lmdb
 
-import btreefs
+del sys.path[0]  # this folder has the package's source, without the extension
+import btreefs  # noqa: E402
 
 FILES, ROUNDS = int(os.environ.get("FILES", 300_000)), int(os.environ.get("ROUNDS", 5))
 

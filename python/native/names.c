@@ -46,7 +46,8 @@ static PyObject *list(PyObject *self, PyObject *given, bool detailed)
     int err = stream ? btreefs_list(handle, path.text, 0, gather, stream) : -ENOMEM;
     if (stream && (fclose(stream) != 0 || !records))
         err = -ENOMEM;
-    PyObject *result = call_end(&call, err, given, NULL) ? to_list(records, size, detailed) : NULL;
+    const bool ok = call_end(&call, err, given, NULL) && records;
+    PyObject *result = ok ? to_list(records, size, detailed) : NULL;
     free(records);
     return result;
 }
