@@ -58,7 +58,9 @@ static PyObject *file_open(PyObject *self, PyObject *args)
     if (!PyArg_ParseTuple(args, "O&I", convert_name, &path, &flags))
         return NULL;
     struct open_file *file = calloc(1, sizeof *file);
-    PyObject *capsule = file ? PyCapsule_New(file, capsule_name, drop_capsule) : PyErr_NoMemory();
+    if (!file)
+        return PyErr_NoMemory();
+    PyObject *capsule = PyCapsule_New(file, capsule_name, drop_capsule);
     if (!capsule) {
         free(file);
         return NULL;
