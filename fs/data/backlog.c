@@ -89,21 +89,25 @@ static void grow(struct backlog *backlog)
     add_to_buckets(backlog, &backlog->touched);
 }
 
+static struct backlog_entry *find(struct backlog *backlog, struct chunk_id chunk)
+{
+    struct backlog_entry *entry = backlog->buckets ? SLIST_FIRST(bucket_of(backlog, chunk)) : NULL;
+    while (entry && (entry->chunk.inode != chunk.inode || entry->chunk.number != chunk.number))
+        entry = SLIST_NEXT(entry, in_bucket);
+    return entry;
+}
+
 /* Returns the chunk's entry, out of its queue, or NULL if there is no room for one. */
 static struct backlog_entry *find_or_add(struct backlog *backlog, struct chunk_id chunk,
                                          size_t most)
 {
     if (backlog->count >= 2 * backlog->bucket_count)
         grow(backlog);
-    if (!backlog->buckets)
-        return NULL;
-    struct backlog_entry *entry = SLIST_FIRST(bucket_of(backlog, chunk));
-    for (; entry; entry = SLIST_NEXT(entry, in_bucket)) {
-        if (entry->chunk.inode == chunk.inode && entry->chunk.number == chunk.number) {
-            dequeue(backlog, entry);
-            return entry;
-        }
-    }
+    struct backlog_entry *entry = find(backlog, chunk);
+    if (entry)
+        dequeue(backlog, entry);
+    if (entry || !backlog->buckets)
+        return entry;
     entry = backlog->count < most ? calloc(1, sizeof *entry) : NULL;
     if (entry) {
         entry->chunk = chunk;
@@ -121,13 +125,26 @@ void backlog_note(struct volume *volume, uint32_t inode, uint64_t offset, size_t
         return;
     pthread_mutex_lock(&backlog->lock);
     struct backlog_entry *entry =
-        find_or_add(backlog, (struct chunk_id){inode, offset / CHUNK_BYTES}, limit(volume));
+        find_or_add(backlog, (struct chunk_id){inode, false, offset / CHUNK_BYTES}, limit(volume));
     if (entry) {
         entry->reach = (uint32_t)max_u64(entry->reach, offset % CHUNK_BYTES + size);
         entry->new_bytes = (uint32_t)min_u64(entry->new_bytes + new_bytes, entry->reach);
         entry->changed_ns = clock_ns();
         enqueue(backlog, entry);
     }
+    pthread_mutex_unlock(&backlog->lock);
+}
+
+void backlog_note_growing(struct volume *volume, uint32_t inode, uint64_t offset)
+{
+    struct backlog *backlog = volume->backlog;
+    if (volume->zstd_level == 0)
+        return;
+    pthread_mutex_lock(&backlog->lock);
+    struct backlog_entry *entry =
+        find(backlog, (struct chunk_id){inode, false, offset / CHUNK_BYTES});
+    if (entry)
+        entry->chunk.growing = true;
     pthread_mutex_unlock(&backlog->lock);
 }
 

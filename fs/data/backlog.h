@@ -17,6 +17,7 @@
 
 struct chunk_id {
     uint32_t inode;
+    bool growing; /* it is the end of a log; no part of the key */
     uint64_t number;
 };
 
@@ -36,6 +37,9 @@ void backlog_free(struct backlog *backlog);
  * nothing if the volume does not compress. */
 void backlog_note(struct volume *volume, uint32_t inode, uint64_t offset, size_t size,
                   size_t new_bytes);
+
+/* Marks the chunk at `offset` as growing, if it has been noted. */
+void backlog_note_growing(struct volume *volume, uint32_t inode, uint64_t offset);
 
 /* Removes the first chunk that is due at `now_ns`; UINT64_MAX takes any. */
 bool backlog_take(struct backlog *backlog, uint64_t now_ns, struct chunk_id *chunk);

@@ -1,5 +1,6 @@
 #include "data/file.h"
 
+#include "data/backlog.h"
 #include "data/data.h"
 #include "inode/pins.h"
 
@@ -39,9 +40,9 @@ static int open_for_change(struct volume *volume, inode_id id, enum write_kind k
     if (kind == WRITE_QUIET)
         return 0;
     inode->disk.ctime = op_time(volume);
-    if (kind == WRITE_NOW)
+    if (kind != WRITE_LATE)
         pins_keep_mtime(volume->pins, inode->number, false);
-    if (kind == WRITE_NOW || !pins_mtime_is_kept(volume->pins, inode->number))
+    if (kind != WRITE_LATE || !pins_mtime_is_kept(volume->pins, inode->number))
         inode->disk.mtime = inode->disk.ctime;
     return 0;
 }
@@ -76,6 +77,8 @@ int file_write(struct volume *volume, inode_id id, uint64_t offset, const void *
         while (op_attempt(&op))
             op.result = write_file(volume, id, offset, data, size, chunks, kind);
     free(chunks);
+    if (kind == WRITE_APPEND && !op.result && size > 0)
+        backlog_note_growing(volume, (uint32_t)id, offset + size - 1);
     volume->hooks->wrote(volume);
     return op.result;
 }

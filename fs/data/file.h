@@ -14,8 +14,9 @@ int file_readlink(struct volume *volume, inode_id id, char target[MAX_SYMLINK + 
 
 enum write_kind {
     WRITE_NOW,
-    WRITE_LATE,  /* a mapped page being flushed: leaves a modification time that was just set */
-    WRITE_QUIET, /* leaves all times */
+    WRITE_APPEND, /* the same through O_APPEND, so that more is likely to follow some time */
+    WRITE_LATE,   /* a mapped page being flushed: leaves a modification time that was just set */
+    WRITE_QUIET,  /* leaves all times */
 };
 
 /* Writes everything or nothing. */

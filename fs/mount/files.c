@@ -83,7 +83,9 @@ static int write_file(fuse_req_t request, fuse_ino_t id, const char *data, size_
     if (!file->writepage)
         TRY(privileges_drop_for_write(request, id, direct));
     TRY(file_write(volume_of(request), id, (uint64_t)offset, data, size,
-                   file->writepage ? WRITE_LATE : WRITE_NOW));
+                   file->writepage          ? WRITE_LATE
+                   : file->flags & O_APPEND ? WRITE_APPEND
+                                            : WRITE_NOW));
     /* The kernel follows a synchronous write with FSYNC, except a direct one. And it does not know
      * of the sync option if another program made the mount. */
     if (!(direct && (file->flags & O_DSYNC)) && !(options->sync && !options->point))

@@ -4,10 +4,14 @@
 #include "data/data.h"
 #include "space/release.h"
 
+/* An append must read the page that it continues, and a frame can only be read whole. So a log
+ * keeps its last page plain, once its frame is so large that this saves much and costs little. */
+#define PLAIN_TAIL_FROM_BYTES (32 * KIB)
+
 /* Extents that follow each other without a hole between them. */
 struct run {
-    uint64_t page;
-    size_t bytes;
+    uint64_t page, end_page;
+    size_t bytes;       /* to compress */
     uint64_t own_units; /* what letting go of them would free */
     unsigned count;
     struct extent extents[CHUNK_PAGES];
@@ -32,7 +36,16 @@ static int find_run(struct volume *volume, struct chunk_id chunk, uint64_t page,
             run->own_units += extent_units(&extent->disk);
         page = extent_end_page(extent);
     }
-    return run->count > 0 ? 0 : -ENOENT;
+    if (run->count == 0)
+        return -ENOENT;
+    run->end_page = page;
+    const size_t tail = run->bytes % PAGE_BYTES;
+    if (chunk.growing && run->bytes >= PLAIN_TAIL_FROM_BYTES &&
+        run->extents[run->count - 1].disk.codec == CODEC_PAGED) {
+        run->bytes -= tail;
+        run->own_units -= min_u64(run->own_units, div_up(tail, UNIT_BYTES));
+    }
+    return 0;
 }
 
 static bool same_run(const struct run *one, const struct run *other)
@@ -81,7 +94,7 @@ static int compress_run(struct volume *volume, struct chunk_id chunk, uint64_t *
     while (query_attempt(&query))
         query.result = read_run(volume, chunk, *page, &run, plain);
     TRY(query.result);
-    *page = run.page + div_up(run.bytes, PAGE_BYTES);
+    *page = run.end_page;
     if (run.own_units <= 1)
         return 0;
 
@@ -95,20 +108,26 @@ static int compress_run(struct volume *volume, struct chunk_id chunk, uint64_t *
     return op.result;
 }
 
-bool compress_next(struct volume *volume, uint64_t now_ns)
+static bool compress_chunk(struct volume *volume, uint64_t now_ns, bool for_good)
 {
     struct chunk_id chunk;
     if (!backlog_take(volume->backlog, now_ns, &chunk))
         return false;
+    chunk.growing &= !for_good;
     for (uint64_t page = chunk.number * CHUNK_PAGES;
          !volume->store.failure && compress_run(volume, chunk, &page) == 0;)
         continue;
     return true;
 }
 
+bool compress_next(struct volume *volume, uint64_t now_ns)
+{
+    return compress_chunk(volume, now_ns, false);
+}
+
 void compress_all(struct volume *volume)
 {
-    for (size_t left = volume->backlog->count; left > 0 && compress_next(volume, UINT64_MAX);
+    for (size_t left = volume->backlog->count; left > 0 && compress_chunk(volume, UINT64_MAX, true);
          left--)
         continue;
 }

@@ -56,7 +56,7 @@ void job_write_text(struct job *job)
     text_init();
     timer_start(job);
     for (; timer_allows(job, done); done++) {
-        int fd = text_open(job, job->population + done, O_CREAT | O_EXCL);
+        int fd = text_open(job, job->population + done, O_CREAT | O_EXCL | O_APPEND);
         text_write(fd, done, size);
         close(fd);
     }

@@ -4,6 +4,7 @@
 #include "history/snapshot.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
+#include "upkeep/compress.h"
 #include "upkeep/gather.h"
 
 #include <criterion/criterion.h>
@@ -302,6 +303,38 @@ static uint64_t bytes_written_per_append(unsigned logs)
 Test(compression, appending_to_thousands_of_logs_in_turn_compresses_none_of_them_again)
 {
     cr_assert_lt(bytes_written_per_append(3000), PAGE_BYTES / 2);
+}
+
+static uint64_t bytes_read;
+
+static int count_reads(void *below, const struct call *call)
+{
+    bytes_read += call->kind == CALL_READ ? call->size : 0;
+    return call_forward(below, call);
+}
+
+Test(compression, appending_to_a_log_that_has_been_compressed_reads_only_its_last_page)
+{
+    static uint8_t text[100000 + 20 * 1000], found[sizeof text];
+    struct rig rig = rig_start((struct volume_settings){.zstd_level = 1});
+    struct tap tap;
+    rig_tap(&rig, &tap, MIB, count_reads);
+    random_fill(1, 8, text, sizeof text);
+    const inode_id log = rig_create(&rig, "log");
+    MUST(file_write(rig.volume, log, 0, text, 100000, WRITE_APPEND));
+    for (size_t at = 100000; at < sizeof text; at += 1000) {
+        cr_assert(compress_next(rig.volume, UINT64_MAX));
+        MUST(volume_sync(rig.volume));
+        cr_assert_lt(held_bytes(rig.volume, log), at / 2);
+        bytes_read = 0;
+        MUST(file_write(rig.volume, log, at, text + at, 1000, WRITE_APPEND));
+        cr_assert_leq(bytes_read, PAGE_BYTES);
+    }
+    rig_reopen(&rig);
+    size_t done;
+    MUST(file_read(rig.volume, log, 0, found, sizeof found, &done));
+    cr_assert(done == sizeof text && memcmp(found, text, done) == 0);
+    rig_end(&rig);
 }
 
 Test(compression, what_still_waits_for_it_does_not_make_an_image_full)
