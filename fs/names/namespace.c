@@ -223,7 +223,10 @@ static int check_rename(struct volume *volume, const struct side *from, const st
     TRY(check_no_loop(volume, from, to));
     if (flags == RENAME_EXCHANGE)
         return check_no_loop(volume, to, from);
-    return to->place.inode ? check_removable(&to->inode, S_ISDIR(inode_mode(&from->inode))) : 0;
+    const int err =
+        to->place.inode ? check_removable(&to->inode, S_ISDIR(inode_mode(&from->inode))) : 0;
+    /* As in Linux, for a file that would replace a directory above it. */
+    return err == -EISDIR && check_no_loop(volume, to, from) == -EINVAL ? -ENOTEMPTY : err;
 }
 
 static int move(struct volume *volume, struct side *from, struct side *to, unsigned flags)

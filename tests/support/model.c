@@ -135,6 +135,8 @@ static int move(struct state *state, const struct step *step)
         return 0;
     if (is_within(state, step->to_dir, from) || (exchange && is_within(state, step->dir, to)))
         return -EINVAL;
+    if (to && is_within(state, step->dir, to))
+        return -ENOTEMPTY;
     if (to && !exchange)
         TRY(may_remove(state, to, is_dir(state, from)));
 
