@@ -28,10 +28,10 @@ static int show_progress(void *line, const struct btreefs_progress *progress)
     return 0;
 }
 
-static void show_notice(void *line, const char *text)
+static void show_notice(void *line, const struct btreefs_notice *notice)
 {
     progress_clear(line);
-    report_quoted(text);
+    report_quoted(notice->message);
 }
 
 int command_export(int argc, char **argv)
@@ -44,8 +44,10 @@ int command_export(int argc, char **argv)
     if (ctl_open_image(argv[optind], snapshot, &image) != 0)
         return EXIT_FAILURE;
     struct progress line = {0};
+    const struct btreefs_export_options options = {
+        .observer = {.progress = show_progress, .notice = show_notice, .context = &line}};
     int err = btreefs_export(image, argc - optind == 3 ? argv[optind + 2] : "/", argv[optind + 1],
-                             &(struct btreefs_observer){show_progress, show_notice, &line});
+                             &options);
     progress_clear(&line);
     if (err && err != -ENOMSG) /* for that, the notices have said it all */
         report_quoted(btreefs_message());

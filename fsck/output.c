@@ -1,6 +1,5 @@
 #include "fsck/output.h"
 
-#include "api/message.h"
 #include "base/quote.h"
 #include "base/report.h"
 #include "base/size.h"
@@ -113,7 +112,7 @@ static void end_json(const struct output *output, enum fsck_status status,
 {
     printf("%s], \"status\": \"%s\", ", output->printed ? "\n" : "", status_word(status));
     if (status == FSCK_FAILED)
-        print_json_string("error", message_cause());
+        print_json_string("error", btreefs_cause());
     else
         printf("\"problems\": %" PRIu64 ", \"files\": %" PRIu64 ", \"directories\": %" PRIu64
                ", \"snapshots\": %" PRIu64 ", \"used_bytes\": %" PRIu64,

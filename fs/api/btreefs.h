@@ -25,9 +25,9 @@
  *
  * CHANGES. A call that fails changes nothing, except where it says so. Changes show at once through
  * their handle, and reach the image all together at btreefs_commit or btreefs_close. Until then a
- * crash or btreefs_abandon leaves the image as it was, however much has been written. So the space
- * of what was committed and is then removed or overwritten comes back only with the next commit: on
- * a full image, commit and try again.
+ * crash, btreefs_discard or btreefs_abandon leaves the image as it was, however much has been
+ * written. So the space of what was committed and is then removed or overwritten comes back only
+ * with the next commit: on a full image, commit and try again.
  *
  * PATHS. A path within an image starts at its root, with or without a leading '/'. Names are any
  * bytes but '/' and NUL, up to 255. Symlinks are followed as the system calls of the same name do,
@@ -45,8 +45,8 @@
  * have closed it or run another program. A writable one stays the parent's: in the child every
  * call fails, and closing or abandoning it only frees the handle.
  *
- * Structs that the caller fills must be zeroed first. Fields named `reserved` let later versions
- * grow without breaking programs.
+ * STRUCTS. Zero those that you fill: later versions give their `reserved` fields a meaning, and
+ * this one gives -EINVAL if any is set. Those that a callback gets may grow at their end.
  */
 #ifndef BTREEFS_H
 #define BTREEFS_H
@@ -65,6 +65,10 @@ const char *btreefs_version(void);
  * the path. It is valid until the thread's next call. */
 const char *btreefs_message(void);
 
+/* The same for a program that words its own messages: it does not start with the image and the
+ * call's path, and other names in it are the bytes that they are, printable or not. */
+const char *btreefs_cause(void);
+
 /* ---- Opening and closing ---- */
 
 typedef struct btreefs btreefs;
@@ -79,8 +83,9 @@ struct btreefs_options {
     const char *snapshot; /* read this one instead of the live tree; only with BTREEFS_READ */
 
     /* For btreefs_create. */
-    uint64_t cap_bytes; /* the most that the image may grow to; 0 for no cap */
-    const char *label;  /* up to 63 bytes; may be NULL */
+    uint64_t cap_bytes;  /* the most that the image may grow to; 0 for no cap */
+    const char *label;   /* up to 63 bytes; may be NULL */
+    const uint8_t *uuid; /* 16 bytes; NULL for a random one */
 
     uint64_t reserved[8];
 };
@@ -117,6 +122,10 @@ int btreefs_open_reader(const struct btreefs_reader *reader, const struct btreef
 
 /* Makes all changes so far durable. Does nothing on a read-only handle. */
 int btreefs_commit(btreefs *image);
+
+/* Drops all changes since the last commit; the handle goes on from there. Does nothing on a
+ * read-only handle. Gives -EBUSY as btreefs_snapshot_rollback does. */
+int btreefs_discard(btreefs *image);
 
 /* Commits, and frees the handle whether or not that worked. Close its files first. Takes NULL. */
 int btreefs_close(btreefs *image);
@@ -210,6 +219,7 @@ struct btreefs_request {
     void *data;
     size_t size;
     int error;
+    uint64_t reserved[4];
 };
 
 /*
@@ -269,6 +279,11 @@ int btreefs_list(btreefs *image, const char *path, unsigned flags,
 
 /* Takes BTREEFS_PARENTS, with which a directory that exists is no error. */
 int btreefs_mkdir(btreefs *image, const char *path, uint32_t mode, unsigned flags);
+
+/* Makes a FIFO, a socket, a device or an empty file. `mode` has the type and the permissions, and
+ * the two numbers count for a device. Takes BTREEFS_PARENTS. */
+int btreefs_mknod(btreefs *image, const char *path, uint32_t mode, uint32_t device_major,
+                  uint32_t device_minor, unsigned flags);
 
 /* unlink; or rmdir with BTREEFS_DIRECTORY; or rm -r with BTREEFS_RECURSIVE, which can fail part
  * way. */
@@ -332,14 +347,18 @@ struct btreefs_progress {
     uint64_t total_bytes; /* 0 if unknown */
 };
 
+/* A warning, or the reason why an entry was left out. */
+struct btreefs_notice {
+    const char *message, *cause; /* as btreefs_message and btreefs_cause would give it */
+};
+
 /* Its functions run in the calling thread, may be NULL, and must not use the job's handle. */
 struct btreefs_observer {
     /* Called often. A nonzero result cancels the job, which then gives -ECANCELED. */
     int (*progress)(void *context, const struct btreefs_progress *progress);
-    /* Takes a warning, or the reason why an entry was left out, as btreefs_message would give it.
-     */
-    void (*notice)(void *context, const char *text);
+    void (*notice)(void *context, const struct btreefs_notice *notice);
     void *context;
+    uint64_t reserved[4];
 };
 
 struct btreefs_import_options {
@@ -356,21 +375,26 @@ struct btreefs_import_options {
 /*
  * Copies a directory or an archive of the host into the directory `path`, as 'btreefsctl import'
  * does. `options` may be NULL. If it fails or is cancelled after it has changed something, every
- * later change and commit gives -ECANCELED, so that no half import is kept: abandon the handle.
+ * later change and commit gives -ECANCELED, so that no half import is kept, until btreefs_discard.
  * What libarchive cannot unpack, such as Deflate64 in a zip, it has a child process unpack. SIGPIPE
  * is blocked in the calling thread meanwhile.
  */
 int btreefs_import(btreefs *image, const char *source, const char *path,
                    const struct btreefs_import_options *options);
 
+struct btreefs_export_options {
+    struct btreefs_observer observer;
+    uint64_t reserved[8];
+};
+
 /*
  * Copies `path` to a new archive or directory of the host, as 'btreefsctl export' does. Changes
- * wait meanwhile. `observer` may be NULL. An entry that is damaged or that `dest` cannot hold is
+ * wait meanwhile. `options` may be NULL. An entry that is damaged or that `dest` cannot hold is
  * left out, with a notice; the rest is exported, and the result is -ENOMSG. After any other error
  * there is no archive, but a directory keeps what it has got. A `dest` of "-" is standard output.
  */
 int btreefs_export(btreefs *image, const char *path, const char *dest,
-                   const struct btreefs_observer *observer);
+                   const struct btreefs_export_options *options);
 
 /* Something that is wrong, or that a repair has done. It is valid during the call. */
 struct btreefs_finding {
@@ -409,6 +433,12 @@ struct btreefs_check_result {
  */
 int btreefs_check(const char *file, const struct btreefs_check_options *options,
                   struct btreefs_check_result *result);
+
+/* The same through the caller's function, and so with no repair. A read that fails ends it with an
+ * error, and is no finding. */
+int btreefs_check_reader(const struct btreefs_reader *reader,
+                         const struct btreefs_check_options *options,
+                         struct btreefs_check_result *result);
 
 #ifdef __cplusplus
 }

@@ -1,6 +1,7 @@
 /* Checking and repairing. */
 #include "api/btreefs.h"
 
+#include "api/reader.h"
 #include "api/watch.h"
 #include "check/medium.h"
 #include "repair/repair.h"
@@ -16,12 +17,14 @@ struct examination {
     struct watch watch;
     struct check_result result;
     struct error error;
+    const struct btreefs_reader *reader; /* NULL for a file */
+    atomic_int read_error;               /* the reader's first */
 };
 
 static void report(void *context, const struct finding *finding)
 {
     const struct examination *exam = context;
-    if (!exam->options->found)
+    if (!exam->options->found || exam->read_error)
         return;
     const struct btreefs_finding shown = {.code = finding_code(finding->kind),
                                           .text = finding_text(finding->kind),
@@ -67,10 +70,20 @@ static int explain(int err, struct error *error)
     return error_from(error, err);
 }
 
-/* Takes over the device. */
-static int examine(struct examination *exam, struct device *host)
+static int run(struct examination *exam, struct volume *volume)
+{
+    const struct check_options options = {.metadata_only = exam->options->metadata_only,
+                                          .report = exam->options->found ? report : NULL,
+                                          .context = exam,
+                                          .observer = watch_observer(&exam->watch)};
+    return (exam->options->repair ? repair_volume : check_volume)(volume, &options, &exam->result);
+}
+
+static int examine_file(struct examination *exam, const char *file)
 {
     const bool repair = exam->options->repair;
+    struct device *host;
+    TRY(host_open(file, repair, &host, &exam->error));
     const uint64_t length = host->length;
     int err = repair ? restore_length(exam, host) : 0;
     if (err) {
@@ -83,11 +96,7 @@ static int examine(struct examination *exam, struct device *host)
     TRY(error_from(&exam->error, medium_guard(host, &guarded)));
     TRY(volume_open(guarded, repair ? STORE_REPAIR : STORE_READ, CACHE_BYTES, &volume,
                     &exam->error));
-    const struct check_options options = {.metadata_only = exam->options->metadata_only,
-                                          .report = exam->options->found ? report : NULL,
-                                          .context = exam,
-                                          .observer = watch_observer(&exam->watch)};
-    err = (repair ? repair_volume : check_volume)(volume, &options, &exam->result);
+    err = run(exam, volume);
     exam->result.problems += was_truncated;
     if (err == -ECANCELED && host->length != length)
         host->ops->shorten(host, length);
@@ -96,23 +105,66 @@ static int examine(struct examination *exam, struct device *host)
     return explain(err, &exam->error);
 }
 
-int btreefs_check(const char *file, const struct btreefs_check_options *options,
-                  struct btreefs_check_result *result)
+/* A store that cannot be reached says nothing about the image, so the rest is not even tried. */
+static int read_until_failure(void *context, void *buffer, size_t size, uint64_t offset)
+{
+    struct examination *exam = context;
+    const int err = exam->read_error
+                        ? exam->read_error
+                        : exam->reader->read(exam->reader->context, buffer, size, offset);
+    if (err)
+        exam->read_error = err;
+    return err;
+}
+
+static int examine_reader(struct examination *exam)
+{
+    if (exam->options->repair)
+        return ERROR_SET(&exam->error, -EROFS, "can be repaired only as a file");
+    struct btreefs_reader watched = *exam->reader;
+    watched.read = read_until_failure;
+    watched.context = exam;
+    struct device *device;
+    struct volume *volume;
+    TRY(reader_open(&watched, &device, &exam->error));
+    int err = volume_open(device, STORE_READ, CACHE_BYTES, &volume, &exam->error);
+    if (!err) {
+        err = error_from(&exam->error, run(exam, volume));
+        volume_abandon(volume);
+    }
+    if (!exam->read_error)
+        return err;
+    return ERROR_SET(&exam->error, -EIO, "cannot be read: %s",
+                     strerror(exam->read_error < 0 ? -exam->read_error : EIO));
+}
+
+static int examine(const char *name, const struct btreefs_reader *reader,
+                   const struct btreefs_check_options *options, struct btreefs_check_result *result)
 {
     static const struct btreefs_check_options defaults;
-    struct examination exam = {.options = options ? options : &defaults};
-    struct device *host;
-    int err = watch_begin(&exam.watch, file, &exam.options->observer, &exam.error);
+    struct examination exam = {.options = options ? options : &defaults, .reader = reader};
+    int err = watch_begin(&exam.watch, name, &exam.options->observer, &exam.error);
     if (!err)
-        err = watch_check_reserved(exam.options->reserved, &exam.error);
+        err = RESERVED_CHECK(exam.options, &exam.error);
     if (!err)
-        err = host_open(file, exam.options->repair, &host, &exam.error);
-    if (!err)
-        err = examine(&exam, host);
+        err = reader ? examine_reader(&exam) : examine_file(&exam, name);
     *result = (struct btreefs_check_result){.problems = exam.result.problems,
                                             .files = exam.result.files,
                                             .directories = exam.result.directories,
                                             .snapshots = exam.result.snapshots,
                                             .used_bytes = exam.result.used_bytes};
     return watch_end(&exam.watch, err, &exam.error);
+}
+
+int btreefs_check(const char *file, const struct btreefs_check_options *options,
+                  struct btreefs_check_result *result)
+{
+    return examine(file, NULL, options, result);
+}
+
+int btreefs_check_reader(const struct btreefs_reader *reader,
+                         const struct btreefs_check_options *options,
+                         struct btreefs_check_result *result)
+{
+    return examine(reader_name(reader), reader, options, result);
 }

@@ -20,8 +20,10 @@ static int export(struct volume *volume, struct export_request *request, struct 
 }
 
 int btreefs_export(btreefs *image, const char *path, const char *dest,
-                   const struct btreefs_observer *observer)
+                   const struct btreefs_export_options *options)
 {
+    static const struct btreefs_export_options defaults;
+    options = options ? options : &defaults;
     TRY(handle_begin_read(image, 0, 0));
     struct watch watch;
     struct error error;
@@ -30,7 +32,9 @@ int btreefs_export(btreefs *image, const char *path, const char *dest,
     /* Not handle_begin_change: what a failed import has left can still be read. */
     if (image->writable)
         pthread_mutex_lock(&image->changing);
-    int err = watch_begin(&watch, image->name, observer, &error);
+    int err = watch_begin(&watch, image->name, &options->observer, &error);
+    if (!err)
+        err = RESERVED_CHECK(options, &error);
     if (!err)
         err = export(image->volume, &request, &error);
     if (image->writable)

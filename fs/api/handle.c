@@ -83,7 +83,7 @@ struct volume *handle_free(btreefs *image)
     return volume;
 }
 
-static int refuse(const btreefs *image, int err, const char *why)
+int handle_refuse(const btreefs *image, int err, const char *why)
 {
     struct error error;
     return message_set_text(image->name, ERROR_SET(&error, err, "%s", why), &error);
@@ -92,22 +92,25 @@ static int refuse(const btreefs *image, int err, const char *why)
 int handle_begin_read(const btreefs *image, unsigned flags, unsigned allowed)
 {
     if (image->forsaken)
-        return refuse(image, -EBADF,
-                      "was opened for writing before a fork, and only the parent can use it");
-    return flags & ~allowed ? refuse(image, -EINVAL, "this function does not take these flags") : 0;
+        return handle_refuse(
+            image, -EBADF, "was opened for writing before a fork, and only the parent can use it");
+    return flags & ~allowed
+               ? handle_refuse(image, -EINVAL, "this function does not take these flags")
+               : 0;
 }
 
 int handle_begin_change(btreefs *image, unsigned flags, unsigned allowed)
 {
     TRY(handle_begin_read(image, flags, allowed));
     if (!image->writable)
-        return refuse(image, -EROFS, "is open read-only");
+        return handle_refuse(image, -EROFS, "is open read-only");
     pthread_mutex_lock(&image->changing);
     if (!image->spoiled)
         return 0;
     pthread_mutex_unlock(&image->changing);
-    return refuse(image, -ECANCELED,
-                  "an import has failed part way, so nothing since the last commit can be kept");
+    return handle_refuse(
+        image, -ECANCELED,
+        "an import has failed part way, so nothing since the last commit can be kept");
 }
 
 int handle_end_change(btreefs *image, const char *path, int err)

@@ -24,7 +24,7 @@ struct btreefs {
     pthread_mutex_t changing;
     bool spoiled; /* an import has failed part way; set it under the lock */
 
-    /* A rollback gives inode numbers to other files, so it cannot run beside a pin. */
+    /* A rollback or a discard gives inode numbers to other files, so it cannot run beside a pin. */
     atomic_uint pins;
     atomic_bool rolling_back; /* under the lock */
 };
@@ -36,6 +36,9 @@ int handle_new(const char *name, struct volume *volume, btreefs **image);
 struct volume *handle_free(btreefs *image);
 
 /* All that follow set the message if they fail. */
+
+/* Returns `err`, with `why` as its cause. */
+int handle_refuse(const btreefs *image, int err, const char *why);
 
 /* Begins a call that only reads. `flags` may have those of `allowed`. */
 int handle_begin_read(const btreefs *image, unsigned flags, unsigned allowed);

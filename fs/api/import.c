@@ -12,7 +12,7 @@ static int take_options(const struct btreefs_import_options *given, struct impor
                         struct error *error)
 {
     TRY(import_options_init(options, error));
-    TRY(watch_check_reserved(given->reserved, error));
+    TRY(RESERVED_CHECK(given, error));
     for (const char *const *pattern = given->exclude; pattern && *pattern; pattern++) {
         int err = exclusions_add_pattern(&options->exclusions, *pattern);
         if (err == -EINVAL)

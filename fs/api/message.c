@@ -40,7 +40,7 @@ const char *btreefs_message(void)
     return message ? message->text : "Cannot allocate memory";
 }
 
-const char *message_cause(void)
+const char *btreefs_cause(void)
 {
     const struct message *message = own_message();
     return message ? message->cause.text : btreefs_message();
@@ -81,5 +81,9 @@ int message_set(const char *subject, const char *path, int err)
         return 0;
     struct error error;
     error_format(&error, "%s%s%s", path ? path : "", path ? ": " : "", error_text(err));
-    return message_set_text(subject, err, &error);
+    const int result = message_set_text(subject, err, &error);
+    struct message *message = own_message();
+    if (message)
+        error_from(&message->cause, err);
+    return result;
 }

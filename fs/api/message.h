@@ -10,8 +10,5 @@ int message_set(const char *subject, const char *path, int err);
 /* "subject: the error's text". */
 int message_set_text(const char *subject, int err, const struct error *error);
 
-/* For the programs' JSON: the last message without its subject, and not quoted. */
-const char *message_cause(void);
-
 /* Makes any bytes one line of printable UTF-8, cut short to fit. */
 void message_quote(const char *text, char *line, size_t capacity);

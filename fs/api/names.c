@@ -6,6 +6,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/sysmacros.h>
 
 static int make_directory(btreefs *image, const char *path, uint32_t mode, unsigned flags)
 {
@@ -22,6 +23,27 @@ int btreefs_mkdir(btreefs *image, const char *path, uint32_t mode, unsigned flag
 {
     TRY(handle_begin_change(image, flags, BTREEFS_PARENTS));
     return handle_end_change(image, path, make_directory(image, path, mode, flags));
+}
+
+static int make_node(btreefs *image, const char *path, uint32_t mode, dev_t device, unsigned flags)
+{
+    const bool is_special = S_ISFIFO(mode) || S_ISSOCK(mode) || S_ISCHR(mode) || S_ISBLK(mode);
+    if (mode & ~(uint32_t)(S_IFMT | ALLPERMS) || !(is_special || S_ISREG(mode)))
+        return S_ISDIR(mode) ? -EPERM : -EINVAL;
+    struct path_place place;
+    TRY(place_locate(image, path, flags | BTREEFS_NOFOLLOW, &place));
+    if (!place.exists && place.wants_directory)
+        return -ENOENT;
+    return place_create(image, &place, (struct new_inode){.mode = mode, .device = device}, NULL);
+}
+
+int btreefs_mknod(btreefs *image, const char *path, uint32_t mode, uint32_t device_major,
+                  uint32_t device_minor, unsigned flags)
+{
+    TRY(handle_begin_change(image, flags, BTREEFS_PARENTS));
+    return handle_end_change(image, path,
+                             make_node(image, path, mode & S_IFMT ? mode : mode | S_IFREG,
+                                       makedev(device_major, device_minor), flags));
 }
 
 /* An entry to remove or rename, which need not exist. */

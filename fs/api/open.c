@@ -2,6 +2,7 @@
 #include "api/handle.h"
 
 #include "api/reader.h"
+#include "api/reserved.h"
 #include "base/version.h"
 #include "history/snapshot.h"
 #include "store/host.h"
@@ -27,8 +28,7 @@ static uint64_t cache_bytes(const struct btreefs_options *options)
 static int check_options(const struct btreefs_options *options, bool writable, unsigned *zstd_level,
                          struct error *error)
 {
-    if (memcmp(options->reserved, no_options.reserved, sizeof options->reserved) != 0)
-        return ERROR_SET(error, -EINVAL, "the options were not zeroed, or are for a later version");
+    TRY(RESERVED_CHECK(options, error));
     if (options->snapshot && writable)
         return ERROR_SET(error, -EINVAL, "a snapshot can only be opened for reading");
     *zstd_level = 0;
@@ -82,7 +82,7 @@ static int open_reader(const char *name, const struct btreefs_reader *reader,
     struct device *device;
     struct volume *volume;
     TRY(check_options(options, false, &(unsigned){0}, error));
-    TRY(error_from(error, reader_open(reader, &device)));
+    TRY(reader_open(reader, &device, error));
     TRY(volume_open(device, STORE_READ, cache_bytes(options), &volume, error));
     /* Not an older commit in its place: the next try may well read them. */
     if (super_may_be_hidden(volume_store(volume)->health)) {
@@ -95,7 +95,7 @@ static int open_reader(const char *name, const struct btreefs_reader *reader,
 int btreefs_open_reader(const struct btreefs_reader *reader, const struct btreefs_options *options,
                         btreefs **image)
 {
-    const char *name = reader->name ? reader->name : "image";
+    const char *name = reader_name(reader);
     struct error error;
     *image = NULL;
     int err = open_reader(name, reader, options ? options : &no_options, image, &error);
@@ -118,7 +118,10 @@ static int choose_settings(const struct btreefs_options *options, struct volume_
     if (sodium_init() < 0)
         return ERROR_SET(error, -EIO, "cannot get random numbers");
     clock_gettime(CLOCK_REALTIME, &settings->created);
-    uuid_generate_random(settings->uuid);
+    if (options->uuid)
+        memcpy(settings->uuid, options->uuid, sizeof settings->uuid);
+    else
+        uuid_generate_random(settings->uuid);
     randombytes_buf(settings->hash_key, sizeof settings->hash_key);
     return 0;
 }
@@ -156,6 +159,22 @@ int btreefs_commit(btreefs *image)
         return 0;
     TRY(handle_begin_change(image, 0, 0));
     return handle_end_change(image, NULL, volume_commit_batch(image->volume));
+}
+
+int btreefs_discard(btreefs *image)
+{
+    if (!image->writable)
+        return 0;
+    TRY(handle_begin_read(image, 0, 0));
+    pthread_mutex_lock(&image->changing);
+    image->rolling_back = true;
+    const int err = image->pins > 0 ? -EBUSY : volume_discard(image->volume);
+    image->rolling_back = false;
+    image->spoiled &= err != 0;
+    if (err != -EBUSY)
+        return handle_end_change(image, NULL, err);
+    handle_end_change(image, NULL, 0);
+    return handle_refuse(image, err, "cannot drop changes while files are open; close them first");
 }
 
 int btreefs_close(btreefs *image)

@@ -2,6 +2,7 @@
  * changes. */
 #include "api/handle.h"
 
+#include "api/reserved.h"
 #include "base/clock.h"
 #include "base/thread.h"
 #include "data/data.h"
@@ -73,8 +74,11 @@ static void serve(struct volume *volume, struct btreefs_request *request)
     struct query query = {.store = &volume->store};
     request->data = NULL;
     request->size = 0;
-    while (query_attempt(&query))
-        query.result = find_and_read(volume, request);
+    if (RESERVED_IS_SET(request))
+        query.result = -EINVAL;
+    else
+        while (query_attempt(&query))
+            query.result = find_and_read(volume, request);
     request->error = query.result == ERR_STRUCTURE ? ERR_CHECKSUM : query.result;
 }
 

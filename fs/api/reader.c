@@ -1,5 +1,7 @@
 #include "api/reader.h"
 
+#include "api/reserved.h"
+
 #include <stdlib.h>
 
 struct reader_device {
@@ -26,13 +28,14 @@ static void reader_close(struct device *device)
     free(device);
 }
 
-int reader_open(const struct btreefs_reader *reader, struct device **device)
+int reader_open(const struct btreefs_reader *reader, struct device **device, struct error *error)
 {
     static const struct device_ops ops = {
         .read = reader_read, .room = reader_room, .close = reader_close};
+    TRY(RESERVED_CHECK(reader, error));
     struct reader_device *made = malloc(sizeof *made);
     if (!made)
-        return -ENOMEM;
+        return error_from(error, -ENOMEM);
     *made = (struct reader_device){{.ops = &ops, .length = reader->size, .fixed = true}, *reader};
     *device = &made->device;
     return 0;

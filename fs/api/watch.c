@@ -10,7 +10,8 @@ int watch_begin(struct watch *watch, const char *subject, const struct btreefs_o
     if (observer)
         watch->observer = *observer;
     watch->callers_locale = uselocale(watch->jobs_locale);
-    return watch->jobs_locale ? 0 : error_from(error, -ENOMEM);
+    return watch->jobs_locale ? RESERVED_CHECK(&watch->observer, error)
+                              : error_from(error, -ENOMEM);
 }
 
 static bool advance(void *context, const struct observer_progress *progress)
@@ -36,7 +37,7 @@ static void notice(void *context, const char *text)
     error_format(&whole, "%s: %s", watch->subject, text);
     message_quote(whole.text, line, sizeof line);
     locale_t locale = uselocale(watch->callers_locale);
-    watch->observer.notice(watch->observer.context, line);
+    watch->observer.notice(watch->observer.context, &(struct btreefs_notice){line, text});
     uselocale(locale);
 }
 
@@ -53,13 +54,4 @@ int watch_end(struct watch *watch, int err, struct error *error)
     if (err && watch->cancelled)
         err = ERROR_SET(error, -ECANCELED, "cancelled");
     return message_set_text(watch->subject, err, error);
-}
-
-int watch_check_reserved(const uint64_t reserved[8], struct error *error)
-{
-    for (size_t i = 0; i < 8; i++)
-        if (reserved[i])
-            return ERROR_SET(error, -EINVAL,
-                             "the options were not zeroed, or are for a later version");
-    return 0;
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/btreefs.h"
-#include "base/error.h"
+#include "api/reserved.h"
 #include "base/observer.h"
 
 #include <locale.h>
@@ -23,6 +23,3 @@ struct observer watch_observer(struct watch *watch);
 
 /* Sets the message unless the job has succeeded, and returns the caller's errno. */
 int watch_end(struct watch *watch, int err, struct error *error);
-
-/* Gives -EINVAL unless the `reserved` field of a struct of options is all zeros. */
-int watch_check_reserved(const uint64_t reserved[8], struct error *error);

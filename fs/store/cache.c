@@ -104,6 +104,17 @@ void cache_drop(struct cache *cache, struct buffer *buffer)
     slab_give(&cache->slab, buffer);
 }
 
+void cache_drop_born_after(struct cache *cache, uint64_t generation)
+{
+    for (size_t i = 0; i <= cache->mask; i++) {
+        for (struct buffer *buffer = cache->buckets[i].first, *next; buffer; buffer = next) {
+            next = buffer->next;
+            if (get64(buffer->block.header.birth) > generation)
+                cache_drop(cache, buffer);
+        }
+    }
+}
+
 void cache_mark_writing(struct cache *cache, struct buffer *buffer)
 {
     buffer->state = BUFFER_WRITING;

@@ -69,6 +69,7 @@ static inline void cache_keep(struct cache *cache, struct buffer *buffer)
 void cache_let_go(struct cache *cache);
 
 void cache_drop(struct cache *cache, struct buffer *buffer);
+void cache_drop_born_after(struct cache *cache, uint64_t generation);
 void cache_mark_writing(struct cache *cache, struct buffer *buffer);
 void cache_mark_written(struct cache *cache, struct buffer *buffer);
 

@@ -24,7 +24,8 @@ static int adopt_super(struct store *store)
     store->image = checksum_image_id(&store->super);
     store->roots = store->super.roots;
     store->committed = get64(store->super.generation);
-    store->generation = store->committed + 1;
+    /* Never one that a discarded batch had: a slow reader may yet put its blocks in the cache. */
+    store->generation = max_u64(store->generation, store->committed) + 1;
     store->commit_id = get64(store->super.sum);
     store->used_units = get64(store->super.used);
     return store->mode == STORE_READ ? 0 : space_open(&store->space, store->device, &store->super);
@@ -70,6 +71,23 @@ int store_create(struct store *store, struct device *device, const struct disk_s
     store->health.damaged = (1U << SUPER_COPIES) - 1;
     TRY(adopt_super(store));
     return space_fill_reserve(&store->space);
+}
+
+int store_discard(struct store *store)
+{
+    store_lock(store);
+    if (!store->failure) {
+        store->roots = store->super.roots;
+        store->changed = false;
+        cache_drop_born_after(&store->cache, store->committed);
+        store_revert(store);
+        space_close(&store->space);
+        memset(&store->space, 0, sizeof store->space);
+        store_fail(store, adopt_super(store));
+        store_fail(store, store->space.map.index_damaged ? ERR_CHECKSUM : 0);
+    }
+    store_unlock(store);
+    return store->failure;
 }
 
 void store_close(struct store *store)

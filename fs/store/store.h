@@ -144,5 +144,8 @@ int store_trim(struct store *store);
 /* Gives back the space that an uncommitted batch took. The store can only be closed afterwards. */
 void store_revert(struct store *store);
 
+/* Drops an uncommitted batch, and goes on from the last commit. Readers may run meanwhile. */
+int store_discard(struct store *store);
+
 /* Sets the cap, in units, for the next commit. Returns -ENOSPC if it is below what is in use. */
 int store_set_cap(struct store *store, uint64_t cap);

@@ -231,6 +231,13 @@ int volume_commit_batch(struct volume *volume)
     return store_commit(&volume->store);
 }
 
+int volume_discard(struct volume *volume)
+{
+    TRY(store_discard(&volume->store));
+    reclaim_orphans(volume); /* those that were pinned at the last commit are back */
+    return 0;
+}
+
 void volume_before_fork(struct volume *volume)
 {
     latch_before_fork(&volume->store.latch);

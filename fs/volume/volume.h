@@ -59,6 +59,9 @@ void volume_set_batch(struct volume *volume, bool batch);
 /* Commits a batch, does the upkeep that had to wait for that, and starts the next batch. */
 int volume_commit_batch(struct volume *volume);
 
+/* Drops a batch, and starts the next. Nothing may be pinned. */
+int volume_discard(struct volume *volume);
+
 /* Around a fork, for a volume in STORE_READ mode that the child goes on using. */
 void volume_before_fork(struct volume *volume);
 void volume_after_fork(struct volume *volume, bool in_child);

@@ -5,9 +5,7 @@ from __future__ import annotations
 import atexit
 import contextlib
 import errno
-import io
 import os
-import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterable
@@ -16,6 +14,7 @@ from uuid import UUID
 
 from ._file import open_file, parse_mode
 from ._jobs import Listener
+from ._readers import is_path, name_of, reader_for
 from ._tree import Tree
 from ._types import (
     HostPath,
@@ -36,31 +35,6 @@ _Self = TypeVar("_Self", bound="Image")
 _writers: weakref.WeakValueDictionary[int, Image] = weakref.WeakValueDictionary()
 
 
-class _FileReader:
-    """Reads ranges of a seekable binary file."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self.file, self._lock, self._pid = file, threading.Lock(), os.getpid()
-        self.size = file.seek(0, os.SEEK_END)
-        # A forked process shares the position of a real file, so that must not be used.
-        raw: object = file
-        if type(raw) is io.BufferedReader:
-            raw = raw.raw
-        self._is_real = type(raw) is io.FileIO
-
-    def read_range(self, offset: int, size: int) -> bytes:
-        if self._is_real:
-            return os.pread(self.file.fileno(), size, offset)
-        if self._pid != os.getpid():
-            self._lock, self._pid = threading.Lock(), os.getpid()
-        with self._lock:
-            self.file.seek(offset)
-            data = self.file.read(size)
-            while len(data) < size and (more := self.file.read(size - len(data))):
-                data += more
-            return data
-
-
 class Image(Tree):
     """A btreefs image, which any thread may use.
 
@@ -73,6 +47,7 @@ class Image(Tree):
     compress:    "zstd", "zstd:LEVEL" or "none", for new data; with "x", also the image's default
     snapshot:    read this one instead of the live tree
     label:       with "x", a name of up to 63 bytes
+    uuid:        with "x", this one instead of a random one
     cap_bytes:   with "x", the most that the image may grow to
     cache_bytes: the most that is kept of directories and inodes; by default 256 MiB
     """
@@ -88,6 +63,7 @@ class Image(Tree):
         compress: str | None = None,
         snapshot: str | None = None,
         label: str | None = None,
+        uuid: UUID | str | None = None,
         cap_bytes: int | None = None,
         cache_bytes: int | None = None,
     ) -> None:
@@ -97,42 +73,33 @@ class Image(Tree):
             raise ValueError(f"an image's mode is 'r', 'r+' or 'x', not {mode!r}")
         if mode != "r" and snapshot is not None:
             raise ValueError("a snapshot can only be read")
-        if mode != "x" and (label, cap_bytes) != (None, None):
-            raise ValueError("label and cap_bytes are for a new image, with mode 'x'")
+        if mode != "x" and (label, uuid, cap_bytes) != (None, None, None):
+            raise ValueError("label, uuid and cap_bytes are for a new image, with mode 'x'")
         self.mode, self._pid = mode, os.getpid()
         self._options = {"snapshot": snapshot, "cache_bytes": cache_bytes}
         self._written: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
         self._source: Any = file
 
-        options = compress, snapshot, label, cap_bytes or 0, cache_bytes or 0
-        if isinstance(file, (str, bytes, os.PathLike)) and not hasattr(file, "seek"):
-            self.name = os.fsdecode(file)
-            self._open(os.fspath(file), os.fsencode(file), mode, 0, *options)
+        identity = None if uuid is None else UUID(str(uuid)).bytes
+        options = compress, snapshot, label, identity, cap_bytes or 0, cache_bytes or 0
+        if is_path(file):
+            path = os.fspath(self._source)
+            self.name = os.fsdecode(path)
+            self._open(path, os.fsencode(path), mode, 0, *options)
             self._source = os.path.realpath(self.name)
         else:
-            size = self._attach_reader()
-            self._open(self.name, encode(self.name), "reader", size, *options)
+            reader = reader_for(file)
+            if mode != "r":
+                raise ValueError("an image can be written only by its path")
+            self._read_range = reader.read_range  # the extension calls it
+            self.name = name_of(file)
+            self._open(self.name, encode(self.name), "reader", int(reader.size), *options)
 
         if mode != "r":
             _writers[id(self)] = self
         if self.info().may_be_stale:
             message = f"{self.name}: the superblocks are damaged, and the last commit may be lost"
             warnings.warn(f"{message}; run btreefsck", ImageWarning, stacklevel=2)
-
-    def _attach_reader(self) -> int:
-        source = self._source
-        if isinstance(source, io.TextIOBase) or not (
-            hasattr(source, "seek") or hasattr(source, "read_range")
-        ):
-            raise TypeError(
-                f"expected a path, a binary file or a RangeReader, not {type(source).__name__}"
-            )
-        if self.mode != "r":
-            raise ValueError("an image can be written only by its path")
-        reader = source if hasattr(source, "read_range") else _FileReader(source)
-        self._read_range = reader.read_range  # the extension calls it
-        self.name = str(getattr(source, "name", f"<{type(source).__name__}>"))
-        return int(reader.size)
 
     def __repr__(self) -> str:
         state = "closed" if self.closed else f"mode={self.mode!r}"
@@ -210,6 +177,10 @@ class Image(Tree):
         """Make all changes so far durable, those in the buffers of open files too."""
         self._flush()
         self._commit()
+
+    def discard(self) -> None:
+        """Drop all changes since the last commit, and go on from there. No file may be open."""
+        self._discard()
 
     def close(self) -> None:
         """Commit, and close the image and its files. Waits for calls in other threads to end."""
@@ -302,7 +273,7 @@ class Image(Tree):
         """Copy a directory or an archive of the host into `path`, as `btreefsctl import` does.
 
         An exception from `progress` cancels. After an import that has stopped part way, nothing
-        since the last commit can be kept. Without `notice`, notices become ImageWarnings.
+        can be changed until `discard`. Without `notice`, notices become ImageWarnings.
         """
         uid, gid = owner or (0, 0)
         if not all(0 <= number < 2**32 for number in (uid, gid, threads)):

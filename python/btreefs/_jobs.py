@@ -5,10 +5,21 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable
-from typing import Any
+from types import SimpleNamespace
+from typing import IO, Any, cast
 
 from . import _native
-from ._types import CheckResult, Finding, HostPath, ImageWarning, Progress, decode
+from ._readers import is_path, name_of, reader_for
+from ._types import (
+    CheckResult,
+    Finding,
+    HostPath,
+    ImageWarning,
+    Progress,
+    RangeReader,
+    decode,
+    encode,
+)
 
 
 class Listener:
@@ -35,7 +46,7 @@ class Listener:
 
 
 def check(
-    file: HostPath,
+    file: HostPath | IO[bytes] | RangeReader,
     *,
     repair: bool = False,
     metadata_only: bool = False,
@@ -43,8 +54,15 @@ def check(
 ) -> CheckResult:
     """Verify an image as btreefsck does. Damage is a finding, and does not raise.
 
-    The result describes the image as it was found, so check again after a repair.
+    The result describes the image as it was found, so check again after a repair. That needs
+    a path.
     """
     listener = Listener(progress, None)
-    counts = _native.check(listener, os.fsencode(file), metadata_only, repair)
+    if is_path(file):
+        name, source, size = os.fsencode(cast(HostPath, file)), None, 0
+    else:
+        reader = reader_for(file)
+        name, size = encode(name_of(file)), int(reader.size)
+        source = SimpleNamespace(_read_range=reader.read_range)
+    counts = _native.check(listener, name, source, size, metadata_only, repair)
     return CheckResult(listener.findings, *counts)

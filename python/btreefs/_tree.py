@@ -123,6 +123,14 @@ class Tree(_native.Image):
             raise os_error(errno.EEXIST, name)
         self._mkdir(name, mode & 0o7777, _native.PARENTS)
 
+    def mknod(self, path: InnerPath, mode: int = 0o600, device: int = 0) -> None:
+        """Make a FIFO, a socket, a device or an empty file, as the type in `mode` says."""
+        self._mknod(path, mode, os.major(device), os.minor(device))
+
+    def mkfifo(self, path: InnerPath, mode: int = 0o644) -> None:
+        """Make a FIFO."""
+        self.mknod(path, stat.S_IFIFO | mode & 0o7777)
+
     def remove(self, path: InnerPath) -> None:
         """Remove anything but a directory."""
         self._remove(path, 0)

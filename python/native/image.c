@@ -13,7 +13,7 @@ static bool copy_range(PyObject *self, void *buffer, size_t size, uint64_t offse
     return length == (Py_ssize_t)size;
 }
 
-static int read_through_python(void *self, void *buffer, size_t size, uint64_t offset)
+int image_read_range(void *self, void *buffer, size_t size, uint64_t offset)
 {
     struct call *call = call_current();
     if (call && call->exception)
@@ -34,13 +34,17 @@ static PyObject *image_open(PyObject *self, PyObject *args)
 {
     struct image *image = (struct image *)self;
     struct btreefs_options options = {0};
-    struct btreefs_reader reader = {.read = read_through_python, .context = self};
+    struct btreefs_reader reader = {.read = image_read_range, .context = self};
     const char *mode;
     PyObject *name;
-    if (!PyArg_ParseTuple(args, "OysO&zzzO&O&", &name, &reader.name, &mode, convert_size,
+    Py_ssize_t uuid_size = 0;
+    if (!PyArg_ParseTuple(args, "OysO&zzzz#O&O&", &name, &reader.name, &mode, convert_size,
                           &reader.size, &options.compress, &options.snapshot, &options.label,
-                          convert_size, &options.cap_bytes, convert_size, &options.cache_bytes))
+                          &options.uuid, &uuid_size, convert_size, &options.cap_bytes, convert_size,
+                          &options.cache_bytes))
         return NULL;
+    if (options.uuid && uuid_size != 16)
+        return PyErr_Format(PyExc_ValueError, "a UUID has 16 bytes");
     if (image->handle || image->calls > 0)
         return PyErr_Format(PyExc_ValueError, "the image is open already");
 
@@ -113,6 +117,13 @@ static PyObject *image_commit(PyObject *self, PyObject *Py_UNUSED(args))
     return handle ? call_finish(&call, btreefs_commit(handle), NULL) : NULL;
 }
 
+static PyObject *image_discard(PyObject *self, PyObject *Py_UNUSED(args))
+{
+    struct call call;
+    btreefs *handle = call_begin(&call, self);
+    return handle ? call_finish(&call, btreefs_discard(handle), NULL) : NULL;
+}
+
 static PyObject *image_info(PyObject *self, PyObject *Py_UNUSED(args))
 {
     struct call call;
@@ -156,6 +167,7 @@ PyMethodDef image_methods[] = {
     {"_close", image_close, METH_O, NULL},
     {"_is_open", image_is_open, METH_NOARGS, NULL},
     {"_commit", image_commit, METH_NOARGS, NULL},
+    {"_discard", image_discard, METH_NOARGS, NULL},
     {"_info", image_info, METH_NOARGS, NULL},
     {"_snapshot_create", snapshot_create, METH_O, NULL},
     {"_snapshot_delete", snapshot_delete, METH_O, NULL},

@@ -68,9 +68,9 @@ static int on_progress(void *context, const struct btreefs_progress *progress)
     return job->call.exception != NULL;
 }
 
-static void on_notice(void *job, const char *text)
+static void on_notice(void *job, const struct btreefs_notice *notice)
 {
-    tell(job, "sy", "notice", text);
+    tell(job, "sy", "notice", notice->message);
 }
 
 static void on_finding(void *job, const struct btreefs_finding *finding)
@@ -88,7 +88,7 @@ static int on_snapshot(void *job, const struct btreefs_snapshot *snapshot)
 
 static struct btreefs_observer observe(struct job *job)
 {
-    return (struct btreefs_observer){on_progress, on_notice, job};
+    return (struct btreefs_observer){.progress = on_progress, .notice = on_notice, .context = job};
 }
 
 static PyObject *finish(struct job *job, int err)
@@ -142,9 +142,9 @@ static PyObject *job_export(PyObject *self, PyObject *args)
     const char *dest;
     if (!PyArg_ParseTuple(args, "OO&y", &job.listener, convert_name, &path, &dest))
         return NULL;
-    const struct btreefs_observer observer = observe(&job);
+    const struct btreefs_export_options options = {.observer = observe(&job)};
     btreefs *handle = call_begin(&job.call, self);
-    return handle ? finish(&job, btreefs_export(handle, path.text, dest, &observer)) : NULL;
+    return handle ? finish(&job, btreefs_export(handle, path.text, dest, &options)) : NULL;
 }
 
 static PyObject *job_snapshots(PyObject *self, PyObject *listener)
@@ -154,17 +154,20 @@ static PyObject *job_snapshots(PyObject *self, PyObject *listener)
     return handle ? finish(&job, btreefs_snapshot_list(handle, on_snapshot, &job)) : NULL;
 }
 
+/* Takes a file and None, or a name and an object for image_read_range. */
 static PyObject *job_check(PyObject *Py_UNUSED(module), PyObject *args)
 {
     struct job job = {0};
     struct btreefs_check_options options = {.observer = observe(&job), .found = on_finding};
-    const char *file;
-    if (!PyArg_ParseTuple(args, "Oypp", &job.listener, &file, &options.metadata_only,
-                          &options.repair))
+    struct btreefs_reader reader = {.read = image_read_range};
+    if (!PyArg_ParseTuple(args, "OyOO&pp", &job.listener, &reader.name, &reader.context,
+                          convert_size, &reader.size, &options.metadata_only, &options.repair))
         return NULL;
     struct btreefs_check_result result = {0};
     call_enter(&job.call, NULL);
-    PyObject *none = finish(&job, btreefs_check(file, &options, &result));
+    PyObject *none =
+        finish(&job, reader.context == Py_None ? btreefs_check(reader.name, &options, &result)
+                                               : btreefs_check_reader(&reader, &options, &result));
     if (!none)
         return NULL;
     Py_DECREF(none);

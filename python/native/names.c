@@ -75,6 +75,19 @@ static PyObject *names_mkdir(PyObject *self, PyObject *args)
     return call_finish(&call, btreefs_mkdir(handle, path.text, mode, flags), path.given);
 }
 
+static PyObject *names_mknod(PyObject *self, PyObject *args)
+{
+    NAME(path);
+    unsigned mode, major, minor;
+    if (!PyArg_ParseTuple(args, "O&III", convert_name, &path, &mode, &major, &minor))
+        return NULL;
+    struct call call;
+    btreefs *handle = call_begin(&call, self);
+    if (!handle)
+        return NULL;
+    return call_finish(&call, btreefs_mknod(handle, path.text, mode, major, minor, 0), path.given);
+}
+
 static PyObject *names_remove(PyObject *self, PyObject *args)
 {
     NAME(path);
@@ -133,13 +146,9 @@ static PyObject *names_readlink(PyObject *self, PyObject *given)
 }
 
 PyMethodDef names_methods[] = {
-    {"_list", names_list, METH_O, NULL},
-    {"_scan", names_scan, METH_O, NULL},
-    {"_mkdir", names_mkdir, METH_VARARGS, NULL},
-    {"_remove", names_remove, METH_VARARGS, NULL},
-    {"_rename", names_rename, METH_VARARGS, NULL},
-    {"_link", names_link, METH_VARARGS, NULL},
-    {"_symlink", names_symlink, METH_VARARGS, NULL},
-    {"_readlink", names_readlink, METH_O, NULL},
-    {0},
+    {"_list", names_list, METH_O, NULL},           {"_scan", names_scan, METH_O, NULL},
+    {"_mkdir", names_mkdir, METH_VARARGS, NULL},   {"_mknod", names_mknod, METH_VARARGS, NULL},
+    {"_remove", names_remove, METH_VARARGS, NULL}, {"_rename", names_rename, METH_VARARGS, NULL},
+    {"_link", names_link, METH_VARARGS, NULL},     {"_symlink", names_symlink, METH_VARARGS, NULL},
+    {"_readlink", names_readlink, METH_O, NULL},   {0},
 };

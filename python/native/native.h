@@ -99,5 +99,8 @@ extern PyMethodDef image_methods[], contents_methods[], file_methods[], names_me
 
 void image_dealloc(PyObject *self);
 
+/* For a btreefs_reader. It calls the method _read_range of `self`. */
+int image_read_range(void *self, void *buffer, size_t size, uint64_t offset);
+
 /* For an image that is being closed. */
 void file_close_all(struct image *image);

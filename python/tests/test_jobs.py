@@ -134,3 +134,33 @@ def test_a_damaged_image_never_gives_wrong_data(tmp_path):
             assert dict(zip(paths, image.read_many(paths))) == files
             refused -= 1
     assert refused > 100
+
+
+def test_check_reads_a_file_object(damaged):
+    result = btreefs.check(io.BytesIO(damaged.read_bytes()))
+    assert [finding.path for finding in result.findings] == ["/large"]
+    with open(damaged, "rb") as file:
+        assert outcome(lambda: btreefs.check(file, repair=True)) == (OSError, errno.EROFS)
+
+
+def test_check_takes_no_failure_of_a_reader_for_damage(file):
+    class Failing:
+        size = file.stat().st_size
+
+        def read_range(self, offset, size):
+            if size > 4096:
+                raise TimeoutError
+            return file.read_bytes()[offset : offset + size]
+
+    with pytest.raises(OSError) as caught:
+        btreefs.check(Failing())
+    assert isinstance(caught.value.__cause__, TimeoutError)
+
+
+def test_discard_goes_back_to_the_last_commit(image):
+    image.remove("large")
+    with image.open("new", "w"):
+        assert outcome(image.discard) == (OSError, errno.EBUSY)
+    image.discard()
+    image.write_bytes("later", b"1")
+    assert sorted(image.listdir()) == ["labels.csv", "large", "later", "train"]

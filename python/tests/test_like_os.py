@@ -6,6 +6,7 @@ import pathlib
 import pickle
 import random
 import shutil
+import stat
 
 import pytest
 
@@ -52,9 +53,6 @@ def test_random_calls_match_the_host(tmp_path, monkeypatch, seed):
             got = outcome(getattr(image, name), *arguments)
             if isinstance(got, list):
                 got, expected = sorted(got), sorted(expected)
-            if name == "rename" and got == (IsADirectoryError, errno.EISDIR):
-                # POSIX allows either for a file that is moved onto its own ancestor.
-                got = expected if expected == (OSError, errno.ENOTEMPTY) else got
             assert got == expected, (step, name, arguments)
         for topdown in True, False:
             assert listing(image.walk(".", topdown)) == listing(os.walk(".", topdown))
@@ -200,3 +198,14 @@ def test_path_works_as_pathlib(image):
 
 def test_a_path_can_be_pickled(file):
     assert pickle.loads(pickle.dumps(btreefs.Path(file, "train/cat/1.jpg"))).read_bytes() == b"meow"
+
+
+def test_special_files_and_a_given_uuid_are_kept(tmp_path):
+    identity = "0b9e6c52-41d7-4f0a-9c3e-7a15d2c8e604"
+    with btreefs.Image(tmp_path / "data.img", "x", uuid=identity) as image:
+        image.mkfifo("fifo")
+        image.mknod("null", stat.S_IFCHR | 0o666, os.makedev(1, 3))
+    with btreefs.Image(tmp_path / "data.img") as image:
+        assert str(image.info().uuid) == identity
+        assert image.stat("fifo").st_mode == stat.S_IFIFO | 0o644
+        assert image.stat("null").st_rdev == os.makedev(1, 3)

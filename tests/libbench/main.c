@@ -218,7 +218,7 @@ static double read_batch(const struct btreefs_reader *reader, const struct files
     btreefs *image;
     stores_check(btreefs_open_reader(reader, NULL, &image));
     for (size_t i = 0; i < BATCH; i++)
-        requests[i].path = files->items[i].path;
+        requests[i] = (struct btreefs_request){.path = files->items[i].path};
     const uint64_t start = clock_ns();
     for (size_t i = 0; i < BATCH; i += each)
         stores_check(btreefs_read_many(image, requests + i, each));

@@ -27,26 +27,33 @@ static int on_progress(void *context, const struct btreefs_progress *progress)
            (diary->cancel_in && strcmp(progress->phase, diary->cancel_in) == 0);
 }
 
-static void on_notice(void *context, const char *text)
+static void write_down(struct diary *diary, const char *text)
 {
-    struct diary *diary = context;
     const size_t used = strlen(diary->text);
     snprintf(diary->text + used, sizeof diary->text - used, "%s\n", text);
 }
 
+static void on_notice(void *context, const struct btreefs_notice *notice)
+{
+    cr_assert(strncmp(notice->message, "img: ", 5) == 0 && strncmp(notice->cause, "img", 3) != 0);
+    write_down(context, notice->message);
+}
+
 static void on_finding(void *context, const struct btreefs_finding *found)
 {
-    on_notice(context,
-              format("%s %s %s %zu+%zu%s%s%s", found->code, found->snapshot ? found->snapshot : "-",
-                     found->path ? found->path : "-", (size_t)found->offset, (size_t)found->length,
-                     found->is_repair ? " repair" : "", found->is_known ? " known" : "",
-                     found->is_harmless ? " harmless" : ""));
+    write_down(context,
+               format("%s %s %s %zu+%zu%s%s%s", found->code,
+                      found->snapshot ? found->snapshot : "-", found->path ? found->path : "-",
+                      (size_t)found->offset, (size_t)found->length,
+                      found->is_repair ? " repair" : "", found->is_known ? " known" : "",
+                      found->is_harmless ? " harmless" : ""));
 }
 
 static struct btreefs_observer observer_for(struct diary *diary)
 {
     diary->thread = pthread_self();
-    return (struct btreefs_observer){on_progress, on_notice, diary};
+    return (struct btreefs_observer){
+        .progress = on_progress, .notice = on_notice, .context = diary};
 }
 
 static int import_with(struct diary *diary, const char *source)
@@ -57,8 +64,8 @@ static int import_with(struct diary *diary, const char *source)
 
 static int export_with(struct diary *diary, const char *dest)
 {
-    const struct btreefs_observer observer = observer_for(diary);
-    return btreefs_export(image, "/", dest, &observer);
+    return btreefs_export(image, "/", dest,
+                          &(struct btreefs_export_options){.observer = observer_for(diary)});
 }
 
 static int check_with(struct diary *diary, bool repair, struct btreefs_check_result *result)

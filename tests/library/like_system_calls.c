@@ -240,6 +240,13 @@ Test(like_system_calls, in_renaming)
         COMPARE(true, *from, rename(*from, path), btreefs_rename(image, *from, path, 0));
 }
 
+Test(like_system_calls, in_making_nodes)
+{
+    prepare();
+    CHANGES_LIKE(mkfifo(path, 0640), btreefs_mknod(image, path, S_IFIFO | 0640, 0, 0, 0));
+    CHANGES_LIKE(mknod(path, 0600, 0), btreefs_mknod(image, path, 0600, 0, 0, 0));
+}
+
 Test(like_system_calls, in_renaming_without_replacing)
 {
     prepare();

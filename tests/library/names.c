@@ -243,3 +243,26 @@ Test(names, acls_set_the_mode_and_are_inherited)
     assert_xattr("dir/sub", "system.posix_acl_default", acl, sizeof acl - 1);
     cr_assert_eq(stat_of("dir/sub/file").mode, S_IFREG | 0640);
 }
+
+Test(names, a_device_keeps_its_numbers_and_other_types_are_refused)
+{
+    WORKS(btreefs_mknod(image, "dev/disk", S_IFBLK | 0660, 259, 70000, BTREEFS_PARENTS));
+    GIVES(-EPERM, btreefs_mknod(image, "new", S_IFDIR | 0755, 0, 0, 0));
+    GIVES(-EINVAL, btreefs_mknod(image, "new", S_IFLNK | 0777, 0, 0, 0));
+    GIVES(-EINVAL, btreefs_mknod(image, "new", S_IFIFO | 1U << 16, 0, 0, 0));
+    reopen(BTREEFS_READ);
+    const struct btreefs_stat disk = stat_of("dev/disk");
+    cr_assert(disk.mode == (S_IFBLK | 0660) && disk.device_major == 259 &&
+              disk.device_minor == 70000);
+    cr_assert_str_eq(names_in("/"), "dev");
+    close_and_check();
+}
+
+Test(names, a_directory_above_a_file_counts_as_not_empty_when_the_file_would_replace_it)
+{
+    put("a/b/file", "text");
+    put("other/file", "text");
+    GIVES(-ENOTEMPTY, btreefs_rename(image, "a/b/file", "a/b", 0));
+    GIVES(-ENOTEMPTY, btreefs_rename(image, "a/b/file", "a", 0));
+    GIVES(-EISDIR, btreefs_rename(image, "a/b/file", "other", 0));
+}

@@ -290,3 +290,42 @@ Test(opening, after_a_failed_commit_the_handle_only_reads)
     WORKS(btreefs_open("img", BTREEFS_READ, NULL, &image));
     cr_assert_str_eq(names_in("/"), "kept");
 }
+
+Test(opening, a_new_image_takes_the_uuid_that_is_given)
+{
+    struct btreefs_info info;
+    start_over(&(struct btreefs_options){.uuid = noise(1, 16)});
+    WORKS(btreefs_get_info(image, &info));
+    cr_assert_arr_eq(info.uuid, noise(1, 16), 16);
+}
+
+Test(opening, the_cause_has_neither_the_image_nor_the_path)
+{
+    btreefs *other;
+    GIVES(-ENOENT, btreefs_remove(image, "none", 0));
+    cr_assert_str_eq(btreefs_message(), "img: none: No such file or directory");
+    cr_assert_str_eq(btreefs_cause(), "No such file or directory");
+    GIVES(-EEXIST, btreefs_create("img", NULL, &other));
+    cr_assert_str_eq(btreefs_cause(), "File exists");
+}
+
+Test(opening, a_struct_from_a_later_version_is_refused)
+{
+    btreefs *other;
+    struct btreefs_check_result result;
+    struct btreefs_request requests[] = {{.path = "file", .reserved[3] = 1}, {.path = "file"}};
+    put("file", "text");
+    GIVES(-EINVAL, btreefs_read_many(image, requests, 2));
+    cr_assert_null(requests[0].data);
+    cr_assert_str_eq(requests[1].data, "text");
+    free(requests[1].data);
+    GIVES(-EINVAL,
+          btreefs_export(image, "/", "out", &(struct btreefs_export_options){.reserved[7] = 1}));
+    GIVES(-EINVAL, btreefs_export(image, "/", "out",
+                                  &(struct btreefs_export_options){.observer.reserved[0] = 1}));
+    GIVES(-EINVAL, btreefs_open_reader(&(struct btreefs_reader){.reserved[1] = 1}, NULL, &other));
+    MESSAGE_HAS("later version");
+    GIVES(-EINVAL, btreefs_check_reader(&(struct btreefs_reader){.reserved[1] = 1}, NULL, &result));
+    MESSAGE_HAS("later version");
+    cr_assert_neq(access("out", F_OK), 0);
+}

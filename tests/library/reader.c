@@ -165,3 +165,37 @@ Test(reader, read_many_waits_for_up_to_32_files_at_once_and_leaves_no_thread)
         free(requests[i].data);
     }
 }
+
+static void count_finding(void *count, const struct btreefs_finding *finding)
+{
+    (void)finding;
+    ++*(int *)count;
+}
+
+static int check_store(bool repair, int *findings, struct btreefs_check_result *result)
+{
+    store.calls = *findings = 0;
+    return btreefs_check_reader(
+        &(struct btreefs_reader){.read = read_store, .context = &store, .size = store.size},
+        &(struct btreefs_check_options){
+            .repair = repair, .found = count_finding, .observer.context = findings},
+        result);
+}
+
+Test(reader, a_check_finds_damage_and_takes_no_failure_for_it)
+{
+    struct btreefs_check_result result;
+    int findings;
+    fill_store();
+    WORKS(check_store(false, &findings, &result));
+    cr_assert(result.files == FILES && result.problems == 0 && findings == 0);
+    store.error = -EIO;
+    for (store.failing_call = store.calls; store.failing_call > 0; store.failing_call--) {
+        GIVES(-EIO, check_store(false, &findings, &result));
+        cr_assert_eq(findings, 0);
+    }
+    *(uint8_t *)memmem(store.bytes, store.size, noise(7, 100), 100) ^= 1;
+    WORKS(check_store(false, &findings, &result));
+    cr_assert(result.problems == 1 && findings == 1);
+    GIVES(-EROFS, check_store(true, &findings, &result));
+}
