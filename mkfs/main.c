@@ -31,6 +31,7 @@ static const struct cli cli = {
         "  --threads N        compress in N threads; by default, one for each core\n"
         "  --label TEXT       name the image (up to 63 bytes)\n"
         "  --uuid UUID        use this UUID instead of a random one\n"
+        "  --format VERSION   2, the default, or 1 for an image that btreefs 1.0 can read\n"
         "  --max-keys N       allow at most N (3 or more) keys in a B-tree node, for study\n"
         "  -f, --force        overwrite a file or device that is not empty\n"
         "  -h, --help         show this help\n"
@@ -46,6 +47,7 @@ static const struct cli cli = {
                                        {"label", required_argument, NULL, 'L'},
                                        {"uuid", required_argument, NULL, 'U'},
                                        {"max-keys", required_argument, NULL, 'k'},
+                                       {"format", required_argument, NULL, 'v'},
                                        {"force", no_argument, NULL, 'f'},
                                        CLI_STANDARD_OPTIONS},
     .usage_status = EXIT_USAGE,
@@ -93,6 +95,11 @@ static void take_option(struct request *request, int option)
             cli_usage_error(&cli, "--max-keys: '%s' is not a number from %u to %u", optarg,
                             MIN_KEY_CAP, UINT16_MAX);
         settings->max_keys = (unsigned)number;
+        break;
+    case 'v':
+        if (size_parse_number(optarg, 1, FORMAT_VERSION, &number) != 0)
+            cli_usage_error(&cli, "--format: '%s' is not a format version; use 1 or 2", optarg);
+        settings->format = (unsigned)number;
         break;
     case 'f':
         request->force = true;

@@ -34,6 +34,7 @@ _btreefs_value() {
     case $prev in
     --from) _filedir ;;
     --compress) _btreefs_offer < <(printf '%s\n' none zstd) ;;
+    --format) _btreefs_offer < <(printf '%s\n' 1 2) ;;
     --encoding | --exclude | --label | --max-keys | --mode | --owner) ;;
     --size | --snapshot | --threads | --uuid) ;;
     *) return 1 ;;

@@ -1,4 +1,4 @@
-/* The on-disk structures of format version 1. docs/format.md explains them field by field. */
+/* The on-disk structures of both format versions. docs/format.md explains them field by field. */
 #pragma once
 
 #include "base/util.h"
@@ -7,7 +7,7 @@
 #include <assert.h>
 
 #define FORMAT_MAGIC "btreefs\n"
-#define FORMAT_VERSION 1U
+#define FORMAT_VERSION 2U /* version 1 is the same with some things unused */
 
 /* Addresses count units. Metadata blocks are one aligned page each. */
 #define UNIT_BYTES UINT64_C(512)
@@ -31,8 +31,11 @@
 #define MAX_LEVEL_ZSTD 19U
 #define ROOT_INODE 1U
 
+/* The address of a packed block has, from this bit up, the number of units that it takes. */
+#define PACKED_SHIFT 56U
+
 struct disk_ptr {
-    le64 addr; /* 0 points nowhere */
+    le64 addr; /* 0 points nowhere; see ptr_addr and ptr_units */
     le64 birth;
     le64 sum;
 };
@@ -203,7 +206,7 @@ struct disk_block {
     };
 };
 
-/* The part of the superblock that operations change. */
+/* What operations change of the superblock, which stores it in two parts; see roots_load. */
 struct disk_roots {
     struct disk_view live;
     struct disk_ptr snapshots, dead;
@@ -212,7 +215,10 @@ struct disk_roots {
     le64 shared_generation;     /* that of the newest snapshot, or 0 */
     le32 last_snapshot;
     le32 last_inode_generation;
+    struct disk_ptr references, snapshots_copy; /* null in format 1 */
 };
+
+#define FIRST_ROOTS_BYTES offsetof(struct disk_roots, references)
 
 #define SUPER_COPIES 4U
 
@@ -233,10 +239,11 @@ struct disk_super {
     uint8_t zstd_level; /* the default for new data; 0 for none */
     uint8_t zero[4];
     char label[MAX_LABEL + 1];
-    struct disk_roots roots;
+    uint8_t first_roots[FIRST_ROOTS_BYTES];
     struct disk_map_entry map[MAP_TOP_ENTRIES];
     le64 used; /* units marked in the free map */
-    uint8_t spare[56];
+    uint8_t more_roots[sizeof(struct disk_roots) - FIRST_ROOTS_BYTES]; /* spare in format 1 */
+    uint8_t spare[8];
 };
 
 static_assert(sizeof(struct disk_ptr) == 24, "pointer");
@@ -251,13 +258,53 @@ static_assert(sizeof(struct disk_dirent) == 5, "directory entry");
 static_assert(sizeof(struct disk_snapshot) == 88 && 88 + MAX_NAME <= MAX_VALUE, "snapshot");
 static_assert(sizeof(struct disk_dead) == 20, "dead-list entry");
 static_assert(sizeof(struct disk_block) == PAGE_BYTES, "block");
-static_assert(offsetof(struct disk_super, roots) == 176, "superblock");
+static_assert(offsetof(struct disk_super, first_roots) == 176, "superblock");
 static_assert(offsetof(struct disk_super, map) == 320, "superblock");
 static_assert(sizeof(struct disk_super) == UNIT_BYTES, "one sector, so it is never torn");
+
+static inline bool super_is_format1(const struct disk_super *super)
+{
+    return get32(super->version) == 1;
+}
+
+static inline struct disk_roots roots_load(const struct disk_super *super)
+{
+    struct disk_roots roots = {0};
+    memcpy(&roots, super->first_roots, sizeof super->first_roots);
+    if (!super_is_format1(super))
+        memcpy((uint8_t *)&roots + FIRST_ROOTS_BYTES, super->more_roots, sizeof super->more_roots);
+    return roots;
+}
+
+static inline void roots_store(struct disk_super *super, const struct disk_roots *roots)
+{
+    memcpy(super->first_roots, roots, sizeof super->first_roots);
+    if (!super_is_format1(super))
+        memcpy(super->more_roots, (const uint8_t *)roots + FIRST_ROOTS_BYTES,
+               sizeof super->more_roots);
+}
 
 static inline bool ptr_is_null(const struct disk_ptr *ptr)
 {
     return get64(ptr->addr) == 0;
+}
+
+/* The first unit of a block, and how many it takes. */
+static inline uint64_t ptr_addr(const struct disk_ptr *ptr)
+{
+    return get64(ptr->addr) & ((UINT64_C(1) << PACKED_SHIFT) - 1);
+}
+
+static inline uint64_t ptr_units(const struct disk_ptr *ptr)
+{
+    const uint64_t packed = get64(ptr->addr) >> PACKED_SHIFT;
+    return packed ? packed : PAGE_UNITS;
+}
+
+/* The opposite: what a pointer and a header hold for a block in these units. */
+static inline uint64_t block_address(uint64_t addr, uint64_t units)
+{
+    return units < PAGE_UNITS ? addr | units << PACKED_SHIFT : addr;
 }
 
 static inline uint64_t extent_units(const struct disk_extent *extent)

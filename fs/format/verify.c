@@ -235,7 +235,7 @@ int verify_read(const struct disk_block *block, uint64_t image, uint64_t addr)
 
 bool verify_super(const struct disk_super *super)
 {
-    const struct disk_roots *roots = &super->roots;
+    const struct disk_roots loaded = roots_load(super), *roots = &loaded;
     const uint64_t max_units = MAX_IMAGE_BYTES / UNIT_BYTES;
     uint64_t newest = get64(super->generation), length = get64(super->length),
              cap = get64(super->cap);
@@ -246,7 +246,8 @@ bool verify_super(const struct disk_super *super)
            super->hash_bits > 0 && super->hash_bits <= HASH_BITS &&
            super->zstd_level <= MAX_LEVEL_ZSTD && super->label[MAX_LABEL] == 0 &&
            view_ok(&roots->live, newest) && ptr_ok(&roots->snapshots, newest) &&
-           ptr_ok(&roots->dead, newest) && get64(roots->shared_generation) <= newest &&
+           ptr_ok(&roots->dead, newest) && ptr_ok(&roots->references, newest) &&
+           ptr_ok(&roots->snapshots_copy, newest) && get64(roots->shared_generation) <= newest &&
            get64(roots->dead_next) < MAX_GENERATION && get64(super->used) <= length &&
            map_entries_ok(super->map, MAP_TOP_ENTRIES);
 }

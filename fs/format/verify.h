@@ -29,7 +29,7 @@ bool verify_block(const struct disk_block *block);
  */
 int verify_read(const struct disk_block *block, uint64_t image, uint64_t addr);
 
-/* Checks the fields of a version 1 superblock. */
+/* Checks the fields of a superblock whose version is known. */
 bool verify_super(const struct disk_super *super);
 
 /* True for 1 to 255 bytes without '/' or NUL, other than "." and "..". */

@@ -38,7 +38,7 @@ static int seal_commit(struct commit *commit)
     struct disk_super *super = &store->super;
     add64(&super->sequence, 1);
     super->generation = put64(store->committed);
-    super->roots = store->roots;
+    roots_store(super, &store->roots);
     const struct latch_ticket ticket = latch_pause();
     int err = freemap_seal(&store->space.map, super, &commit->map_blocks);
     latch_resume(ticket);

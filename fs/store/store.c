@@ -22,7 +22,7 @@ static int prepare(struct store *store, struct device *device, enum store_mode m
 static int adopt_super(struct store *store)
 {
     store->image = checksum_image_id(&store->super);
-    store->roots = store->super.roots;
+    store->roots = roots_load(&store->super);
     store->committed = get64(store->super.generation);
     /* Never one that a discarded batch had: a slow reader may yet put its blocks in the cache. */
     store->generation = max_u64(store->generation, store->committed) + 1;
@@ -66,7 +66,6 @@ int store_create(struct store *store, struct device *device, const struct disk_s
     TRY(prepare(store, device, STORE_BATCH, cache_bytes));
     store->super = *super;
     memcpy(store->super.magic, FORMAT_MAGIC, sizeof super->magic);
-    store->super.version = put32(FORMAT_VERSION);
     store->super.length = put64(group_fixed_units(0));
     store->health.damaged = (1U << SUPER_COPIES) - 1;
     TRY(adopt_super(store));
@@ -77,7 +76,7 @@ int store_discard(struct store *store)
 {
     store_lock(store);
     if (!store->failure) {
-        store->roots = store->super.roots;
+        store->roots = roots_load(&store->super);
         store->changed = false;
         cache_drop_born_after(&store->cache, store->committed);
         store_revert(store);

@@ -87,12 +87,19 @@ struct store {
 int store_open(struct store *store, struct device *device, enum store_mode mode,
                uint64_t cache_bytes, struct error *error);
 
-/* Starts an empty batch with the settings in `super`. The first commit makes it an image. */
+/* Starts an empty batch with the version and settings in `super`. The first commit makes it an
+ * image. */
 int store_create(struct store *store, struct device *device, const struct disk_super *super,
                  uint64_t cache_bytes);
 
 /* Drops whatever was not committed. */
 void store_close(struct store *store);
+
+/* If so, nothing may be written that release 1.0 cannot read. */
+static inline bool store_is_format1(const struct store *store)
+{
+    return super_is_format1(&store->super);
+}
 
 void store_lock(struct store *store);
 void store_unlock(struct store *store);

@@ -25,8 +25,7 @@ static enum copy_state read_copy(struct device *device, unsigned copy, struct di
         return COPY_DAMAGED;
     if (get32(super->version) > FORMAT_VERSION || get32(super->incompatible))
         return COPY_NEWER;
-    return get32(super->version) == FORMAT_VERSION && verify_super(super) ? COPY_VALID
-                                                                          : COPY_DAMAGED;
+    return get32(super->version) > 0 && verify_super(super) ? COPY_VALID : COPY_DAMAGED;
 }
 
 static int refuse(enum copy_state state, const struct disk_super *super, struct error *error)

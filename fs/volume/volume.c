@@ -152,12 +152,13 @@ static int make_root(struct volume *volume, const struct volume_settings *settin
 int volume_format(struct device *device, const struct volume_settings *settings,
                   uint64_t cache_bytes, struct volume **result)
 {
-    struct disk_super super = {.cap = put64(settings->cap_bytes / UNIT_BYTES),
-                               .created = put64((uint64_t)settings->created.tv_sec),
-                               .max_keys = put16((uint16_t)settings->max_keys),
-                               .hash_bits =
-                                   (uint8_t)(settings->hash_bits ? settings->hash_bits : HASH_BITS),
-                               .zstd_level = (uint8_t)settings->zstd_level};
+    struct disk_super super = {
+        .version = put32(settings->format ? settings->format : FORMAT_VERSION),
+        .cap = put64(settings->cap_bytes / UNIT_BYTES),
+        .created = put64((uint64_t)settings->created.tv_sec),
+        .max_keys = put16((uint16_t)settings->max_keys),
+        .hash_bits = (uint8_t)(settings->hash_bits ? settings->hash_bits : HASH_BITS),
+        .zstd_level = (uint8_t)settings->zstd_level};
     memcpy(super.uuid, settings->uuid, sizeof super.uuid);
     memcpy(super.hash_key, settings->hash_key, sizeof super.hash_key);
     memcpy(super.label, settings->label, strnlen(settings->label, MAX_LABEL));

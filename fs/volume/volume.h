@@ -21,6 +21,7 @@ struct volume_settings {
     uint8_t hash_key[16];
     char label[MAX_LABEL + 1];
     uint64_t cap_bytes;  /* 0 for none */
+    unsigned format;     /* 0 for the newest */
     unsigned max_keys;   /* 0 for none */
     unsigned zstd_level; /* 0 for none */
     unsigned hash_bits;  /* 0 for all; fewer make names collide */

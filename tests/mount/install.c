@@ -122,7 +122,7 @@ Test(install, file_recognises_an_image_until_the_entry_is_uninstalled)
     sh("mkbtreefs --label 'my data' --uuid 01234567-89ab-cdef-0123-456789abcdef img\n"
        "echo btreefs is a filesystem >text; echo '0 string other Other' | tee before >.magic\n"
        "for round in 1 2; do " MAKE "HOME=\"$PWD\" PREFIX=\"$PWD/.local\" install; done");
-    sh_prints("btreefs image, version 1, UUID 01234567-89ab-cdef-0123-456789abcdef, label \"my "
+    sh_prints("btreefs image, version 2, UUID 01234567-89ab-cdef-0123-456789abcdef, label \"my "
               "data\"\nASCII text",
               "HOME=$PWD file -b img text 2>&1");
     sh_prints("1", "grep -c x-btreefs .magic");

@@ -139,7 +139,7 @@ static int super_choose(int fd, uint8_t chosen[static SUPER_SIZE], int *usable)
             memcmp(super, "btreefs\n", 8) != 0 ||
             u64_at(super + 8) != XXH3_64bits(super + 16, SUPER_SIZE - 16))
             continue;
-        REQUIRE(u32_at(super + 16) <= 1 && u32_at(super + 28) == 0,
+        REQUIRE(u32_at(super + 16) <= 2 && u32_at(super + 28) == 0,
                 "the image has a later version or an unknown feature");
         if (!super_within_limits(super))
             continue;

@@ -50,7 +50,7 @@ static void assert_all_refuse(const char *cause)
 Test(features, a_newer_version_is_refused)
 {
     set_field(ALL_COPIES, offsetof(struct disk_super, version), FORMAT_VERSION + 1);
-    assert_all_refuse("format version 2, newer than this program's 1; upgrade btreefs");
+    assert_all_refuse("format version 3, newer than this program's 2; upgrade btreefs");
 }
 
 Test(features, an_unknown_incompatible_feature_is_refused)

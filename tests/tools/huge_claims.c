@@ -15,7 +15,9 @@ static void forge(void)
     super.length = put64(CLAIMED_BYTES / UNIT_BYTES);
     for (unsigned i = 0; i < MAP_TOP_ENTRIES; i++)
         super.map[i].used = put32(1);
-    add64(&super.roots.live.table.ptr.sum, 1);
+    struct disk_roots roots = roots_load(&super);
+    add64(&roots.live.table.ptr.sum, 1);
+    roots_store(&super, &roots);
     forge_write_super("img", ALL_COPIES, super);
 }
 

@@ -67,7 +67,7 @@ Test(inspect, info_gives_identity_space_counts_and_ratio)
     sh("plain_tree src; SOURCE_DATE_EPOCH=86400 mkbtreefs --label $'a \"b\"\\n' --size 10M \\\n"
        "    --compress zstd:7 --uuid 0B9E6C52-41d7-4f0a-9c3e-7a15d2c8e604 --from src img\n"
        "btreefsctl snapshot create img one");
-    sh_prints("[\"a \\\"b\\\"\\n\",\"0b9e6c52-41d7-4f0a-9c3e-7a15d2c8e604\",1,"
+    sh_prints("[\"a \\\"b\\\"\\n\",\"0b9e6c52-41d7-4f0a-9c3e-7a15d2c8e604\",2,"
               "\"1970-01-02T00:00:00Z\",10485760,6,4,1,\"zstd:7\",null]",
               "btreefsctl info --json img | jq -c '[.label, .uuid, .format_version, .created,\n"
               "    .cap_bytes, .files, .directories, .snapshots, .compression, .max_keys]'");
@@ -77,7 +77,7 @@ Test(inspect, info_gives_identity_space_counts_and_ratio)
        "    and .used_bytes + .available_bytes == .total_bytes and .total_bytes <= .cap_bytes\n"
        "    and .compression_ratio > 1.5\n"
        "    and (.compression_ratio - .data_bytes / .stored_bytes | fabs) < 0.001'");
-    foreach (line, "label: *a \"b\".x0a", "uuid: *0b9e6c52-.*", "format version: *1",
+    foreach (line, "label: *a \"b\".x0a", "uuid: *0b9e6c52-.*", "format version: *2",
              "size cap: *10.0 MiB", "files: *6", "directories: *4", "compression ratio: [12].*")
         sh("btreefsctl info img | grep -x '%s'", line);
 }
