@@ -31,6 +31,7 @@ enum finding_kind {
     FOUND_LINKS,
     FOUND_UNREACHABLE,
     FOUND_SNAPSHOT_LIST,
+    FOUND_SNAPSHOT_COPY,
     FOUND_DEAD_LIST,
 
     /* From here on, what a repair did. */

@@ -9,10 +9,14 @@ static int note(struct survey *survey, enum finding_kind kind)
     return survey_note(survey, (struct problem){.kind = kind});
 }
 
-/* No snapshot can share a node of either list, whatever its birth. */
+int survey_claim_list_node(struct survey *survey, const struct disk_ptr *ptr)
+{
+    return claim_space(survey, 0, ptr_addr(ptr), ptr_units(ptr), UINT64_MAX);
+}
+
 static int on_pointer(void *context, const struct disk_ptr *ptr)
 {
-    return claim_space(context, 0, get64(ptr->addr), PAGE_UNITS, UINT64_MAX);
+    return survey_claim_list_node(context, ptr);
 }
 
 static int on_node(struct survey *survey, const struct visited *at, enum finding_kind kind)
@@ -23,20 +27,13 @@ static int on_node(struct survey *survey, const struct visited *at, enum finding
     return error_is_damage(at->error) ? note(survey, kind) : at->error;
 }
 
-static int on_snapshot_node(void *context, const struct visited *at)
-{
-    return on_node(context, at, FOUND_SNAPSHOT_LIST);
-}
-
 static int on_dead_node(void *context, const struct visited *at)
 {
     return on_node(context, at, FOUND_DEAD_LIST);
 }
 
-static int on_snapshot(void *context, const struct visited *at, unsigned index)
+int survey_add_snapshot(struct survey *survey, struct node_entry entry)
 {
-    struct survey *survey = context;
-    struct node_entry entry = node_entry(at->node, index);
     const struct disk_roots *roots = &survey->store->roots;
     const struct disk_snapshot *record = entry.value;
     const struct disk_snapshot *older =
@@ -77,11 +74,8 @@ static int on_dead(void *context, const struct visited *at, unsigned index)
 
 int survey_load_snapshots(struct survey *survey)
 {
-    struct btree snapshots = snapshot_tree(survey->store), dead = deadlist_tree(survey->store);
-    TRY(btree_visit(&snapshots, &(struct tree_visitor){.before = on_pointer,
-                                                       .node = on_snapshot_node,
-                                                       .entry = on_snapshot,
-                                                       .context = survey}));
+    struct btree dead = deadlist_tree(survey->store);
+    TRY(survey_snapshot_list(survey));
     TRY(btree_visit(&dead, &(struct tree_visitor){.before = on_pointer,
                                                   .node = on_dead_node,
                                                   .entry = on_dead,

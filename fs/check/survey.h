@@ -90,6 +90,13 @@ int survey_inode(struct survey *survey, struct inode *inode);
 int survey_fill(struct survey *survey, const struct visited *at, enum finding_kind kind,
                 uint32_t inode);
 
+/* Claims a node of a tree that belongs to no view, and so to no snapshot whatever its birth. */
+int survey_claim_list_node(struct survey *survey, const struct disk_ptr *ptr);
+
+/* Passes each record in the list of snapshots to survey_add_snapshot, oldest first. */
+int survey_snapshot_list(struct survey *survey);
+int survey_add_snapshot(struct survey *survey, struct node_entry entry);
+
 /* Reads the list of snapshots and the dead list; before the live tree. */
 int survey_load_snapshots(struct survey *survey);
 

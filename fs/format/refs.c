@@ -39,6 +39,8 @@ int refs_of_view(struct disk_view *view, const struct ref_visitor *visitor)
 int refs_of_roots(struct disk_roots *roots, const struct ref_visitor *visitor)
 {
     TRY(visit_ptr(&roots->snapshots, (struct block_id){BLOCK_SNAPSHOTS, 0, ANY_LEVEL}, visitor));
+    TRY(visit_ptr(&roots->snapshots_copy, (struct block_id){BLOCK_SNAPSHOTS, 1, ANY_LEVEL},
+                  visitor));
     TRY(refs_of_view(&roots->live, visitor));
     return visit_ptr(&roots->dead, (struct block_id){BLOCK_DEAD, 0, ANY_LEVEL}, visitor);
 }

@@ -4,6 +4,7 @@
 #include "inode/inode.h"
 #include "space/deadlist.h"
 #include "space/release.h"
+#include "space/snaplist.h"
 #include "upkeep/compress.h"
 #include "upkeep/reclaim.h"
 
@@ -42,29 +43,25 @@ struct scan {
     struct snapshot_info *found;
 };
 
-static int scan_on(struct store *store, struct scan *scan)
+static bool is_sought(void *context, struct node_entry entry)
 {
-    struct btree tree = snapshot_tree(store);
-    struct btree_cursor cursor;
-    struct node_entry entry;
+    struct scan *scan = context;
+    const struct disk_snapshot *snapshot = entry.value;
     const size_t length = scan->name ? strlen(scan->name) : 0;
-    TRY(btree_seek(&cursor, &tree, scan->next));
-    for (;; scan->next = entry.key + 1, scan->passed++) {
-        TRY(btree_next(&cursor, &entry));
-        const struct disk_snapshot *snapshot = entry.value;
-        if (scan->name && entry.size - sizeof *snapshot == length &&
-            memcmp(snapshot->name, scan->name, length) == 0) {
-            describe(entry, scan->found);
-            return 0;
-        }
+    if (scan->name && entry.size - sizeof *snapshot == length &&
+        memcmp(snapshot->name, scan->name, length) == 0) {
+        describe(entry, scan->found);
+        return true;
     }
+    scan->passed++;
+    return false;
 }
 
 static int run_scan(struct volume *volume, struct scan *scan)
 {
     struct query query = {.store = &volume->store};
     while (query_attempt(&query)) {
-        query.result = scan_on(&volume->store, scan);
+        query.result = snaplist_search(&volume->store, &scan->next, is_sought, scan);
         query_note_progress(&query, scan->next);
     }
     return query.result;
@@ -87,9 +84,8 @@ int snapshot_next(struct volume *volume, uint32_t after, struct snapshot_info *i
 {
     struct query query = {.store = &volume->store};
     while (query_attempt(&query)) {
-        struct btree tree = snapshot_tree(&volume->store);
         struct node_entry entry;
-        query.result = btree_at_or_after(&tree, after + UINT64_C(1), &entry);
+        query.result = snaplist_at_or_after(&volume->store, after + UINT64_C(1), &entry);
         if (!query.result)
             describe(entry, info);
     }
@@ -105,13 +101,12 @@ struct neighbours {
 
 static int find_neighbours(struct store *store, uint32_t id, struct neighbours *around)
 {
-    struct btree tree = snapshot_tree(store);
     struct node_entry entry;
-    int err = btree_at_or_before(&tree, id - 1, &entry);
+    int err = snaplist_at_or_before(store, id - 1, &entry);
     TRY(err == -ENOENT ? 0 : err);
     around->older_generation =
         err ? 0 : get64(((const struct disk_snapshot *)entry.value)->generation);
-    err = btree_at_or_after(&tree, id + UINT64_C(1), &entry);
+    err = snaplist_at_or_after(store, id + UINT64_C(1), &entry);
     TRY(err == -ENOENT ? 0 : err);
     around->is_newest = err != 0;
     around->dead_end = get64(err ? store_roots(store)->dead_next
@@ -167,10 +162,9 @@ static int add_record(void *context)
     TRY(txn_begin(store, RESERVE_ALL));
     add32(&roots->last_snapshot, 1);
     roots->shared_generation = snapshot->generation;
-    struct btree tree = snapshot_tree(store);
     return txn_end(store,
-                   btree_insert(&tree, (struct node_entry){get32(roots->last_snapshot), record,
-                                                           sizeof *snapshot + length}));
+                   snaplist_insert(store, (struct node_entry){get32(roots->last_snapshot), record,
+                                                              sizeof *snapshot + length}));
 }
 
 static int create(struct volume *volume, const char *name)
@@ -193,13 +187,12 @@ static int create(struct volume *volume, const char *name)
 static int remove_record(struct store *store, const struct snapshot_info *info)
 {
     struct neighbours around;
-    struct btree tree = snapshot_tree(store);
     TRY(find_neighbours(store, info->id, &around));
     if (around.is_newest)
         store->roots.shared_generation = put64(around.older_generation);
     store->roots.sweep_next = put64(info->dead_start);
     store->roots.sweep_end = put64(around.dead_end);
-    return btree_remove(&tree, info->id);
+    return snaplist_remove(store, info->id);
 }
 
 static int run_remove_record(struct volume *volume, const struct snapshot_info *info)
@@ -247,7 +240,6 @@ static int roll_back(struct volume *volume, const struct snapshot_info *info)
 {
     struct store *store = &volume->store;
     struct disk_roots *roots = &store->roots;
-    struct btree tree = snapshot_tree(store);
     TRY(release_view(store, &roots->live, info->generation));
     TRY(inode_find_view(volume, info->id, &roots->live));
     roots->shared_generation = put64(info->generation);
@@ -257,8 +249,8 @@ static int roll_back(struct volume *volume, const struct snapshot_info *info)
         TRY(release_dead(store, &next, get64(roots->dead_next), info->generation, true));
     struct node_entry newer;
     int err;
-    while ((err = btree_at_or_after(&tree, info->id + UINT64_C(1), &newer)) == 0)
-        TRY(btree_remove(&tree, newer.key));
+    while ((err = snaplist_at_or_after(store, info->id + UINT64_C(1), &newer)) == 0)
+        TRY(snaplist_remove(store, newer.key));
     return err == -ENOENT ? 0 : err;
 }
 

@@ -1,7 +1,7 @@
 #include "inode/inode.h"
 
 #include "inode/table.h"
-#include "space/deadlist.h"
+#include "space/snaplist.h"
 
 int inode_find_view(struct volume *volume, uint32_t snapshot, struct disk_view *view)
 {
@@ -9,9 +9,8 @@ int inode_find_view(struct volume *volume, uint32_t snapshot, struct disk_view *
         *view = store_roots(&volume->store)->live;
         return 0;
     }
-    struct btree tree = snapshot_tree(&volume->store);
     struct node_entry entry;
-    int err = btree_find(&tree, snapshot, &entry);
+    int err = snaplist_find(&volume->store, snapshot, &entry);
     if (!err)
         *view = ((const struct disk_snapshot *)entry.value)->view;
     return err == -ENOENT ? -ESTALE : err;

@@ -7,29 +7,31 @@
 #include "repair/mend.h"
 
 #include "repair/salvage.h"
+#include "space/snaplist.h"
 
 static int clear_lists(struct disk_roots *roots)
 {
-    roots->snapshots = roots->dead = (struct disk_ptr){0};
+    roots->snapshots = roots->snapshots_copy = roots->dead = (struct disk_ptr){0};
     roots->dead_next = roots->sweep_next = roots->sweep_end = roots->shared_generation = put64(0);
     return 0;
 }
 
 static int put_record(struct store *store, struct node_entry entry)
 {
-    struct btree tree = snapshot_tree(store);
     store->roots.shared_generation = ((const struct disk_snapshot *)entry.value)->generation;
     store->roots.last_snapshot =
         put32((uint32_t)max_u64(get32(store->roots.last_snapshot), entry.key));
-    return btree_insert(&tree, entry);
+    return snaplist_insert(store, entry);
 }
 
 static int restore_records(struct repair *repair, struct salvaged *records)
 {
     struct store *store = repair->store;
-    struct btree tree = snapshot_tree(store);
-    if (!ptr_is_null(tree.root))
-        TRY(salvage_entries(repair, &tree, records));
+    for (unsigned copy = 0; copy < SNAPLIST_COPIES && (copy == 0 || records->incomplete); copy++) {
+        const struct btree tree = snaplist_tree(store, copy);
+        if (!ptr_is_null(tree.root))
+            TRY(salvage_entries(repair, &tree, records));
+    }
     MEND_STEP(repair, clear_lists(&store->roots));
     for (size_t i = 0, last = 0; i < records->entries.count; i++) {
         struct node_entry entry = salvage_entry(records, i);
@@ -47,7 +49,6 @@ static int restore_records(struct repair *repair, struct salvaged *records)
 static int restore_dead_list(struct repair *repair)
 {
     struct survey *survey = &repair->survey;
-    struct btree tree = snapshot_tree(repair->store);
     size_t left = survey->held.count;
     for (size_t i = 0; i < survey->snapshots.count; i++) {
         const struct surveyed_snapshot *snapshot = &survey->snapshots.items[i];
@@ -58,8 +59,9 @@ static int restore_dead_list(struct repair *repair)
         record->flags = put32(get32(record->flags) | (snapshot->damaged ? SNAPSHOT_DAMAGED : 0));
         record->dead_start = repair->store->roots.dead_next;
         MEND_STEP(repair,
-                  btree_update(&tree, (struct node_entry){snapshot->id, record,
-                                                          sizeof *record + strlen(record->name)}));
+                  snaplist_update(repair->store,
+                                  (struct node_entry){snapshot->id, record,
+                                                      sizeof *record + strlen(record->name)}));
         for (; left > 0 && survey->held.items[left - 1].key == i; left--) {
             const struct dead_range *held = &survey->held.items[left - 1];
             MEND_STEP(repair, deadlist_append(repair->store, held->addr, held->units, held->birth));
@@ -71,8 +73,9 @@ static int restore_dead_list(struct repair *repair)
 int mend_snapshots(struct repair *repair)
 {
     const struct disk_roots *roots = &repair->store->roots;
-    if (ptr_is_null(&roots->snapshots) && ptr_is_null(&roots->dead) &&
-        get64(roots->shared_generation) == 0 && get64(roots->sweep_end) <= get64(roots->dead_next))
+    if (ptr_is_null(&roots->snapshots) && ptr_is_null(&roots->snapshots_copy) &&
+        ptr_is_null(&roots->dead) && get64(roots->shared_generation) == 0 &&
+        get64(roots->sweep_end) <= get64(roots->dead_next))
         return 0;
     bool list_damaged = false;
     for (size_t i = 0; i < repair->survey.problems.count; i++)

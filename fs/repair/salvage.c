@@ -168,6 +168,7 @@ int salvage_entries(struct repair *repair, const struct btree *tree, struct salv
         if (!error_is_damage(err))
             TRY(err ? err : keep_entries(salvaged, &node, stray->certain));
     }
+    salvaged->incomplete = gathering.lost;
     ARRAY_SORT(&salvaged->entries, by_key);
     return 0;
 }

@@ -19,6 +19,7 @@ struct salvaged_entry {
 struct salvaged {
     ARRAY(struct salvaged_entry) entries;
     ARRAY(uint8_t) bytes;
+    bool incomplete; /* a node is lost */
 };
 
 /* Collects, in key order, the entries in a tree's readable nodes and in its strays. */

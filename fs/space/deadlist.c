@@ -1,5 +1,6 @@
 #include "space/deadlist.h"
 
+#include "space/snaplist.h"
 #include "store/query.h"
 
 #define MEASURE_BATCH 4096U
@@ -14,17 +15,24 @@ int deadlist_append(struct store *store, uint64_t addr, uint32_t units, uint64_t
     return 0;
 }
 
+struct holder_search {
+    uint64_t key, generation;
+};
+
+static bool note_holder(void *context, struct node_entry entry)
+{
+    struct holder_search *search = context;
+    const struct disk_snapshot *snapshot = entry.value;
+    if (get64(snapshot->dead_start) <= search->key)
+        search->generation = get64(snapshot->generation);
+    return false;
+}
+
 int deadlist_holder(struct store *store, uint64_t key, uint64_t *generation)
 {
-    struct btree tree = snapshot_tree(store);
-    struct btree_cursor cursor;
-    struct node_entry entry;
-    int err = btree_seek(&cursor, &tree, 0);
-    while (!err && (err = btree_next(&cursor, &entry)) == 0) {
-        const struct disk_snapshot *snapshot = entry.value;
-        if (get64(snapshot->dead_start) <= key)
-            *generation = get64(snapshot->generation);
-    }
+    struct holder_search search = {.key = key};
+    const int err = snaplist_search(store, &(uint64_t){0}, note_holder, &search);
+    *generation = search.generation;
     return err == -ENOENT ? 0 : err;
 }
 

@@ -16,12 +16,6 @@ static inline struct btree deadlist_tree(struct store *store)
     return (struct btree){store, &store_roots(store)->dead, BLOCK_DEAD, 0, NULL};
 }
 
-/* The snapshots, which own the stretches of the list. */
-static inline struct btree snapshot_tree(struct store *store)
-{
-    return (struct btree){store, &store_roots(store)->snapshots, BLOCK_SNAPSHOTS, 0, NULL};
-}
-
 int deadlist_append(struct store *store, uint64_t addr, uint32_t units, uint64_t birth);
 
 /* The generation of the snapshot that the entry at `key` falls to, or 0 if there is none. */

@@ -7,7 +7,7 @@
 #include "history/snapshot.h"
 #include "inode/inode.h"
 #include "names/namespace.h"
-#include "space/deadlist.h"
+#include "space/snaplist.h"
 #include "tests/support/must.h"
 #include "volume/volume.h"
 
@@ -26,12 +26,11 @@ static void begin_deletion(struct volume *volume, const char *name)
     MUST(snapshot_find(volume, name, &doomed));
     MUST(snapshot_next(volume, doomed.id, &next));
     struct store *store = volume_store(volume);
-    struct btree tree = snapshot_tree(store);
     struct op op = {.volume = volume, .reserve = RESERVE_NONE};
     while (op_attempt(&op)) {
         store->roots.sweep_next = put64(doomed.dead_start);
         store->roots.sweep_end = put64(next.dead_start);
-        op.result = btree_remove(&tree, doomed.id);
+        op.result = snaplist_remove(store, doomed.id);
     }
     MUST(op.result);
 }

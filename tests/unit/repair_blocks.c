@@ -128,7 +128,7 @@ static void destroy_and_repair(struct memdev *original, struct sample_part part,
     cr_assert(checks_clean(disk), "a block of type %d, level %u was not repaired", part.id.type,
               part.id.level);
     assert_within_bounds(part, node_count(&block), count_losses(disk, &truth[0], &findings));
-    for (uint32_t id = 1; id <= snapshots && part.id.type != BLOCK_SNAPSHOTS; id++)
+    for (uint32_t id = 1; id <= snapshots; id++)
         assert_nothing_misread(disk, id, &truth[id]);
     if (snapshots)
         assert_snapshots_can_go(disk);

@@ -3,6 +3,7 @@
 #include "history/snapshot.h"
 #include "inode/inode.h"
 #include "space/deadlist.h"
+#include "space/snaplist.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
 #include "tests/support/workload.h"
@@ -169,7 +170,8 @@ static int count_node(void *context, const struct visited *at)
 static uint64_t tree_bytes(struct volume *volume)
 {
     struct store *store = volume_store(volume);
-    const struct btree lists[] = {snapshot_tree(store), deadlist_tree(store)};
+    const struct btree lists[] = {snaplist_tree(store, 0), snaplist_tree(store, 1),
+                                  deadlist_tree(store)};
     uint64_t bookkeeping = 0;
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         MUST(btree_visit(&lists[i],
