@@ -60,8 +60,10 @@ static int open_file(const char *file, enum btreefs_mode mode,
     TRY(check_options(options, mode == BTREEFS_WRITE, &zstd_level, error));
     TRY(volume_open_path(file, mode == BTREEFS_WRITE ? STORE_WRITE : STORE_READ,
                          cache_bytes(options), &volume, error));
-    if (mode == BTREEFS_WRITE)
+    if (mode == BTREEFS_WRITE) {
         host_unlock_on_close(volume_store(volume)->device);
+        host_combine_writes(volume_store(volume)->device);
+    }
     if (options->compress)
         volume_set_compression(volume, zstd_level);
     return deliver(file, volume, options, image, error);

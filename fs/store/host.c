@@ -2,7 +2,7 @@
 
 #include "base/blocking.h"
 #include "format/geometry.h"
-#include "store/hostfile.h"
+#include "store/combiner.h"
 #include "store/lock.h"
 
 #include <fcntl.h>
@@ -20,6 +20,7 @@
 struct host {
     struct device device;
     struct hostfile file;
+    struct combiner *combiner; /* may be NULL */
     struct lock_aliases aliases;
     bool named; /* it is a regular file that had a name when it was opened */
     bool on_nfs, unlock_on_close;
@@ -50,24 +51,29 @@ static size_t read_cached(struct host *host, void *buffer, size_t size, uint64_t
 
 static int host_read(struct device *device, void *buffer, size_t size, uint64_t offset)
 {
-    for (size_t done = read_cached((struct host *)device, buffer, size, offset); done < size;) {
-        ssize_t got =
-            pread(host_fd(device), (char *)buffer + done, size - done, (off_t)(offset + done));
-        if (got > 0)
-            done += (size_t)got;
-        else if (got == 0 || errno != EINTR)
-            return got == 0 ? -EIO : last_error();
-    }
-    return 0;
+    struct host *host = (struct host *)device;
+    if (host->combiner)
+        return combiner_read(host->combiner, buffer, size, offset);
+    const size_t done = read_cached(host, buffer, size, offset);
+    return hostfile_read(&host->file, (char *)buffer + done, size - done, offset + done);
 }
 
 static int host_write(struct device *device, const struct iovec *parts, int count, uint64_t offset)
 {
-    return hostfile_write(file_of(device), parts, count, offset);
+    struct host *host = (struct host *)device;
+    return host->combiner ? combiner_write(host->combiner, parts, count, offset)
+                          : hostfile_write(&host->file, parts, count, offset);
+}
+
+static int drain(struct device *device, uint64_t offset, uint64_t size)
+{
+    struct host *host = (struct host *)device;
+    return host->combiner ? combiner_drain(host->combiner, offset, size) : 0;
 }
 
 static int host_flush(struct device *device)
 {
+    TRY(drain(device, 0, UINT64_MAX));
     return hostfile_flush(file_of(device));
 }
 
@@ -84,6 +90,7 @@ static int host_reserve(struct device *device, uint64_t offset, uint64_t size)
 
 static int host_discard(struct device *device, uint64_t offset, uint64_t size)
 {
+    TRY(drain(device, offset, size));
     return device->fixed ? 0 : hostfile_punch(file_of(device), offset, size);
 }
 
@@ -93,6 +100,8 @@ static int host_shorten(struct device *device, uint64_t length)
         return 0;
     if (ftruncate(host_fd(device), (off_t)length) != 0)
         return last_error();
+    if (((struct host *)device)->combiner)
+        combiner_cut(((struct host *)device)->combiner, length);
     device->length = length;
     return 0;
 }
@@ -112,6 +121,8 @@ static uint64_t host_room(struct device *device)
 
 static uint64_t host_skip_hole(struct device *device, uint64_t offset)
 {
+    if (drain(device, 0, UINT64_MAX) != 0)
+        return offset;
     off_t data = lseek(host_fd(device), (off_t)offset, SEEK_DATA);
     return data >= 0 ? (uint64_t)data : errno == ENXIO ? UINT64_MAX : offset;
 }
@@ -145,6 +156,7 @@ static void host_close(struct device *device)
 {
     if (((struct host *)device)->unlock_on_close)
         flock(host_fd(device), LOCK_UN);
+    combiner_free(((struct host *)device)->combiner);
     hostfile_destroy(file_of(device));
     lock_release(host_fd(device), &((struct host *)device)->aliases);
     free(device);
@@ -171,6 +183,13 @@ int host_fd(const struct device *device)
 void host_unlock_on_close(struct device *device)
 {
     ((struct host *)device)->unlock_on_close = true;
+}
+
+void host_combine_writes(struct device *device)
+{
+    struct host *host = (struct host *)device;
+    if (!device->fixed)
+        host->combiner = combiner_new(&host->file, device->length);
 }
 
 void host_forget(struct device *device)

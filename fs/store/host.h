@@ -15,5 +15,9 @@ int host_fd(const struct device *device);
 /* Has closing end the lock, even if a child that was forked meanwhile still has the descriptor. */
 void host_unlock_on_close(struct device *device);
 
+/* Lets writes wait in memory until the next flush, if there is memory; see combiner.h. Call it
+ * once, before threads share the device. */
+void host_combine_writes(struct device *device);
+
 /* In the child of a fork: closes the descriptors, so that the lock is the parent's alone. */
 void host_forget(struct device *device);

@@ -23,6 +23,18 @@ void hostfile_destroy(struct hostfile *file)
     pthread_rwlock_destroy(&file->in_flight);
 }
 
+int hostfile_read(const struct hostfile *file, void *buffer, size_t size, uint64_t offset)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t got = pread(file->fd, (char *)buffer + done, size - done, (off_t)(offset + done));
+        if (got > 0)
+            done += (size_t)got;
+        else if (got == 0 || errno != EINTR)
+            return got == 0 ? -EIO : last_error();
+    }
+    return 0;
+}
+
 static int write_error(void)
 {
     return errno == EDQUOT || errno == EFBIG ? -ENOSPC : last_error();

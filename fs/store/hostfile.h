@@ -26,7 +26,8 @@ void hostfile_init(struct hostfile *file, int fd, const struct stat *status);
 /* Leaves the descriptor open. */
 void hostfile_destroy(struct hostfile *file);
 
-/* These two may run in several threads at once. Quotas and size limits give -ENOSPC. */
+/* These three may run in several threads at once. Quotas and size limits give -ENOSPC. */
+int hostfile_read(const struct hostfile *file, void *buffer, size_t size, uint64_t offset);
 int hostfile_write(struct hostfile *file, const struct iovec *parts, int count, uint64_t offset);
 int hostfile_flush(struct hostfile *file);
 
