@@ -49,5 +49,9 @@ struct btree_cursor {
 /* Starts at the first key not below `key`. */
 int btree_seek(struct btree_cursor *cursor, const struct btree *tree, uint64_t key);
 
+/* The same, and faster if the keys are spread evenly from 0 to `top`, as hashes are. */
+int btree_seek_spread(struct btree_cursor *cursor, const struct btree *tree, uint64_t key,
+                      uint64_t top);
+
 /* Returns -ENOENT at the end. */
 int btree_next(struct btree_cursor *cursor, struct node_entry *entry);

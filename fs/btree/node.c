@@ -1,7 +1,8 @@
 #include "btree/node.h"
 
 #define STEPS_AHEAD 3U
-#define USUAL_TABLE_BYTES 256U /* of offsets, at the end of a directory's node */
+#define NEAR_BYTES UINT64_C(192) /* a name is rarely further from where its hash puts it */
+#define USUAL_TABLE_BYTES 256U   /* of offsets, at the end of a directory's node */
 
 /* A search of a node that is not in the processor's cache would wait for memory at each step. So
  * this asks for the keys of its next STEPS_AHEAD steps at once. */
@@ -28,6 +29,23 @@ bool node_search(const struct disk_block *node, uint64_t key, unsigned *index)
     return low < node_count(node) && node_key(node, low) == key;
 }
 
+bool node_search_between(const struct disk_block *node, uint64_t key, uint64_t low, uint64_t high,
+                         unsigned *index)
+{
+    const unsigned count = node_count(node);
+    unsigned at = (unsigned)min_u64(count, (key - low) / ((high - low) / (count + 2) + 1));
+    const size_t from = max_u64(node_offset(node, at), NEAR_BYTES) - NEAR_BYTES;
+#pragma GCC unroll 8
+    for (size_t ahead = 0; ahead <= 2 * NEAR_BYTES; ahead += LINE_BYTES)
+        __builtin_prefetch(node->bytes + min_u64(from, BODY_BYTES - 2 * NEAR_BYTES) + ahead);
+    while (at > 0 && node_key(node, at - 1) >= key)
+        at--;
+    while (at < count && node_key(node, at) < key)
+        at++;
+    *index = at;
+    return at < count && node_key(node, at) == key;
+}
+
 static struct block_id id_at(const struct btree *tree, unsigned level)
 {
     return (struct block_id){tree->type, tree->owner, level};
@@ -35,6 +53,7 @@ static struct block_id id_at(const struct btree *tree, unsigned level)
 
 int node_read_root(const struct btree *tree, const struct disk_block **root)
 {
+    cache_prefetch(&tree->store->cache, get64(tree->root->addr), PAGE_BYTES - 1, 1);
     return ptr_is_null(tree->root)
                ? -ENOENT
                : store_read_block(tree->store, tree->root, id_at(tree, ANY_LEVEL), root);

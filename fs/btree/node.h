@@ -30,6 +30,11 @@ static inline size_t node_cost(const struct disk_block *node, size_t size)
 /* Sets `index` to the first entry whose key is not below `key`, and says if it equals it. */
 bool node_search(const struct disk_block *node, uint64_t key, unsigned *index);
 
+/* The same for keys that are likely to be spread evenly from `low` to `high`. It starts where that
+ * would put `key`, and so waits for memory once where halving waits several times. */
+bool node_search_between(const struct disk_block *node, uint64_t key, uint64_t low, uint64_t high,
+                         unsigned *index);
+
 int node_read_root(const struct btree *tree, const struct disk_block **root);
 int node_read_child(const struct btree *tree, const struct disk_block *parent, unsigned index,
                     const struct disk_block **child);

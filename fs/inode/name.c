@@ -18,7 +18,8 @@ int name_find(const struct btree *tree, struct name name, struct node_entry *ent
                    last = first + ORDINAL_MASK;
     uint64_t unused = first;
     struct btree_cursor cursor;
-    TRY(btree_seek(&cursor, tree, first));
+    TRY(btree_seek_spread(&cursor, tree, first,
+                          UINT64_C(1) << (tree->store->super.hash_bits + ORDINAL_BITS)));
     int err;
     while ((err = btree_next(&cursor, entry)) == 0 && entry->key <= last) {
         struct name other = name_in(tree->type, *entry);

@@ -24,29 +24,35 @@ static bool is_orphan(const struct disk_inode *inode)
     return is_used(inode) && get32(inode->links) == 0;
 }
 
+/* Every look-up comes here, so it divides only by constants, which is much faster. */
 int table_read(struct store *store, const struct disk_view *view, uint32_t number,
                struct inode *inode)
 {
-    uint64_t slot = number - UINT64_C(1);
-    if (slot >= table_span(view->height))
+    uint32_t position = (number - 1) / TABLE_SLOTS;
+    uint64_t turns = 0; /* the branches to take, a byte each, the root's lowest */
+    for (unsigned level = 0; level < view->height; level++, position /= TABLE_FANOUT)
+        turns = turns << 8 | position % TABLE_FANOUT;
+    if (number == 0 || position > 0)
         return -ENOENT;
+
     const struct disk_ptr *ptr = &view->table.ptr;
-    for (unsigned level = view->height; !ptr_is_null(ptr); level--) {
-        const struct disk_block *block;
-        if (level == 0)
-            cache_prefetch(&store->cache, get64(ptr->addr),
-                           offsetof(struct disk_block, inodes) +
-                               slot % TABLE_SLOTS * sizeof inode->disk,
-                           sizeof inode->disk);
-        TRY(store_read_block(store, ptr, id_at(slot, level), &block));
-        if (level == 0) {
-            inode->number = number;
-            inode->disk = block->inodes[slot % TABLE_SLOTS];
-            return is_used(&inode->disk) ? 0 : -ENOENT;
-        }
-        ptr = &block->branches[branch_index(slot, level)].ptr;
+    const struct disk_block *block;
+    for (unsigned level = view->height; level > 0 && !ptr_is_null(ptr); level--, turns >>= 8) {
+        TRY(store_read_block(store, ptr, (struct block_id){BLOCK_TABLE, position, level}, &block));
+        ptr = &block->branches[(uint8_t)turns].ptr;
+        position = position * TABLE_FANOUT + (uint8_t)turns;
     }
-    return -ENOENT;
+    if (ptr_is_null(ptr))
+        return -ENOENT;
+
+    const size_t index = (number - 1) % TABLE_SLOTS;
+    cache_prefetch(&store->cache, get64(ptr->addr),
+                   offsetof(struct disk_block, inodes) + index * sizeof inode->disk,
+                   sizeof inode->disk);
+    TRY(store_read_block(store, ptr, (struct block_id){BLOCK_TABLE, position, 0}, &block));
+    inode->number = number;
+    inode->disk = block->inodes[index];
+    return is_used(&inode->disk) ? 0 : -ENOENT;
 }
 
 static int edit_or_create(struct store *store, struct disk_branch *branch, struct block_id id,

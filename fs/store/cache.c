@@ -2,17 +2,16 @@
 
 #include <stdlib.h>
 
-#define LINE_BYTES 64U
 #define MIN_BUFFERS 16U
 #define MAX_BUCKETS (1U << 22)
 
 int cache_init(struct cache *cache, uint64_t bytes)
 {
     slab_init(&cache->slab, sizeof(struct buffer));
-    size_t each = cache->slab.object_bytes + 2 * sizeof(void *);
+    size_t each = cache->slab.object_bytes + 4 * sizeof(void *);
     cache->capacity = max_u64(bytes / each, MIN_BUFFERS);
     size_t buckets = 1024;
-    while (buckets < cache->capacity && buckets < MAX_BUCKETS)
+    while (buckets < 2 * cache->capacity && buckets < MAX_BUCKETS)
         buckets *= 2;
     cache->mask = buckets - 1;
     cache->round = 1;
@@ -37,29 +36,7 @@ void cache_destroy(struct cache *cache)
 
 static struct buffer *_Atomic *bucket_of(struct cache *cache, uint64_t addr)
 {
-    return &cache->buckets[(addr / PAGE_UNITS * UINT64_C(0x9e3779b97f4a7c15)) >> 40 & cache->mask]
-                .first;
-}
-
-struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth)
-{
-    for (struct buffer *buffer = *bucket_of(cache, addr); buffer; buffer = buffer->next) {
-        const struct disk_header *header = &buffer->block.header;
-        if (get64(header->addr) == addr && get64(header->birth) == birth) {
-            /* A needless store would take the cache line from readers on other cores. */
-            if (!atomic_load_explicit(&buffer->referenced, memory_order_relaxed))
-                atomic_store_explicit(&buffer->referenced, true, memory_order_relaxed);
-            return buffer;
-        }
-    }
-    return NULL;
-}
-
-void cache_prefetch(struct cache *cache, uint64_t addr, size_t offset, size_t size)
-{
-    const struct buffer *buffer = *bucket_of(cache, addr);
-    for (size_t at = 0; buffer && at < size + LINE_BYTES - 1; at += LINE_BYTES)
-        __builtin_prefetch((const char *)&buffer->block + offset + min_u64(at, size - 1));
+    return &cache_bucket(cache, addr)->first;
 }
 
 struct buffer *cache_add(struct cache *cache, struct buffer *buffer)

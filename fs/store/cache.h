@@ -10,25 +10,31 @@
 #include "format/layout.h"
 
 #include <pthread.h>
+#include <stdalign.h>
 #include <stdatomic.h>
 
-enum buffer_state {
+#define LINE_BYTES 64U
+
+enum __attribute__((packed)) buffer_state {
     BUFFER_CLEAN,
     BUFFER_DIRTY,   /* born in the open generation; has no checksum yet */
     BUFFER_WRITING, /* sealed, and on its way to the device */
     BUFFER_DROPPED, /* as WRITING, but out of the cache; its commit frees it */
 };
 
+/* Finding a block and checking its header touch only the first line of the processor's cache. */
 struct buffer {
     struct buffer *_Atomic next;
     uint64_t txn;   /* the last transaction that changed it */
-    uint64_t kept;  /* equals the cache's `round` while the writer may point to it */
     uint32_t saved; /* where the transaction has its old contents */
     bool created;   /* by that transaction */
     atomic_bool referenced;
     enum buffer_state state;
-    struct disk_block block;
+    alignas(8) struct disk_block block;
+    uint64_t kept; /* equals the cache's `round` while the writer may point to it */
 };
+static_assert(offsetof(struct buffer, block) + sizeof(struct disk_header) <= LINE_BYTES,
+              "one line");
 
 struct cache {
     struct bucket {
@@ -47,11 +53,42 @@ struct cache {
 int cache_init(struct cache *cache, uint64_t bytes);
 void cache_destroy(struct cache *cache);
 
-struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth);
+/* Blocks come in runs of pages, whose buckets lie side by side and so share lines. */
+static inline struct bucket *cache_bucket(const struct cache *cache, uint64_t addr)
+{
+    const uint64_t neighbour = addr / PAGE_UNITS % 32, rest = addr - neighbour * PAGE_UNITS;
+    return &cache->buckets[((rest * UINT64_C(0x9e3779b97f4a7c15) >> 40) + neighbour) & cache->mask];
+}
+
+static inline struct buffer *cache_find(struct cache *cache, uint64_t addr, uint64_t birth)
+{
+    for (struct buffer *buffer = cache_bucket(cache, addr)->first; buffer; buffer = buffer->next) {
+        const struct disk_header *header = &buffer->block.header;
+        if (get64(header->addr) == addr && get64(header->birth) == birth) {
+            /* A needless store would take the cache line from readers on other cores. */
+            if (!atomic_load_explicit(&buffer->referenced, memory_order_relaxed))
+                atomic_store_explicit(&buffer->referenced, true, memory_order_relaxed);
+            return buffer;
+        }
+    }
+    return NULL;
+}
 
 /* Has the processor fetch bytes of the block that is likely to be found at `addr`, so that waiting
  * for them and for its header overlap. */
-void cache_prefetch(struct cache *cache, uint64_t addr, size_t offset, size_t size);
+static inline void cache_prefetch(const struct cache *cache, uint64_t addr, size_t offset,
+                                  size_t size)
+{
+    const struct buffer *buffer = cache_bucket(cache, addr)->first;
+    if (!buffer)
+        return;
+    __builtin_prefetch(buffer);
+    const char *bytes = (const char *)&buffer->block + offset;
+#pragma GCC unroll 4
+    for (size_t at = 0; at < size; at += LINE_BYTES)
+        __builtin_prefetch(bytes + at);
+    __builtin_prefetch(bytes + size - 1);
+}
 
 /* Takes over a buffer from the slab. If its key is there already, frees it and returns the other.
  */

@@ -124,8 +124,8 @@ int store_fail(struct store *store, int err)
     return err;
 }
 
-static int check_pointer(const struct disk_block *block, bool sealed, const struct disk_ptr *ptr,
-                         struct block_id id)
+static inline int check_pointer(const struct disk_block *block, bool sealed,
+                                const struct disk_ptr *ptr, struct block_id id)
 {
     if (sealed && get64(block->header.sum) != get64(ptr->sum))
         return ERR_CHECKSUM;
@@ -170,8 +170,8 @@ static int load(struct store *store, const struct disk_ptr *ptr, struct block_id
     return latch_is_stale() ? query_restart(err) : err;
 }
 
-static int show(struct store *store, const struct buffer *buffer, const struct disk_ptr *ptr,
-                struct block_id id, const struct disk_block **block)
+static inline int show(struct store *store, const struct buffer *buffer, const struct disk_ptr *ptr,
+                       struct block_id id, const struct disk_block **block)
 {
     const struct txn *txn = &store->txn;
     const bool hidden = store_hides_txn(store) && buffer->txn == txn->number && !buffer->created;
@@ -179,15 +179,30 @@ static int show(struct store *store, const struct buffer *buffer, const struct d
     return check_pointer(*block, buffer->state != BUFFER_DIRTY, ptr, id);
 }
 
+static inline int keep_and_show(struct store *store, struct buffer *buffer,
+                                const struct disk_ptr *ptr, struct block_id id,
+                                const struct disk_block **block)
+{
+    if (store->latch.writer_in)
+        cache_keep(&store->cache, buffer);
+    return show(store, buffer, ptr, id, block);
+}
+
+/* Apart, so that a block that is in the cache costs no stack frame. */
+NOINLINE static int load_and_show(struct store *store, const struct disk_ptr *ptr,
+                                  struct block_id id, const struct disk_block **block)
+{
+    struct buffer *buffer;
+    TRY(load(store, ptr, id, &buffer));
+    return keep_and_show(store, buffer, ptr, id, block);
+}
+
 int store_read_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
                      const struct disk_block **block)
 {
     struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), get64(ptr->birth));
-    if (!buffer)
-        TRY(load(store, ptr, id, &buffer));
-    if (store->latch.writer_in)
-        cache_keep(&store->cache, buffer);
-    return show(store, buffer, ptr, id, block);
+    return buffer ? keep_and_show(store, buffer, ptr, id, block)
+                  : load_and_show(store, ptr, id, block);
 }
 
 int store_copy_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
