@@ -30,6 +30,9 @@ int btree_at_or_after(const struct btree *tree, uint64_t key, struct node_entry 
 /* Returns -EEXIST if the key is taken. The value must not lie in the tree. */
 int btree_insert(const struct btree *tree, struct node_entry entry);
 
+/* The same for a tree that is built in the order of its keys. Leaves the nodes full. */
+int btree_append(const struct btree *tree, struct node_entry entry);
+
 /* These return -ENOENT if the key is not there. */
 int btree_update(const struct btree *tree, struct node_entry entry);
 int btree_remove(const struct btree *tree, uint64_t key);

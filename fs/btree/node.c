@@ -171,6 +171,16 @@ void node_move_tail(struct disk_block *from, unsigned index, struct disk_block *
     shrink(from, index, node_offset(from, node_count(from)));
 }
 
+void node_shift_left(struct disk_block *parent, unsigned separator, struct disk_block *left,
+                     struct disk_block *right)
+{
+    struct entry_copy lifted;
+    node_put(left, node_count(left), node_entry(parent, separator), &right->first_child);
+    node_take(right, 0, &lifted);
+    right->first_child = lifted.right;
+    node_replace(parent, separator, entry_view(&lifted));
+}
+
 unsigned node_byte_median(const struct disk_block *node)
 {
     unsigned index = 0;

@@ -59,6 +59,10 @@ void node_replace(struct disk_block *node, unsigned index, struct node_entry ent
 /* Moves the entries from `index` on, with the children to their right, to the end of `to`. */
 void node_move_tail(struct disk_block *from, unsigned index, struct disk_block *to);
 
+/* Moves the `separator` of two neighbours down into the left, and the right's first entry up. */
+void node_shift_left(struct disk_block *parent, unsigned separator, struct disk_block *left,
+                     struct disk_block *right);
+
 /* The entry that has as many bytes before it as after it, as near as can be. */
 unsigned node_byte_median(const struct disk_block *node);
 

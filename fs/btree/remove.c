@@ -33,16 +33,6 @@ static int merge(const struct btree *tree, const struct pair *pair)
     return node_free(tree, &separator.right);
 }
 
-static void borrow_from_right(const struct pair *pair)
-{
-    struct entry_copy lifted;
-    node_put(pair->left, node_count(pair->left), node_entry(pair->parent, pair->separator),
-             &pair->right->first_child);
-    node_take(pair->right, 0, &lifted);
-    pair->right->first_child = lifted.right;
-    node_replace(pair->parent, pair->separator, entry_view(&lifted));
-}
-
 static void borrow_from_left(const struct pair *pair)
 {
     struct entry_copy lifted;
@@ -70,7 +60,7 @@ static int rebalance(const struct btree *tree, struct disk_block *parent, unsign
         if (index > 0)
             borrow_from_left(&pair);
         else
-            borrow_from_right(&pair);
+            node_shift_left(parent, pair.separator, pair.left, pair.right);
     }
     return 0;
 }

@@ -1,10 +1,11 @@
 /*
  * Whatever happens to a name also changes its inode, so comparing the two inode tables finds it
- * all, and there equal pointers mean equal subtrees. The paths of the changed inodes, and of all
- * below a directory that moved, are then collected on both sides and matched.
+ * all. The paths of the changed inodes, and of all below a directory that moved, are then collected
+ * on both sides and matched.
  */
 #include "history/diff.h"
 
+#include "history/delta.h"
 #include "inode/table.h"
 #include "names/path.h"
 #include "names/walk.h"
@@ -41,66 +42,29 @@ struct diff {
     bool whole_tree; /* the walk is looking for the names of pending files */
 };
 
-/* Byte for byte: an inode has no padding, and the rest of its body is zero. */
-static bool same_inode(const void *one, const void *other)
+static int note_changed(void *context, const struct inode *old, const struct inode *new)
 {
-    return memcmp(one, other, sizeof(struct disk_inode)) == 0;
-}
-
-static int compare_slots(struct diff *diff, uint32_t number, const struct disk_inode *slots[2])
-{
-    if (same_inode(slots[0], slots[1]))
-        return 0;
-    bool stayed = get32(slots[0]->generation) == get32(slots[1]->generation) &&
-                  get32(slots[0]->parent) == get32(slots[1]->parent) &&
-                  get64(slots[0]->name_key) == get64(slots[1]->name_key);
+    struct diff *diff = context;
+    const bool stayed = old && new && get32(old->disk.generation) == get32(new->disk.generation) &&
+                        get32(old->disk.parent) == get32(new->disk.parent) &&
+                        get64(old->disk.name_key) == get64(new->disk.name_key);
     for (unsigned i = 0; i < 2; i++) {
-        if (get16(slots[i]->mode) == 0 || get32(slots[i]->links) == 0)
+        const struct inode *inode = i == 0 ? old : new;
+        if (!inode)
             continue;
         TRY(ARRAY_PUSH(&diff->sides[i].changed,
-                       (struct changed){number, S_ISDIR(get16(slots[i]->mode)) && !stayed}));
-        TRY(unit_set_add(&diff->sides[i].pending, number, 1));
+                       (struct changed){inode->number, S_ISDIR(inode_mode(inode)) && !stayed}));
+        TRY(unit_set_add(&diff->sides[i].pending, inode->number, 1));
     }
-    return 0;
-}
-
-/* A table that is lower than `level` counts as the first child of an otherwise empty block. */
-static int load(struct diff *diff, unsigned side, const struct disk_ptr *ptr, uint32_t position,
-                unsigned level, struct disk_block *block)
-{
-    if (!ptr_is_null(ptr) && level <= diff->sides[side].view.height)
-        return store_copy_block(&diff->volume->store, ptr,
-                                (struct block_id){BLOCK_TABLE, position, level}, block);
-    memset(block, 0, sizeof *block);
-    block->branches[0].ptr = ptr_is_null(ptr) ? (struct disk_ptr){0} : *ptr;
-    return 0;
-}
-
-static int compare_blocks(struct diff *diff, const struct disk_ptr *old, const struct disk_ptr *new,
-                          uint32_t position, unsigned level)
-{
-    if (memcmp(old, new, sizeof *old) == 0)
-        return 0;
-    struct disk_block blocks[2];
-    TRY(load(diff, 0, old, position, level, &blocks[0]));
-    TRY(load(diff, 1, new, position, level, &blocks[1]));
-    for (uint32_t i = 0; level > 0 && i < TABLE_FANOUT; i++)
-        TRY(compare_blocks(diff, &blocks[0].branches[i].ptr, &blocks[1].branches[i].ptr,
-                           position * TABLE_FANOUT + i, level - 1));
-    for (uint32_t i = 0; level == 0 && i < TABLE_SLOTS; i++)
-        TRY(compare_slots(
-            diff, position * TABLE_SLOTS + i + 1,
-            (const struct disk_inode *[]){&blocks[0].inodes[i], &blocks[1].inodes[i]}));
     return 0;
 }
 
 static int compare_tables(struct diff *diff)
 {
-    const struct disk_view *old = &diff->sides[0].view, *new = &diff->sides[1].view;
     for (unsigned i = 0; i < 2; i++)
         TRY(inode_find_view(diff->volume, diff->sides[i].snapshot, &diff->sides[i].view));
-    return compare_blocks(diff, &old->table.ptr, &new->table.ptr, 0,
-                          (unsigned)max_u64(old->height, new->height));
+    return delta_inodes(&diff->volume->store, &diff->sides[0].view, &diff->sides[1].view,
+                        note_changed, diff);
 }
 
 static int add_name(struct diff *diff, uint32_t inode)
@@ -182,7 +146,7 @@ static int differs(struct diff *diff, const uint32_t numbers[2], bool *different
             kept->body = all.body;
         }
     }
-    *different = !same_inode(&inodes[0].disk, &inodes[1].disk);
+    *different = memcmp(&inodes[0].disk, &inodes[1].disk, sizeof inodes[0].disk) != 0;
     return 0;
 }
 
