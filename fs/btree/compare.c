@@ -92,7 +92,7 @@ static int reach_entries(struct compare_walk *walks, struct front fronts[2])
             pass(&walks[1]);
             continue;
         }
-        const unsigned higher = !old.subtree || (new.subtree && new.level > old.level);
+        const unsigned higher = !old.subtree || (new.subtree &&new.level > old.level);
         TRY(enter(&walks[higher], fronts[higher]));
     }
 }

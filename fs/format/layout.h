@@ -173,7 +173,8 @@ struct disk_xattr {
     char name[];
 };
 
-#define SNAPSHOT_DAMAGED 1U /* a repair found damage in it */
+#define SNAPSHOT_DAMAGED 1U    /* a repair found damage in it */
+#define SNAPSHOT_IDENTIFIED 2U /* a NUL and its identity follow the name; format 2 only */
 #define MAX_SNAPSHOT_ID (UINT32_MAX - 1)
 
 struct disk_snapshot {
@@ -184,6 +185,12 @@ struct disk_snapshot {
     le32 flags;
     char name[];
 };
+
+/* The bytes of a snapshot's record other than its name. */
+static inline size_t snapshot_overhead(const struct disk_snapshot *snapshot)
+{
+    return sizeof *snapshot + (get32(snapshot->flags) & SNAPSHOT_IDENTIFIED ? 1 + sizeof(le64) : 0);
+}
 
 /* Space that the live tree has let go of and a snapshot still holds. */
 struct disk_dead {
@@ -255,7 +262,7 @@ static_assert(sizeof(struct disk_inode) * TABLE_SLOTS == BODY_BYTES, "table leaf
 static_assert(sizeof(struct disk_branch) * TABLE_FANOUT == BODY_BYTES, "table index");
 static_assert(sizeof(struct disk_view) == 56, "view");
 static_assert(sizeof(struct disk_dirent) == 5, "directory entry");
-static_assert(sizeof(struct disk_snapshot) == 88 && 88 + MAX_NAME <= MAX_VALUE, "snapshot");
+static_assert(sizeof(struct disk_snapshot) == 88 && 88 + MAX_NAME + 9 <= MAX_VALUE, "snapshot");
 static_assert(sizeof(struct disk_dead) == 20, "dead-list entry");
 static_assert(sizeof(struct disk_block) == PAGE_BYTES, "block");
 static_assert(offsetof(struct disk_super, first_roots) == 176, "superblock");

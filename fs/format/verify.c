@@ -161,10 +161,14 @@ static bool xattr_ok(struct node_entry entry, uint64_t newest)
 static bool snapshot_ok(struct node_entry entry, uint64_t newest)
 {
     const struct disk_snapshot *snapshot = entry.value;
-    return entry.size > sizeof *snapshot && entry.key > 0 && entry.key <= MAX_SNAPSHOT_ID &&
+    if (entry.size <= sizeof *snapshot || entry.size <= snapshot_overhead(snapshot))
+        return false;
+    const size_t length = entry.size - snapshot_overhead(snapshot);
+    return entry.key > 0 && entry.key <= MAX_SNAPSHOT_ID &&
            birth_ok(snapshot->generation, newest) &&
            view_ok(&snapshot->view, get64(snapshot->generation)) && time_ok(&snapshot->created) &&
-           verify_name(snapshot->name, entry.size - sizeof *snapshot);
+           verify_name(snapshot->name, length) &&
+           (!(get32(snapshot->flags) & SNAPSHOT_IDENTIFIED) || snapshot->name[length] == 0);
 }
 
 static bool dead_ok(struct node_entry entry, uint64_t newest)

@@ -82,9 +82,9 @@ static int start_side(struct listing *listing, enum compare_side side, enum bloc
     if (type == BLOCK_XATTRS || inode->layout == LAYOUT_TREE)
         root = type == BLOCK_XATTRS ? inode->xattrs : inode->body.root;
     if (type != BLOCK_EXTENTS || inode->layout != LAYOUT_EXTENT) {
-        compare_start(&listing->comparison, side,
-                      &(struct btree){listing->store, &root, type, listing->sides[side]->number,
-                                      NULL});
+        compare_start(
+            &listing->comparison, side,
+            &(struct btree){listing->store, &root, type, listing->sides[side]->number, NULL});
         return 0;
     }
     struct disk_extent only;

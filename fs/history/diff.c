@@ -45,7 +45,7 @@ struct diff {
 static int note_changed(void *context, const struct inode *old, const struct inode *new)
 {
     struct diff *diff = context;
-    const bool stayed = old && new && get32(old->disk.generation) == get32(new->disk.generation) &&
+    const bool stayed = old && new &&get32(old->disk.generation) == get32(new->disk.generation) &&
                         get32(old->disk.parent) == get32(new->disk.parent) &&
                         get64(old->disk.name_key) == get64(new->disk.name_key);
     for (unsigned i = 0; i < 2; i++) {

@@ -1,12 +1,15 @@
 #include "history/snapshot.h"
 
 #include "base/quote.h"
+#include "format/checksum.h"
 #include "inode/inode.h"
 #include "space/deadlist.h"
 #include "space/release.h"
 #include "space/snaplist.h"
 #include "upkeep/compress.h"
 #include "upkeep/reclaim.h"
+
+#include <sodium.h>
 
 bool snapshot_name_is_valid(const char *name)
 {
@@ -34,7 +37,7 @@ static void describe(struct node_entry entry, struct snapshot_info *info)
                                    .seconds = (int64_t)get64(snapshot->created.seconds),
                                    .generation = get64(snapshot->generation),
                                    .dead_start = get64(snapshot->dead_start)};
-    memcpy(info->name, snapshot->name, entry.size - sizeof *snapshot);
+    memcpy(info->name, snapshot->name, entry.size - snapshot_overhead(snapshot));
 }
 
 struct scan {
@@ -48,7 +51,7 @@ static bool is_sought(void *context, struct node_entry entry)
     struct scan *scan = context;
     const struct disk_snapshot *snapshot = entry.value;
     const size_t length = scan->name ? strlen(scan->name) : 0;
-    if (scan->name && entry.size - sizeof *snapshot == length &&
+    if (scan->name && entry.size - snapshot_overhead(snapshot) == length &&
         memcmp(snapshot->name, scan->name, length) == 0) {
         describe(entry, scan->found);
         return true;
@@ -137,34 +140,94 @@ int snapshot_select(struct volume *volume, const char *name, struct error *error
     return error_from(error, err);
 }
 
+/* For a snapshot from before an upgrade. Compacting changes none of this. */
+static uint64_t derive_identity(const struct disk_super *super,
+                                const struct snapshot_record *record)
+{
+    struct {
+        uint8_t uuid[sizeof super->uuid];
+        le32 id;
+        struct disk_time created;
+    } source = {.id = put32(record->id), .created = record->created};
+    memcpy(source.uuid, super->uuid, sizeof source.uuid);
+    return max_u64(checksum_bytes(&source, sizeof source), 1);
+}
+
+static void unpack_record(const struct store *store, struct node_entry entry,
+                          struct snapshot_record *record)
+{
+    const struct disk_snapshot *snapshot = entry.value;
+    const size_t length = entry.size - snapshot_overhead(snapshot);
+    *record = (struct snapshot_record){.id = (uint32_t)entry.key,
+                                       .flags = get32(snapshot->flags),
+                                       .created = snapshot->created,
+                                       .view = snapshot->view};
+    memcpy(record->name, snapshot->name, length);
+    if (record->flags & SNAPSHOT_IDENTIFIED)
+        record->identity = get64(*(const le64 *)(snapshot->name + length + 1));
+    if (record->identity == 0)
+        record->identity = derive_identity(&store->super, record);
+}
+
+int snapshot_next_record(struct volume *volume, uint32_t after, struct snapshot_record *record)
+{
+    struct query query = {.store = &volume->store};
+    while (query_attempt(&query)) {
+        struct node_entry entry;
+        query.result = snaplist_at_or_after(&volume->store, after + UINT64_C(1), &entry);
+        if (!query.result)
+            unpack_record(&volume->store, entry, record);
+    }
+    return query.result;
+}
+
+int snapshot_find_record(struct volume *volume, const char *name, struct snapshot_record *record)
+{
+    struct snapshot_info info = {0};
+    TRY(snapshot_find(volume, name, &info));
+    TRY(snapshot_next_record(volume, info.id - 1, record));
+    return record->id == info.id ? 0 : -ENOENT;
+}
+
 struct creation {
-    struct volume *volume;
-    const char *name;
+    struct store *store;
+    const struct snapshot_record *record;
 };
 
 /* Runs right after a spill, when the live tree is all sealed and so can be shared as it is. */
 static int add_record(void *context)
 {
     const struct creation *creation = context;
-    struct store *store = &creation->volume->store;
+    const struct snapshot_record *record = creation->record;
+    struct store *store = creation->store;
     struct disk_roots *roots = &store->roots;
     if (get32(roots->last_snapshot) >= MAX_SNAPSHOT_ID)
         return -EOVERFLOW;
-    uint8_t record[MAX_VALUE];
-    struct disk_snapshot *snapshot = (struct disk_snapshot *)record;
+    const uint32_t id = record->id ? record->id : get32(roots->last_snapshot) + 1;
+    const uint32_t flags = (record->flags & ~SNAPSHOT_IDENTIFIED) |
+                           (store_is_format1(store) ? 0 : SNAPSHOT_IDENTIFIED);
+    uint8_t value[MAX_VALUE];
+    struct disk_snapshot *snapshot = (struct disk_snapshot *)value;
     *snapshot = (struct disk_snapshot){.view = roots->live,
                                        .generation = put64(store->generation - 1),
                                        .dead_start = roots->dead_next,
-                                       .created = op_time(creation->volume)};
-    size_t length = strlen(creation->name);
-    memcpy(snapshot->name, creation->name, length);
+                                       .created = record->created,
+                                       .flags = put32(flags)};
+    const size_t length = strlen(record->name);
+    memcpy(snapshot->name, record->name, length + 1);
+    *(le64 *)(snapshot->name + length + 1) = put64(record->identity);
 
     TRY(txn_begin(store, RESERVE_ALL));
-    add32(&roots->last_snapshot, 1);
+    roots->last_snapshot = put32(id);
     roots->shared_generation = snapshot->generation;
-    return txn_end(store,
-                   snaplist_insert(store, (struct node_entry){get32(roots->last_snapshot), record,
-                                                              sizeof *snapshot + length}));
+    return txn_end(
+        store, snaplist_insert(
+                   store, (struct node_entry){id, value, snapshot_overhead(snapshot) + length}));
+}
+
+int snapshot_adopt(struct volume *volume, const struct snapshot_record *record)
+{
+    return store_spill_then(&volume->store, add_record, &(struct creation){&volume->store, record});
 }
 
 static int create(struct volume *volume, const char *name)
@@ -180,7 +243,13 @@ static int create(struct volume *volume, const char *name)
     compress_all(volume);
     /* Committing first leaves little for the spill, whose writes everyone else waits for. */
     TRY(store_commit(&volume->store));
-    TRY(store_spill_then(&volume->store, add_record, &(struct creation){volume, name}));
+    struct snapshot_record record = {.created = op_time(volume)};
+    memcpy(record.name, name, strlen(name));
+    if (sodium_init() < 0)
+        return -EIO;
+    while (record.identity == 0)
+        randombytes_buf(&record.identity, sizeof record.identity);
+    TRY(snapshot_adopt(volume, &record));
     return store_commit(&volume->store);
 }
 

@@ -37,6 +37,23 @@ int snapshot_next(struct volume *volume, uint32_t after, struct snapshot_info *i
 
 int snapshot_count(struct volume *volume, uint64_t *count);
 
+/* What it takes to make a snapshot again in another image. */
+struct snapshot_record {
+    uint32_t id, flags;
+    uint64_t identity; /* never 0; the same in every image that has this snapshot */
+    struct disk_time created;
+    struct disk_view view;
+    char name[MAX_NAME + 1];
+};
+
+/* As snapshot_find and snapshot_next. */
+int snapshot_find_record(struct volume *volume, const char *name, struct snapshot_record *record);
+int snapshot_next_record(struct volume *volume, uint32_t after, struct snapshot_record *record);
+
+/* Makes the live tree that snapshot, and neither commits nor looks at the record's view. The name
+ * must be free, and the id above all that were given out, or 0 for the next. */
+int snapshot_adopt(struct volume *volume, const struct snapshot_record *record);
+
 /* Works out the space that deleting the snapshot would free. */
 int snapshot_measure(struct volume *volume, struct snapshot_info *info);
 

@@ -59,9 +59,9 @@ static int restore_dead_list(struct repair *repair)
         record->flags = put32(get32(record->flags) | (snapshot->damaged ? SNAPSHOT_DAMAGED : 0));
         record->dead_start = repair->store->roots.dead_next;
         MEND_STEP(repair,
-                  snaplist_update(repair->store,
-                                  (struct node_entry){snapshot->id, record,
-                                                      sizeof *record + strlen(record->name)}));
+                  snaplist_update(repair->store, (struct node_entry){snapshot->id, record,
+                                                                     snapshot_overhead(record) +
+                                                                         strlen(record->name)}));
         for (; left > 0 && survey->held.items[left - 1].key == i; left--) {
             const struct dead_range *held = &survey->held.items[left - 1];
             MEND_STEP(repair, deadlist_append(repair->store, held->addr, held->units, held->birth));

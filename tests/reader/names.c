@@ -131,7 +131,9 @@ void snapshot_decode(const struct item *entry, struct snapshot *snapshot)
         .created = time_at(bytes + 72),
         .damaged = u32_at(bytes + 84) & 1,
     };
-    name_at(bytes + SNAPSHOT_NAME, entry->size - SNAPSHOT_NAME, snapshot->name);
+    size_t identity = u32_at(bytes + 84) & 2 ? 1 + 8 : 0;
+    REQUIRE(entry->size > SNAPSHOT_NAME + identity, "a snapshot has no name");
+    name_at(bytes + SNAPSHOT_NAME, entry->size - SNAPSHOT_NAME - identity, snapshot->name);
 }
 
 struct wanted {
