@@ -1,5 +1,6 @@
 #include "check/claim.h"
 
+#include "format/checksum.h"
 #include "format/geometry.h"
 
 uint64_t claim_limit(const struct store *store)
@@ -32,17 +33,27 @@ static int record_age(struct survey *survey, uint64_t addr, uint64_t units, uint
     return 0;
 }
 
-/* Space that this snapshot is the newest to hold, which is what the dead list is about. */
-static int claim_dead(struct survey *survey, uint64_t addr, uint64_t units, uint64_t birth)
+uint64_t claim_weight(uint64_t addr, uint64_t end)
 {
-    if (!unit_set_has_all(&survey->expected, addr, units) && !survey->lost_blocks)
+    return checksum_bytes(&end, sizeof end) - checksum_bytes(&addr, sizeof addr);
+}
+
+int claim_note_progress(struct survey *survey, struct range range)
+{
+    return unit_set_has_any(&survey->claimed, range.addr, range.units)
+               ? 0
+               : observer_advance(&survey->observer, &survey->progress, 0,
+                                  range.units * UNIT_BYTES);
+}
+
+int claim_dead(struct survey *survey, struct range range, uint64_t birth)
+{
+    if (!unit_set_has_all(&survey->expected, range.addr, range.units) && !survey->lost_blocks)
         TRY(survey_note(survey, (struct problem){.kind = FOUND_DEAD_LIST}));
-    unit_set_remove(&survey->expected, addr, units);
     TRY(ARRAY_PUSH(&survey->held,
-                   (struct dead_range){(uint64_t)(survey->current - survey->snapshots.items), addr,
-                                       birth, (uint32_t)units}));
-    TRY(record_age(survey, addr, units, birth));
-    return unit_set_add(&survey->claimed, addr, units);
+                   (struct dead_range){(uint64_t)(survey->current - survey->snapshots.items),
+                                       range.addr, birth, (uint32_t)range.units}));
+    return unit_set_add(&survey->claimed, range.addr, range.units);
 }
 
 static int claim_in_snapshot(struct survey *survey, uint64_t addr, uint64_t units, uint64_t birth)
@@ -50,13 +61,10 @@ static int claim_in_snapshot(struct survey *survey, uint64_t addr, uint64_t unit
     if (unit_set_has_all(&survey->claimed, addr, units))
         return CLAIM_SHARED;
     /* Newer trees may have kept some pages of an extent. */
-    const uint64_t base = round_down(addr, GROUP_UNITS), end = addr - base + units;
-    for (uint64_t at = addr - base; at < end;) {
-        const uint64_t *claimed = unit_set_bitmap(&survey->claimed, base / GROUP_UNITS);
-        uint64_t start = bits_find(claimed, at, end, false);
-        at = bits_find(claimed, start, end, true);
-        if (start < at)
-            TRY(claim_dead(survey, base + start, at - start, birth));
+    for (uint64_t at = addr, run;
+         (run = unit_set_next_run(&survey->claimed, &at, addr + units, false)) > 0; at += run) {
+        TRY(claim_dead(survey, (struct range){at, run}, birth));
+        TRY(record_age(survey, at, run, birth));
     }
     return 0;
 }
@@ -67,9 +75,9 @@ int claim_space(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t u
     survey->birth = birth;
     if (addr + units > claim_limit(survey->store))
         return 0; /* reading it will fail */
-    if (!unit_set_has_any(&survey->claimed, addr, units))
-        TRY(observer_advance(&survey->observer, &survey->progress, 0, units * UNIT_BYTES));
-    if (unit_set_has_any(survey->current ? &survey->too_young : &survey->claimed, addr, units))
+    TRY(claim_note_progress(survey, (struct range){addr, units}));
+    if (unit_set_has_any(survey->current ? &survey->too_young : &survey->claimed, addr, units) ||
+        unit_set_has_any(&survey->file_data, addr, units))
         TRY(survey_note(survey, (struct problem){.kind = FOUND_SHARED_SPACE, .inode = inode}));
     if (survey->current)
         return claim_in_snapshot(survey, addr, units, birth);

@@ -10,6 +10,16 @@
 int claim_space(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units,
                 uint64_t birth);
 
+/* Notes units that the current snapshot is the newest to hold, which is what the dead list is
+ * about. */
+int claim_dead(struct survey *survey, struct range range, uint64_t birth);
+
+/* Tells the observer of units that are about to be claimed, if they are new. */
+int claim_note_progress(struct survey *survey, struct range range);
+
+/* A hash of units [addr, end) that adds up to the same however they are cut into ranges. */
+uint64_t claim_weight(uint64_t addr, uint64_t end);
+
 /* The units that the image really has. */
 uint64_t claim_limit(const struct store *store);
 

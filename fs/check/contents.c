@@ -5,6 +5,7 @@
 #include "check/claim.h"
 #include "check/links.h"
 #include "check/probe.h"
+#include "check/references.h"
 #include "data/data.h"
 #include "format/checksum.h"
 
@@ -59,8 +60,13 @@ static int survey_data(struct contents *contents, const struct disk_extent *exte
 {
     struct survey *survey = contents->survey;
     const uint64_t addr = get64(extent->addr), units = extent_units(extent);
-    contents->units += units;
-    int err = claim_space(survey, contents->inode->number, addr, units, get64(extent->birth));
+    const uint32_t inode = contents->inode->number;
+    contents->units += extent_charge(extent);
+
+    int err = extent->codec == CODEC_WHOLE || store_is_format1(survey->store)
+                  ? claim_space(survey, inode, addr, units, get64(extent->birth))
+                  : references_claim(survey, inode,
+                                     &(struct extent){contents->offset / PAGE_BYTES, *extent});
     if (err)
         return err == CLAIM_SHARED ? probe_shared_tail(contents, extent) : err;
     if (addr + units > claim_limit(survey->store))
@@ -91,7 +97,7 @@ static int survey_extent(struct contents *contents, const struct extent *extent)
     contents->offset = extent_start(extent);
     if (!survey->current) {
         add64(&survey->totals.data_bytes, get32(extent->disk.length));
-        add64(&survey->totals.data_units, (int64_t)extent_units(&extent->disk));
+        add64(&survey->totals.data_units, (int64_t)extent_charge(&extent->disk));
     }
     return survey_data(contents, &extent->disk);
 }
@@ -151,7 +157,7 @@ static int on_pointer(void *context, const struct disk_ptr *ptr)
 {
     struct contents *contents = context;
     contents->units += PAGE_UNITS;
-    return claim_space(contents->survey, contents->inode->number, get64(ptr->addr), PAGE_UNITS,
+    return claim_space(contents->survey, contents->inode->number, ptr_addr(ptr), ptr_units(ptr),
                        get64(ptr->birth));
 }
 
@@ -167,7 +173,7 @@ int survey_fill(struct survey *survey, const struct visited *at, enum finding_ki
 static int on_node(void *context, const struct visited *at)
 {
     struct contents *contents = context;
-    bool outside = get64(at->ptr->addr) + PAGE_UNITS > claim_limit(contents->survey->store);
+    bool outside = ptr_addr(at->ptr) + ptr_units(at->ptr) > claim_limit(contents->survey->store);
     if (!at->error && !outside)
         return survey_fill(contents->survey, at, FOUND_TREE_FILL, contents->inode->number);
     if (at->error && !error_is_damage(at->error))

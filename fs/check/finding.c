@@ -32,6 +32,7 @@ static const struct {
     [FOUND_SNAPSHOT_COPY] = {"snapshot-list-copy",
                              "one copy of the list of snapshots is damaged; the other is whole"},
     [FOUND_DEAD_LIST] = {"dead-list", "the list of space that only snapshots hold is wrong"},
+    [FOUND_REFERENCES] = {"references", "the counts of references to shared data are wrong"},
     [FIXED_DATA_LOST] = {"data-lost", "data is gone, and now reads as zeros"},
     [FIXED_XATTRS_LOST] = {"xattrs-lost", "extended attributes, which include ACLs, may be gone"},
     [FIXED_DIRECTORY] = {"directory-rebuilt", "rebuilt from the nodes that survive"},
@@ -53,7 +54,7 @@ bool finding_is_harmless(enum finding_kind kind)
     return kind == FOUND_SUPERBLOCK || kind == FOUND_MAP_BLOCK || kind == FOUND_MAP_UNMARKED ||
            kind == FOUND_MAP_LEAKED || kind == FOUND_TOTALS || kind == FOUND_TABLE_COUNTS ||
            kind == FOUND_INODE_COUNTS || kind == FOUND_LINKS || kind == FOUND_SNAPSHOT_COPY ||
-           kind == FOUND_DEAD_LIST;
+           kind == FOUND_DEAD_LIST || kind == FOUND_REFERENCES;
 }
 
 const char *finding_code(enum finding_kind kind)

@@ -33,6 +33,7 @@ enum finding_kind {
     FOUND_SNAPSHOT_LIST,
     FOUND_SNAPSHOT_COPY,
     FOUND_DEAD_LIST,
+    FOUND_REFERENCES,
 
     /* From here on, what a repair did. */
     FIXED_DATA_LOST,

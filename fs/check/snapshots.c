@@ -1,5 +1,6 @@
 /* Surveys the snapshots, and checks the dead list against what each is the newest to hold. */
 #include "check/claim.h"
+#include "check/references.h"
 #include "check/survey.h"
 
 #include <stdlib.h>
@@ -88,12 +89,19 @@ int survey_load_snapshots(struct survey *survey)
     return newest == get64(roots->shared_generation) ? 0 : note(survey, FOUND_SNAPSHOT_LIST);
 }
 
-static int expect(struct survey *survey, const struct dead_range *dead)
+/* Each entry is a reference. Where the reference table does not allow for it, the balance shows. */
+static int count_dead_list(struct survey *survey)
 {
-    if (unit_set_has_any(&survey->claimed, dead->addr, dead->units) ||
-        unit_set_has_any(&survey->expected, dead->addr, dead->units))
-        return note(survey, FOUND_DEAD_LIST);
-    return unit_set_add(&survey->expected, dead->addr, dead->units);
+    for (size_t i = 0; i < survey->dead.count; i++) {
+        const struct range dead = {survey->dead.items[i].addr, survey->dead.items[i].units};
+        const uint64_t end = dead.addr + dead.units;
+        TRY(references_count_repeats(survey, &survey->live, dead));
+        for (uint64_t at = dead.addr, run;
+             (run = unit_set_next_run(&survey->live, &at, end, false)) > 0; at += run)
+            TRY(references_count_repeats(survey, &survey->expected, (struct range){at, run}));
+        TRY(unit_set_add(&survey->expected, dead.addr, dead.units));
+    }
+    return 0;
 }
 
 /* True for an entry that an unfinished deletion is going to free. */
@@ -107,7 +115,7 @@ static bool is_doomed(const struct survey *survey, const struct dead_range *dead
 /* Sums of this agree for two lists that give each unit the same birth, however they cut ranges. */
 static uint64_t weight(const struct dead_range *range)
 {
-    return range->birth * range->units * (2 * range->addr + range->units);
+    return (2 * range->birth + 1) * claim_weight(range->addr, range->addr + range->units);
 }
 
 /* Surveys the current snapshot, if any, against dead-list entries [first, end). */
@@ -115,30 +123,25 @@ static int check_share(struct survey *survey, size_t first, size_t end)
 {
     const struct surveyed_snapshot *snapshot = survey->current;
     const size_t first_held = survey->held.count;
-    for (size_t i = first; i < end; i++)
-        TRY(expect(survey, &survey->dead.items[i]));
+
     if (snapshot)
         TRY(survey_view(survey, &snapshot->record->view));
     if (survey->lost_blocks || (snapshot && get32(snapshot->record->flags) & SNAPSHOT_DAMAGED))
         return 0; /* some of what it holds may not have been seen */
 
     uint64_t difference = 0;
-    bool unheld = false;
-    for (size_t i = first; i < end; i++) {
-        const struct dead_range *dead = &survey->dead.items[i];
-        if (is_doomed(survey, dead))
-            continue;
-        unheld |= unit_set_has_any(&survey->expected, dead->addr, dead->units);
-        difference += weight(dead);
-    }
+    for (size_t i = first; i < end; i++)
+        difference +=
+            is_doomed(survey, &survey->dead.items[i]) ? 0 : weight(&survey->dead.items[i]);
     for (size_t i = first_held; i < survey->held.count; i++)
         difference -= weight(&survey->held.items[i]);
-    return unheld || difference ? note(survey, FOUND_DEAD_LIST) : 0;
+    return difference ? note(survey, FOUND_DEAD_LIST) : 0;
 }
 
 int survey_snapshots(struct survey *survey)
 {
     size_t end = survey->dead.count;
+    TRY(count_dead_list(survey));
     for (size_t i = survey->snapshots.count; i-- > 0;) {
         struct surveyed_snapshot *snapshot = &survey->snapshots.items[i];
         size_t first = end;

@@ -2,12 +2,13 @@
 
 #include "check/claim.h"
 #include "check/links.h"
+#include "check/references.h"
 
 #include <stdlib.h>
 
 static bool concerns_bookkeeping(enum finding_kind kind)
 {
-    return kind == FOUND_DEAD_LIST || kind == FOUND_SNAPSHOT_LIST;
+    return kind == FOUND_REFERENCES || kind == FOUND_DEAD_LIST || kind == FOUND_SNAPSHOT_LIST;
 }
 
 /* Damage belongs to every snapshot that was taken after the damaged block was born. */
@@ -62,6 +63,8 @@ void survey_clear(struct survey *survey)
     unit_set_free(&survey->live);
     unit_set_free(&survey->too_young);
     unit_set_free(&survey->expected);
+    unit_set_free(&survey->file_data);
+    ARRAY_FREE(&survey->repeats);
     *survey = (struct survey){.volume = survey->volume,
                               .store = survey->store,
                               .observer = survey->observer,
@@ -78,6 +81,7 @@ int survey_run(struct survey *survey)
         (struct observer_progress){.phase = survey->progress.phase,
                                    .total_bytes = get64(survey->store->super.used) * UNIT_BYTES};
     TRY(survey_load_snapshots(survey));
+    TRY(references_load(survey));
     const bool lists_lost = survey->lost_blocks;
     survey->lost_blocks = false;
     TRY(survey_view(survey, live));
@@ -89,5 +93,6 @@ int survey_run(struct survey *survey)
     survey->lost_blocks |= lists_lost;
     for (size_t group = 0; group < survey->claimed.groups.count; group++)
         TRY(unit_set_merge(&survey->live, group, unit_set_bitmap(&survey->claimed, group)));
-    return survey_snapshots(survey);
+    TRY(survey_snapshots(survey));
+    return references_compare(survey);
 }

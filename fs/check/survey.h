@@ -11,6 +11,7 @@
 #include "btree/visit.h"
 #include "check/problem.h"
 #include "space/deadlist.h"
+#include "space/refcount.h"
 
 /* What the directories say about a live inode. */
 struct tally {
@@ -62,8 +63,12 @@ struct survey {
     struct unit_set claimed;
     struct unit_set live;      /* the part that the live tree and the two lists claim */
     struct unit_set too_young; /* the part that the current snapshot cannot share */
-    struct unit_set expected;  /* dead, and not claimed yet */
+    struct unit_set expected;  /* all that the dead list names */
+    struct unit_set file_data; /* the part of `claimed` that can have several references */
     uint64_t birth;            /* of the latest claim */
+
+    uint64_t reference_balance;     /* see references.h */
+    ARRAY(struct refcount) repeats; /* for a repair: the references beyond each unit's first */
 };
 
 /* The first group of fields must be set. Forgets any earlier pass. */

@@ -71,7 +71,7 @@ static int survey_block(struct survey *survey, const struct disk_branch *branch,
     const struct disk_ptr *ptr = &branch->ptr;
     int err = ptr_is_null(ptr)
                   ? CLAIM_SHARED
-                  : claim_space(survey, 0, get64(ptr->addr), PAGE_UNITS, get64(ptr->birth));
+                  : claim_space(survey, 0, ptr_addr(ptr), ptr_units(ptr), get64(ptr->birth));
     if (err)
         return err == CLAIM_SHARED ? 0 : err;
     struct disk_block block;
@@ -79,8 +79,8 @@ static int survey_block(struct survey *survey, const struct disk_branch *branch,
                            &block);
     if (error_is_damage(err))
         return survey_note(survey, (struct problem){.kind = FOUND_TABLE_BLOCK,
-                                                    .offset = get64(ptr->addr) * UNIT_BYTES,
-                                                    .length = PAGE_BYTES});
+                                                    .offset = ptr_addr(ptr) * UNIT_BYTES,
+                                                    .length = ptr_units(ptr) * UNIT_BYTES});
     TRY(err);
 
     struct disk_branch counted = survey_count_table(&block);

@@ -43,6 +43,13 @@ typedef void libfuse_lseek_callback(fuse_req_t request, fuse_ino_t inode, off_t 
 void libfuse_set_lseek(struct fuse_lowlevel_ops *ops, libfuse_lseek_callback *callback);
 void libfuse_reply_lseek(fuse_req_t request, off_t offset);
 
+/* Without the callback the kernel copies the bytes itself. */
+#if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 4)
+#define LIBFUSE_SET_COPY_FILE_RANGE(ops, callback) ((ops)->copy_file_range = (callback))
+#else
+#define LIBFUSE_SET_COPY_FILE_RANGE(ops, callback) ((void)(callback))
+#endif
+
 /*
  * Call on each request before libfuse sees it. It rewrites those that some version does not know or
  * gets wrong. O_TMPFILE then arrives as a create with an empty name, and lseek at the callback

@@ -64,8 +64,9 @@ static bool finish(struct op *op)
         return find_space(op, may_get_space);
     if (changed)
         volume->hooks->changed(volume, op->upkeep, urgent);
-    if (changed && overfull)
-        wait_for_commit(volume); /* a failure sticks, and the next sync reports it */
+    /* Any other failure sticks, and the next sync reports it. */
+    if (changed && overfull && wait_for_commit(volume) == -ENOSPC && store->packing)
+        op->result = -ENOSPC;
     return false;
 }
 

@@ -155,6 +155,25 @@ static uint64_t due_ns(const struct backlog_entry *entry)
     return entry->changed_ns + (is_fresh(entry) ? FRESH_DELAY_NS : TOUCHED_DELAY_NS);
 }
 
+static void forget(struct backlog *backlog, struct backlog_entry *entry)
+{
+    dequeue(backlog, entry);
+    SLIST_REMOVE(bucket_of(backlog, entry->chunk), entry, backlog_entry, in_bucket);
+    backlog->count--;
+    free(entry);
+}
+
+bool backlog_take_chunk(struct backlog *backlog, struct chunk_id chunk)
+{
+    pthread_mutex_lock(&backlog->lock);
+    struct backlog_entry *entry = find(backlog, chunk);
+    const bool found = entry != NULL;
+    if (found)
+        forget(backlog, entry);
+    pthread_mutex_unlock(&backlog->lock);
+    return found;
+}
+
 bool backlog_take(struct backlog *backlog, uint64_t now_ns, struct chunk_id *chunk)
 {
     pthread_mutex_lock(&backlog->lock);
@@ -164,10 +183,7 @@ bool backlog_take(struct backlog *backlog, uint64_t now_ns, struct chunk_id *chu
     const bool found = entry && due_ns(entry) <= now_ns;
     if (found) {
         *chunk = entry->chunk;
-        dequeue(backlog, entry);
-        SLIST_REMOVE(bucket_of(backlog, entry->chunk), entry, backlog_entry, in_bucket);
-        backlog->count--;
-        free(entry);
+        forget(backlog, entry);
     }
     pthread_mutex_unlock(&backlog->lock);
     return found;

@@ -44,6 +44,9 @@ void backlog_note_growing(struct volume *volume, uint32_t inode, uint64_t offset
 /* Removes the first chunk that is due at `now_ns`; UINT64_MAX takes any. */
 bool backlog_take(struct backlog *backlog, uint64_t now_ns, struct chunk_id *chunk);
 
+/* Removes this one, and says if it was there. */
+bool backlog_take_chunk(struct backlog *backlog, struct chunk_id chunk);
+
 /* When the next one is, or UINT64_MAX. */
 uint64_t backlog_next_due(struct backlog *backlog);
 

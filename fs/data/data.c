@@ -2,6 +2,7 @@
 
 #include "base/size.h"
 #include "data/backlog.h"
+#include "data/share.h"
 #include "format/checksum.h"
 
 /* An append that cannot continue an extent this small rewrites it, so small files keep to one. */
@@ -80,6 +81,10 @@ int data_store(struct volume *volume, struct inode *inode, uint64_t page,
     TRY(err);
     extent.disk.addr = put64(addr);
     extent.disk.birth = put64(store->generation);
+    if (store_is_format1(store) && extent.disk.codec == CODEC_SLICE) {
+        assert(extent_offset(&extent.disk) == 0);
+        extent.disk.codec = CODEC_ZSTD;
+    }
     TRY(txn_write_data(store, addr, 0, encoded->stored, get32(extent.disk.stored)));
     return extent_insert(store, inode, &extent);
 }
@@ -100,7 +105,7 @@ static int keep_head(struct volume *volume, struct inode *inode, const struct ex
                          page, length % PAGE_BYTES));
         head.disk.sums[length / PAGE_BYTES] = put64(checksum_bytes(page, length % PAGE_BYTES));
     }
-    if (length > 0 && extent->disk.codec == CODEC_ZSTD)
+    if (length > 0 && extent_is_frame(&extent->disk))
         backlog_note(volume, inode->number, extent_start(extent), length, 0);
     uint64_t kept = extent_units(&head.disk);
     if (kept < free_end)
@@ -110,29 +115,41 @@ static int keep_head(struct volume *volume, struct inode *inode, const struct ex
                   : extent_remove(store, inode, extent);
 }
 
-/* Keeps the first `head` bytes of an extent, and everything from its page `skip` on. */
-NOINLINE static int cut_middle(struct volume *volume, struct inode *inode,
-                               const struct extent *extent, size_t head, uint64_t skip)
+/* The three below keep the first `head` bytes of an extent, and everything from `page` on. */
+
+/* Format 1 cannot point into a frame, so the rest is stored anew. */
+NOINLINE static int rewrite_rest(struct volume *volume, struct inode *inode,
+                                 const struct extent *extent, size_t head, uint64_t page)
 {
-    size_t length = get32(extent->disk.length) - skip * PAGE_BYTES;
-    if (extent->disk.codec == CODEC_ZSTD) {
-        uint8_t plain[CHUNK_BYTES];
-        struct encoded encoded;
-        TRY(decoder_read(volume->decoder, &volume->store, &extent->disk, skip * PAGE_BYTES, plain,
-                         length));
-        TRY(keep_head(volume, inode, extent, head, extent_units(&extent->disk)));
-        encoder_plain(plain, length, &encoded);
-        backlog_note(volume, inode->number, extent_start(extent), get32(extent->disk.length), 0);
-        return data_store(volume, inode, extent->page + skip, &encoded);
-    }
-    /* Each page has its own checksum, so the rest stays where it is, unread. */
-    struct extent tail = *extent;
-    tail.page += skip;
-    add64(&tail.disk.addr, (int64_t)(skip * PAGE_UNITS));
-    tail.disk.length = tail.disk.stored = put32((uint32_t)length);
-    memcpy(tail.disk.sums, extent->disk.sums + skip, extent_pages(&tail.disk) * sizeof(le64));
-    TRY(keep_head(volume, inode, extent, head, skip * PAGE_UNITS));
-    return extent_insert(&volume->store, inode, &tail);
+    const size_t length = extent_end(extent) - page * PAGE_BYTES;
+    uint8_t plain[CHUNK_BYTES];
+    struct encoded encoded;
+    TRY(decoder_read(volume->decoder, &volume->store, &extent->disk,
+                     page * PAGE_BYTES - extent_start(extent), plain, length));
+    TRY(keep_head(volume, inode, extent, head, extent_units(&extent->disk)));
+    encoder_plain(plain, length, &encoded);
+    backlog_note(volume, inode->number, extent_start(extent), get32(extent->disk.length), 0);
+    return data_store(volume, inode, page, &encoded);
+}
+
+static int split_frame(struct volume *volume, struct inode *inode, const struct extent *extent,
+                       size_t head, uint64_t page)
+{
+    const struct extent rest = extent_part(extent, page, UINT64_MAX);
+    TRY(keep_head(volume, inode, extent, head, 0));
+    /* The first part that stays is the old reference. */
+    return head ? share_extent(volume, inode, &rest) : extent_insert(&volume->store, inode, &rest);
+}
+
+static int cut_middle(struct volume *volume, struct inode *inode, const struct extent *extent,
+                      size_t head, uint64_t page)
+{
+    if (extent_is_frame(&extent->disk))
+        return (store_is_format1(&volume->store) ? rewrite_rest : split_frame)(volume, inode,
+                                                                               extent, head, page);
+    const struct extent rest = extent_part(extent, page, UINT64_MAX);
+    TRY(keep_head(volume, inode, extent, head, (page - extent->page) * PAGE_UNITS));
+    return extent_insert(&volume->store, inode, &rest);
 }
 
 int data_drop_pages(struct volume *volume, struct inode *inode, uint64_t first, uint64_t end)
@@ -144,21 +161,25 @@ int data_drop_pages(struct volume *volume, struct inode *inode, uint64_t first, 
             return err == -ENOENT ? 0 : err;
         size_t head = (first - min_u64(first, extent.page)) * PAGE_BYTES;
         page = extent_end_page(&extent);
-        TRY(page > end ? cut_middle(volume, inode, &extent, head, end - extent.page)
+        TRY(page > end ? cut_middle(volume, inode, &extent, head, end)
                        : keep_head(volume, inode, &extent, head, extent_units(&extent.disk)));
         txn_yield(&volume->store);
     }
     return 0;
 }
 
-/* Finds an uncompressed extent of the open generation that ends at `offset`, in the same chunk. */
+/* Finds an uncompressed extent of the open generation that ends at `offset`, in the same chunk. It
+ * has never been shared, so nothing else has bytes in the rest of its last unit. */
 static int find_open_tail(struct store *store, struct inode *inode, uint64_t offset,
                           struct extent *extent)
 {
     if (offset % CHUNK_BYTES == 0)
         return -ENOENT;
     TRY(extent_from(store, inode, (offset - 1) / PAGE_BYTES, extent));
-    bool open = extent->disk.codec == CODEC_PAGED && get64(extent->disk.birth) == store->generation;
+    bool open = extent->disk.codec == CODEC_PAGED &&
+                get64(extent->disk.birth) == store->generation &&
+                !unit_set_has_any(&store->shared_lately, get64(extent->disk.addr),
+                                  extent_units(&extent->disk));
     return open && extent_end(extent) == offset ? 0 : -ENOENT;
 }
 

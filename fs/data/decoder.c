@@ -6,8 +6,12 @@
 #include <stdlib.h>
 #include <zstd.h>
 
-void decoder_init(struct decoder *decoder)
+#define CACHE_SHARE 8U
+
+void decoder_init(struct decoder *decoder, uint64_t cache_bytes)
 {
+    const uint64_t ways = cache_bytes / CACHE_SHARE / CHUNK_BYTES / DECODER_SLOTS;
+    decoder->ways = (unsigned)min_u64(max_u64(ways, 1), DECODER_MAX_WAYS);
     for (unsigned i = 0; i < DECODER_SLOTS; i++) {
         pthread_mutex_init(&decoder->contexts[i].lock, NULL);
         pthread_mutex_init(&decoder->slots[i].lock, NULL);
@@ -18,7 +22,8 @@ void decoder_free(struct decoder *decoder)
 {
     for (unsigned i = 0; i < DECODER_SLOTS; i++) {
         ZSTD_freeDCtx(decoder->contexts[i].zstd);
-        free(decoder->slots[i].plain);
+        for (unsigned way = 0; way < decoder->ways; way++)
+            free(decoder->slots[i].frames[way].plain);
         pthread_mutex_destroy(&decoder->contexts[i].lock);
         pthread_mutex_destroy(&decoder->slots[i].lock);
     }
@@ -92,60 +97,74 @@ static int decompress(struct decoder *decoder, const struct disk_extent *extent,
     return err;
 }
 
-static struct disk_ptr source_of(const struct disk_extent *extent)
+static bool holds(const struct decoded *decoded, const struct disk_extent *extent)
 {
-    return (struct disk_ptr){extent->addr, extent->birth, extent->sums[0]};
+    return decoded->size > 0 && decoded->addr == get64(extent->addr) &&
+           decoded->sum == get64(extent->sums[0]);
 }
 
-static int fill_slot(struct decoder *decoder, struct decoded *slot,
-                     const struct disk_extent *extent, const void *frame)
+static int fill(struct decoder *decoder, struct decoded *decoded, const struct disk_extent *extent,
+                const void *frame)
 {
-    slot->source = (struct disk_ptr){0};
-    if (!slot->plain)
-        slot->plain = malloc(CHUNK_BYTES);
-    if (!slot->plain)
-        return -ENOMEM;
-    TRY(decompress(decoder, extent, frame, slot->plain, CHUNK_BYTES, &slot->size));
-    slot->source = source_of(extent);
+    size_t size = 0;
+    decoded->size = 0;
+    if (!decoded->plain)
+        decoded->plain = malloc(CHUNK_BYTES);
+    TRY(decoded->plain ? decompress(decoder, extent, frame, decoded->plain, CHUNK_BYTES, &size)
+                       : -ENOMEM);
+    *decoded = (struct decoded){decoded->plain, size, get64(extent->addr), get64(extent->sums[0])};
     return 0;
 }
 
-/* Copies from the extent's slot. If that holds another, it is filled from `frame`; without one the
- * result is -ENOENT. No device call is made under a slot's lock. */
-static int read_slot(struct decoder *decoder, const struct disk_extent *extent, const void *frame,
+/* Brings the extent's frame to the front of the set, in place of the oldest if it is not there. */
+static int bring_forward(struct decoder *decoder, struct frame_set *set,
+                         const struct disk_extent *extent, const void *frame)
+{
+    unsigned way = 0;
+    while (way + 1 < decoder->ways && !holds(&set->frames[way], extent))
+        way++;
+    if (!holds(&set->frames[way], extent))
+        TRY(frame ? fill(decoder, &set->frames[way], extent, frame) : -ENOENT);
+    const struct decoded found = set->frames[way];
+    memmove(&set->frames[1], &set->frames[0], way * sizeof found);
+    set->frames[0] = found;
+    return found.size < extent_offset(extent) + get32(extent->length) ? ERR_STRUCTURE : 0;
+}
+
+/* Copies from the decompressed frame. If that is not kept, it is made from `frame`; without one the
+ * result is -ENOENT. No device call is made under a set's lock. */
+static int read_kept(struct decoder *decoder, const struct disk_extent *extent, const void *frame,
                      size_t offset, void *buffer, size_t size)
 {
-    const struct disk_ptr source = source_of(extent);
-    struct decoded *slot = &decoder->slots[get64(source.sum) % DECODER_SLOTS];
-    int err = 0;
-    pthread_mutex_lock(&slot->lock);
-    if (memcmp(&slot->source, &source, sizeof source) != 0)
-        err = frame ? fill_slot(decoder, slot, extent, frame) : -ENOENT;
-    if (!err && slot->size < get32(extent->length))
-        err = ERR_STRUCTURE;
+    struct frame_set *set = &decoder->slots[get64(extent->sums[0]) % DECODER_SLOTS];
+    pthread_mutex_lock(&set->lock);
+    int err = bring_forward(decoder, set, extent, frame);
     if (!err)
-        memcpy(buffer, slot->plain + offset, size);
-    pthread_mutex_unlock(&slot->lock);
+        memcpy(buffer, set->frames[0].plain + extent_offset(extent) + offset, size);
+    pthread_mutex_unlock(&set->lock);
     return err;
 }
 
-NOINLINE static int read_compressed(struct decoder *decoder, struct store *store,
-                                    const struct disk_extent *extent, size_t offset, void *buffer,
-                                    size_t size)
+NOINLINE static int read_frame(struct decoder *decoder, struct store *store,
+                               const struct disk_extent *extent, size_t offset, void *buffer,
+                               size_t size)
 {
-    int err = read_slot(decoder, extent, NULL, offset, buffer, size);
-    if (err != -ENOENT)
-        return err;
     uint8_t frame[CHUNK_BYTES];
     TRY(read_whole(store, extent, frame));
-    if (size == get32(extent->length)) {
-        size_t got;
-        err = decompress(decoder, extent, frame, buffer, size, &got);
-        /* The frame of an extent that was cut short does not fit. */
-        if (err != ERR_STRUCTURE)
-            return err || got == size ? err : ERR_STRUCTURE;
-    }
-    return read_slot(decoder, extent, frame, offset, buffer, size);
+    if (extent_offset(extent) > 0 || size != get32(extent->length) ||
+        size != ZSTD_getFrameContentSize(frame, get32(extent->stored)))
+        return read_kept(decoder, extent, frame, offset, buffer, size);
+    size_t got;
+    TRY(decompress(decoder, extent, frame, buffer, size, &got));
+    return got == size ? 0 : ERR_STRUCTURE;
+}
+
+static int read_compressed(struct decoder *decoder, struct store *store,
+                           const struct disk_extent *extent, size_t offset, void *buffer,
+                           size_t size)
+{
+    int err = read_kept(decoder, extent, NULL, offset, buffer, size);
+    return err == -ENOENT ? read_frame(decoder, store, extent, offset, buffer, size) : err;
 }
 
 /* For a range that is not all that its checksums cover. */
@@ -174,8 +193,10 @@ int decoder_read(struct decoder *decoder, struct store *store, const struct disk
                  size_t offset, void *buffer, size_t size)
 {
     assert(offset + size <= get32(extent->length));
+    if (extent->codec == CODEC_SLICE && store_is_format1(store))
+        return ERR_STRUCTURE;
     const struct latch_ticket ticket = latch_pause();
-    int err = extent->codec == CODEC_ZSTD
+    int err = extent_is_frame(extent)
                   ? read_compressed(decoder, store, extent, offset, buffer, size)
                   : read_plain(store, extent, offset, buffer, size);
     latch_resume(ticket);

@@ -5,21 +5,27 @@
 
 #define DECODER_SLOTS 16U
 
-/* For any number of threads. It keeps the last few chunks that were read only in part. */
+#define DECODER_MAX_WAYS 32U
+
+/* For any number of threads. It keeps the frames that were last read in part, decompressed. */
 struct decoder {
     struct decoding_context {
         pthread_mutex_t lock;
         struct ZSTD_DCtx_s *zstd;
     } contexts[DECODER_SLOTS];
-    struct decoded {
+    struct frame_set {
         pthread_mutex_t lock;
-        uint8_t *plain;
-        size_t size;
-        struct disk_ptr source;
+        struct decoded {
+            uint8_t *plain;
+            size_t size; /* 0 while it holds nothing */
+            uint64_t addr, sum;
+        } frames[DECODER_MAX_WAYS]; /* the most recently used first */
     } slots[DECODER_SLOTS];
+    unsigned ways;
 };
 
-void decoder_init(struct decoder *decoder);
+/* It takes up to an eighth as much memory as the cache of blocks. */
+void decoder_init(struct decoder *decoder, uint64_t cache_bytes);
 void decoder_free(struct decoder *decoder);
 
 /* Around a fork, in both processes. */

@@ -20,32 +20,57 @@ void encoder_plain(const void *data, size_t size, struct encoded *encoded)
             put64(checksum_bytes((const uint8_t *)data + at, min_u64(PAGE_BYTES, size - at)));
 }
 
-int encoder_encode(struct encoder *encoder, unsigned zstd_level, const void *data, size_t size,
-                   void *scratch, struct encoded *encoded)
+uint32_t encoder_hint(const struct disk_extent *extent)
+{
+    if (extent->codec != CODEC_PAGED)
+        return extent->codec == CODEC_SLICE ? get32(extent->slice.hint) : 0;
+    return (uint32_t)max_u64(
+        (uint32_t)checksum_bytes(extent->sums, extent_pages(extent) * sizeof(le64)), 1);
+}
+
+int encoder_compress(struct encoder *encoder, unsigned zstd_level, const void *data, size_t size,
+                     uint64_t plain_units, void *scratch, struct disk_extent *frame)
 {
     /* Compressed data costs more to read in part, so it has to save a unit, and 1/32 at least. */
-    size_t worthwhile = round_down(size - 1 - size / 32, UNIT_BYTES);
-    if (zstd_level == 0 || worthwhile == 0) {
-        encoder_plain(data, size, encoded);
-        return 0;
-    }
+    const uint64_t worthwhile = plain_units - 1 - plain_units / 32;
+    if (zstd_level == 0 || worthwhile == 0)
+        return ENCODER_NO_GAIN;
     if (!encoder->zstd)
         encoder->zstd = ZSTD_createCCtx();
     if (!encoder->zstd)
         return -ENOMEM;
-    size_t stored = ZSTD_compressCCtx(encoder->zstd, scratch, size, data, size, (int)zstd_level);
+    const size_t room = min_u64(CHUNK_BYTES, plain_units * UNIT_BYTES);
+    const size_t stored =
+        ZSTD_compressCCtx(encoder->zstd, scratch, room, data, size, (int)zstd_level);
     if (ZSTD_getErrorCode(stored) == ZSTD_error_memory_allocation)
         return -ENOMEM;
-    if (ZSTD_isError(stored) || stored > worthwhile)
-        encoder_plain(data, size, encoded);
-    else
-        *encoded = (struct encoded){.extent = {.length = put32((uint32_t)size),
-                                               .stored = put32((uint32_t)stored),
-                                               .codec = CODEC_ZSTD,
-                                               .sums = {put64(checksum_bytes(scratch, stored))}},
-                                    .stored = scratch,
-                                    .plain = data};
+    if (ZSTD_isError(stored) || stored > worthwhile * UNIT_BYTES)
+        return ENCODER_NO_GAIN;
+    frame->stored = put32((uint32_t)stored);
+    frame->slice.sum = put64(checksum_bytes(scratch, stored));
     return 0;
+}
+
+int encoder_improve(struct encoder *encoder, unsigned zstd_level, void *scratch,
+                    struct encoded *encoded)
+{
+    struct disk_extent *extent = &encoded->extent;
+    const size_t size = get32(extent->length);
+    const uint32_t hint = zstd_level ? encoder_hint(extent) : 0;
+    int err = encoder_compress(encoder, zstd_level, encoded->plain, size, extent_units(extent),
+                               scratch, extent);
+    if (err)
+        return err == ENCODER_NO_GAIN ? 0 : err;
+    extent_slice(extent, 0, size, hint);
+    encoded->stored = scratch;
+    return 0;
+}
+
+int encoder_encode(struct encoder *encoder, unsigned zstd_level, const void *data, size_t size,
+                   void *scratch, struct encoded *encoded)
+{
+    encoder_plain(data, size, encoded);
+    return encoder_improve(encoder, zstd_level, scratch, encoded);
 }
 
 void encoder_free(struct encoder *encoder)
@@ -91,7 +116,7 @@ int encoder_pool_encode_all(struct encoder_pool *pool, unsigned zstd_level, cons
                             size_t size, struct encoded **chunks)
 {
     const size_t count = div_up(size, CHUNK_BYTES);
-    *chunks = count ? malloc(count * sizeof **chunks + size) : NULL;
+    *chunks = count ? malloc(count * sizeof **chunks + round_up(size, UNIT_BYTES)) : NULL;
     if (!*chunks)
         return count ? -ENOMEM : 0;
     uint8_t *scratch = (uint8_t *)(*chunks + count);

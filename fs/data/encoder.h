@@ -22,13 +22,27 @@ struct encoded {
 
 /*
  * Encodes 1 to CHUNK_BYTES bytes. With a nonzero `zstd_level` it compresses them into `scratch`,
- * which needs room for `size` bytes, unless that saves too little. Takes no lock.
+ * which needs room for `size` bytes in whole units, unless that saves too little. Takes no lock.
  */
 int encoder_encode(struct encoder *encoder, unsigned zstd_level, const void *data, size_t size,
                    void *scratch, struct encoded *encoded);
 
 /* Encodes without compression. */
 void encoder_plain(const void *data, size_t size, struct encoded *encoded);
+
+/* The second half of encoder_encode, for what encoder_plain has made. */
+int encoder_improve(struct encoder *encoder, unsigned zstd_level, void *scratch,
+                    struct encoded *encoded);
+
+#define ENCODER_NO_GAIN 1
+
+/* The step beneath, for data that would take `plain_units`; so many, up to a chunk, must fit in
+ * `scratch`. Sets the size and the sum in `frame`, or returns ENCODER_NO_GAIN. */
+int encoder_compress(struct encoder *encoder, unsigned zstd_level, const void *data, size_t size,
+                     uint64_t plain_units, void *scratch, struct disk_extent *frame);
+
+/* A hash of an extent's data, however that is stored, or 0 if it cannot be told without reading. */
+uint32_t encoder_hint(const struct disk_extent *extent);
 
 void encoder_free(struct encoder *encoder);
 

@@ -1,5 +1,24 @@
 #include "data/extent.h"
 
+struct extent extent_part(const struct extent *extent, uint64_t first, uint64_t end)
+{
+    struct extent part = *extent;
+    part.page = max_u64(first, extent->page);
+    const uint64_t skip = part.page - extent->page;
+    const size_t length = (end < extent_end_page(extent) ? end * PAGE_BYTES : extent_end(extent)) -
+                          extent_start(&part);
+    if (length == get32(extent->disk.length))
+        return part;
+    if (extent_is_frame(&extent->disk)) {
+        extent_slice(&part.disk, extent_offset(&extent->disk) + skip * PAGE_BYTES, length, 0);
+        return part;
+    }
+    add64(&part.disk.addr, (int64_t)(skip * PAGE_UNITS));
+    part.disk.length = part.disk.stored = put32((uint32_t)length);
+    memcpy(part.disk.sums, extent->disk.sums + skip, extent_pages(&part.disk) * sizeof(le64));
+    return part;
+}
+
 static int load(int err, const struct node_entry *entry, struct extent *extent)
 {
     if (!err) {
@@ -50,6 +69,7 @@ int extent_list(struct store *store, struct inode *inode, uint64_t page, uint64_
 
 void extent_list_free(struct extent_list *list)
 {
+    list->count = 0;
     ARRAY_FREE(&list->all);
 }
 
@@ -61,7 +81,7 @@ static struct node_entry entry_of(const struct extent *extent)
 static void count(struct store *store, struct inode *inode, const struct extent *extent,
                   int64_t sign)
 {
-    int64_t units = sign * (int64_t)extent_units(&extent->disk);
+    int64_t units = sign * (int64_t)extent_charge(&extent->disk);
     add64(&inode->disk.units, units);
     add64(&store->roots.live.data_units, units);
     add64(&store->roots.live.data_bytes, sign * get32(extent->disk.length));

@@ -25,6 +25,15 @@ static inline uint64_t extent_end_page(const struct extent *extent)
     return extent->page + extent_pages(&extent->disk);
 }
 
+static inline struct range extent_range(const struct extent *extent)
+{
+    return (struct range){get64(extent->disk.addr), extent_units(&extent->disk)};
+}
+
+/* The part that has pages [first, end) of the file, of which it must have some. Nothing is read:
+ * each page has its own checksum, or the frame stays whole. A part of a frame needs format 2. */
+struct extent extent_part(const struct extent *extent, uint64_t first, uint64_t end);
+
 /* The extent that covers `page`, or else the first one after it, or -ENOENT. */
 int extent_from(struct store *store, struct inode *inode, uint64_t page, struct extent *extent);
 

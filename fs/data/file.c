@@ -2,6 +2,7 @@
 
 #include "data/backlog.h"
 #include "data/data.h"
+#include "data/share.h"
 #include "inode/pins.h"
 
 #include <fcntl.h>
@@ -135,6 +136,27 @@ int file_write_encoded(struct volume *volume, inode_id id, uint64_t offset,
     while (op_attempt(&op))
         op.result = write_encoded(volume, id, offset, encoded);
     volume->hooks->wrote(volume);
+    return op.result;
+}
+
+static int share(struct volume *volume, const struct file_copy *copy, uint64_t *done)
+{
+    struct inode from, to;
+    TRY(inode_read(volume, copy->from, &from));
+    TRY(data_check_regular(&from));
+    TRY(open_for_change(volume, copy->to, WRITE_NOW, &to));
+    const uint64_t left = inode_size(&from) - min_u64(copy->from_offset, inode_size(&from));
+    TRY(share_range(volume, copy->from == copy->to ? &to : &from, copy->from_offset, &to,
+                    copy->to_offset, min_u64(copy->size, left), done));
+    return *done ? inode_write(volume, &to) : 0;
+}
+
+int file_share(struct volume *volume, const struct file_copy *copy, uint64_t *done)
+{
+    struct op op = {.volume = volume, .reserve = RESERVE_ALL};
+    *done = 0;
+    while (!store_is_format1(&volume->store) && op_attempt(&op))
+        op.result = share(volume, copy, done);
     return op.result;
 }
 

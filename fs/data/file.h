@@ -37,6 +37,14 @@ void file_expect_write(struct volume *volume, size_t size);
 int file_write_encoded(struct volume *volume, inode_id id, uint64_t offset,
                        const struct encoded *encoded);
 
+struct file_copy {
+    inode_id from, to; /* the source may be a snapshot's */
+    uint64_t from_offset, to_offset, size;
+};
+
+/* One step of volume/copy.h: shares the first `done` bytes of the range, which may be none. */
+int file_share(struct volume *volume, const struct file_copy *copy, uint64_t *done);
+
 /*
  * fallocate(2) with mode 0, KEEP_SIZE, PUNCH_HOLE or ZERO_RANGE. Under copy-on-write nothing can be
  * set aside for later writes, so preallocation checks that the range fits now and sets the size.

@@ -9,7 +9,7 @@
 #define FORMAT_MAGIC "btreefs\n"
 #define FORMAT_VERSION 2U /* version 1 is the same with some things unused */
 
-/* Addresses count units. Metadata blocks are one aligned page each. */
+/* Addresses count units. A block of metadata is one aligned page, unless it is packed. */
 #define UNIT_BYTES UINT64_C(512)
 #define PAGE_BYTES UINT64_C(4096)
 #define PAGE_UNITS (PAGE_BYTES / UNIT_BYTES)
@@ -53,6 +53,7 @@ enum block_type {
     BLOCK_XATTRS,
     BLOCK_SNAPSHOTS,
     BLOCK_DEAD,
+    BLOCK_REFERENCES,
 };
 
 struct disk_header {
@@ -86,6 +87,7 @@ enum extent_codec {
     CODEC_PAGED, /* as it is, with a checksum for each page */
     CODEC_ZSTD,  /* one zstd frame, with one checksum */
     CODEC_WHOLE, /* as it is, with one checksum; for xattr values */
+    CODEC_SLICE, /* a part of a zstd frame, with one checksum and a hint; format 2 only */
 };
 
 /* Only the sums in use are stored. */
@@ -95,8 +97,15 @@ struct disk_extent {
     le32 length; /* bytes of the file */
     le32 stored; /* bytes of the image */
     uint8_t codec;
-    uint8_t zero[3];
-    le64 sums[CHUNK_PAGES];
+    le16 offset; /* of a slice in its frame; see extent_offset */
+    uint8_t offset_high;
+    union {
+        le64 sums[CHUNK_PAGES];
+        struct {
+            le64 sum;
+            le32 hint; /* a guess at what the data is, for finding duplicates; 0 for none */
+        } slice;
+    };
 };
 
 /* ---- The inode table ---- */
@@ -199,6 +208,12 @@ struct disk_dead {
     le32 units;
 };
 
+/* Units that have more than one reference. The key is the first one's address. */
+struct disk_references {
+    le32 units;
+    le64 count;
+};
+
 /* ---- Blocks and the superblock ---- */
 
 struct disk_block {
@@ -264,6 +279,7 @@ static_assert(sizeof(struct disk_view) == 56, "view");
 static_assert(sizeof(struct disk_dirent) == 5, "directory entry");
 static_assert(sizeof(struct disk_snapshot) == 88 && 88 + MAX_NAME + 9 <= MAX_VALUE, "snapshot");
 static_assert(sizeof(struct disk_dead) == 20, "dead-list entry");
+static_assert(sizeof(struct disk_references) == 12, "reference count");
 static_assert(sizeof(struct disk_block) == PAGE_BYTES, "block");
 static_assert(offsetof(struct disk_super, first_roots) == 176, "superblock");
 static_assert(offsetof(struct disk_super, map) == 320, "superblock");
@@ -324,9 +340,43 @@ static inline uint64_t extent_pages(const struct disk_extent *extent)
     return div_up(get32(extent->length), PAGE_BYTES);
 }
 
+static inline bool extent_is_frame(const struct disk_extent *extent)
+{
+    return extent->codec == CODEC_ZSTD || extent->codec == CODEC_SLICE;
+}
+
+/* Where its data starts in what its frame decompresses to. */
+static inline uint32_t extent_offset(const struct disk_extent *extent)
+{
+    return extent->codec == CODEC_SLICE
+               ? get16(extent->offset) | (uint32_t)extent->offset_high << 16
+               : 0;
+}
+
+/* Turns an extent that has a frame into a slice of that frame. */
+static inline void extent_slice(struct disk_extent *extent, size_t offset, size_t length,
+                                uint32_t hint)
+{
+    extent->codec = CODEC_SLICE;
+    extent->offset = put16((uint16_t)offset);
+    extent->offset_high = (uint8_t)(offset >> 16);
+    extent->length = put32((uint32_t)length);
+    extent->slice.hint = put32(hint);
+}
+
+/* The units that count towards its file. A small slice does not answer for its whole frame. */
+static inline uint64_t extent_charge(const struct disk_extent *extent)
+{
+    return extent->codec == CODEC_SLICE
+               ? min_u64(extent_units(extent), div_up(get32(extent->length), UNIT_BYTES))
+               : extent_units(extent);
+}
+
 /* The bytes of `extent` that are stored. */
 static inline size_t extent_record_size(const struct disk_extent *extent)
 {
+    if (extent->codec == CODEC_SLICE)
+        return offsetof(struct disk_extent, slice) + sizeof extent->slice;
     size_t sums = extent->codec == CODEC_PAGED ? extent_pages(extent) : 1;
     return offsetof(struct disk_extent, sums) + sums * sizeof(le64);
 }

@@ -42,6 +42,7 @@ int refs_of_roots(struct disk_roots *roots, const struct ref_visitor *visitor)
     TRY(visit_ptr(&roots->snapshots_copy, (struct block_id){BLOCK_SNAPSHOTS, 1, ANY_LEVEL},
                   visitor));
     TRY(refs_of_view(&roots->live, visitor));
+    TRY(visit_ptr(&roots->references, (struct block_id){BLOCK_REFERENCES, 0, ANY_LEVEL}, visitor));
     return visit_ptr(&roots->dead, (struct block_id){BLOCK_DEAD, 0, ANY_LEVEL}, visitor);
 }
 
@@ -83,7 +84,8 @@ int refs_of_block(struct disk_block *block, const struct ref_visitor *visitor)
     const struct disk_header *header = &block->header;
     if (header->type == BLOCK_TABLE)
         return visit_table(block, visitor);
-    if (header->type == BLOCK_DIRECTORY && node_is_leaf(block))
+    if ((header->type == BLOCK_DIRECTORY || header->type == BLOCK_REFERENCES) &&
+        node_is_leaf(block))
         return 0;
     struct block_id below = {(enum block_type)header->type, get32(header->owner),
                              header->level - 1U};

@@ -16,9 +16,10 @@ static bool birth_ok(le64 birth, uint64_t newest)
 
 static bool ptr_ok(const struct disk_ptr *ptr, uint64_t newest)
 {
-    uint64_t addr = get64(ptr->addr);
-    return addr == 0 || (addr % PAGE_UNITS == 0 && range_is_valid(addr, PAGE_UNITS) &&
-                         birth_ok(ptr->birth, newest));
+    const uint64_t addr = ptr_addr(ptr), units = ptr_units(ptr);
+    return ptr_is_null(ptr) || ((units < PAGE_UNITS || get64(ptr->addr) % PAGE_UNITS == 0) &&
+                                get64(ptr->addr) == block_address(addr, units) &&
+                                range_is_valid(addr, units) && birth_ok(ptr->birth, newest));
 }
 
 static bool time_ok(const struct disk_time *time)
@@ -47,8 +48,9 @@ static size_t extent_size(const void *record, size_t room, uint64_t newest,
         return 0;
     memcpy(extent, record, offsetof(struct disk_extent, sums));
     uint32_t length = get32(extent->length), stored = get32(extent->stored);
-    bool ok = length > 0 && length <= CHUNK_BYTES && stored <= CHUNK_BYTES &&
-              extent->codec <= CODEC_WHOLE && (extent->codec == CODEC_ZSTD || stored == length) &&
+    bool ok = length > 0 && (uint64_t)length + extent_offset(extent) <= CHUNK_BYTES &&
+              stored <= CHUNK_BYTES && extent->codec <= CODEC_SLICE &&
+              (extent_is_frame(extent) || stored == length) &&
               range_is_valid(get64(extent->addr), extent_units(extent)) &&
               birth_ok(extent->birth, newest) && extent_record_size(extent) <= room;
     return ok ? extent_record_size(extent) : 0;
@@ -178,6 +180,14 @@ static bool dead_ok(struct node_entry entry, uint64_t newest)
            birth_ok(dead->birth, newest) && range_is_valid(get64(dead->addr), get32(dead->units));
 }
 
+static bool references_ok(struct node_entry entry)
+{
+    const struct disk_references *references = entry.value;
+    return entry.size == sizeof *references &&
+           range_is_valid(entry.key, get32(references->units)) && get64(references->count) > 1 &&
+           get64(references->count) < MAX_GENERATION;
+}
+
 static bool value_ok(unsigned type, struct node_entry entry, uint64_t newest)
 {
     switch (type) {
@@ -191,6 +201,8 @@ static bool value_ok(unsigned type, struct node_entry entry, uint64_t newest)
         return snapshot_ok(entry, newest);
     case BLOCK_DEAD:
         return dead_ok(entry, newest);
+    case BLOCK_REFERENCES:
+        return references_ok(entry);
     default:
         return false;
     }

@@ -22,6 +22,12 @@ static inline bool block_matches(const struct disk_block *block, struct block_id
            (id.level == ANY_LEVEL || block->header.level == id.level);
 }
 
+/* True for the types that directory trees are made of, which snapshots share. */
+static inline bool block_is_of_view(unsigned type)
+{
+    return type >= BLOCK_TABLE && type <= BLOCK_XATTRS;
+}
+
 /* Checks a block's contents, but not its checksum. */
 bool verify_block(const struct disk_block *block);
 

@@ -8,9 +8,13 @@
 #include "mount/privileges.h"
 #include "mount/reply.h"
 #include "names/readahead.h"
+#include "volume/copy.h"
 #include "volume/volume.h"
 
 #include <fcntl.h>
+
+/* The reply has 32 bits for the count, and a caller cannot be interrupted meanwhile. */
+#define MAX_COPY_BYTES GIB
 
 /*
  * ENOSYS makes a kernel that has the flag `support` open by itself from then on, and keep its
@@ -135,7 +139,27 @@ static void on_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offs
     reply_status(request, id, reply_after_change(request, err));
 }
 
-/* Locks and copy_file_range have no callback: the kernel then does them itself. */
+/* The kernel has written back both ranges, and drops its pages of the target afterwards. */
+static void on_copy_file_range(fuse_req_t request, fuse_ino_t from, off_t from_offset,
+                               struct fuse_file_info *from_file, fuse_ino_t to, off_t to_offset,
+                               struct fuse_file_info *to_file, size_t size, int flags)
+{
+    (void)from_file, (void)to_file;
+    const struct file_copy copy = {from, to, (uint64_t)from_offset, (uint64_t)to_offset,
+                                   min_u64(size, MAX_COPY_BYTES)};
+    uint64_t done = 0;
+    loop_about_to_wait();
+    int err = flags ? -EINVAL : privileges_drop_for_fallocate(request, to);
+    if (!err)
+        err = copy_range(volume_of(request), &copy, &done);
+    err = reply_after_change(request, done > 0 ? 0 : err);
+    if (err)
+        reply_status(request, to, err);
+    else
+        fuse_reply_write(request, done);
+}
+
+/* Locks have no callback: the kernel then does them itself. */
 void callbacks_add_files(struct fuse_lowlevel_ops *ops)
 {
     ops->open = on_open;
@@ -146,4 +170,5 @@ void callbacks_add_files(struct fuse_lowlevel_ops *ops)
     ops->fsync = on_fsync;
     ops->fsyncdir = on_fsync;
     ops->fallocate = on_fallocate;
+    LIBFUSE_SET_COPY_FILE_RANGE(ops, on_copy_file_range);
 }

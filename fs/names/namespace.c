@@ -207,7 +207,8 @@ static int check_no_loop(struct volume *volume, const struct side *from, const s
     if (!S_ISDIR(inode_mode(&from->inode)) || from->dir == to->dir)
         return 0;
     struct inode above = *to->parent;
-    for (uint64_t steps = volume->store.space.map.used / PAGE_UNITS; steps > 0; steps--) {
+    for (uint64_t steps = volume->store.space.map.used + volume->store.cache.dirty; steps > 0;
+         steps--) {
         if (above.number == from->inode.number)
             return -EINVAL;
         if (get32(above.disk.parent) == 0)

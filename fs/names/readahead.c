@@ -37,7 +37,7 @@ static int prepare_next(struct volume *volume, inode_id id, unsigned trust)
     TRY(data_check_regular(&next));
     TRY(extent_from(&volume->store, &next, 0, &extent));
     /* The decoder keeps a chunk of which only a part was wanted. */
-    return extent.disk.codec == CODEC_ZSTD
+    return extent_is_frame(&extent.disk)
                ? decoder_read(volume->decoder, &volume->store, &extent.disk, 0, &(char){0}, 1)
                : 0;
 }

@@ -43,6 +43,7 @@ int mend_entries(struct repair *repair);
 int mend_counts(struct repair *repair);
 int mend_unreachable(struct repair *repair);
 int mend_snapshots(struct repair *repair);
+int mend_references(struct repair *repair);
 
 /* Writes a fresh inode with this number, which belongs to the owner of the root. */
 int mend_revive(struct repair *repair, uint32_t number, mode_t type);

@@ -52,7 +52,8 @@ static int mend_trees(struct repair *repair, const struct check_options *options
     TRY(run_stage(repair, mend_counts));
     TRY(run_stage(repair, mend_unreachable));
     survey->read_snapshot_data = !options->metadata_only;
-    return run_stage(repair, mend_snapshots);
+    TRY(run_stage(repair, mend_snapshots));
+    return run_stage(repair, mend_references);
 }
 
 static int restore_cap(struct repair *repair, uint64_t cap)

@@ -34,7 +34,7 @@ static int try_page(struct scan *scan, uint64_t addr, bool certain)
     const struct disk_header *header = &block.header;
     if (store_read_data(store, addr, 0, &block, sizeof block) != 0 ||
         verify_read(&block, store->image, addr) != 0 || get64(header->birth) > store->committed ||
-        header->type == BLOCK_MAP || header->type == BLOCK_DEAD)
+        header->type == BLOCK_MAP || header->type == BLOCK_DEAD || header->type == BLOCK_REFERENCES)
         return 0;
     TRY(unit_set_add(&scan->used, addr, PAGE_UNITS));
     TRY(refs_of_block(&block, &(struct ref_visitor){pass_over, protect_data, scan}));

@@ -2,21 +2,49 @@
 
 #include "format/refs.h"
 #include "space/deadlist.h"
+#include "space/refcount.h"
 
 /* Few enough that the nodes which one step copies fit in what is left of the reserve. */
 #define PRUNE_BATCH 16U
 
+/* Ends a reference. What has no other is retired once more, to be freed. */
+static int count_down(struct store *store, struct retired gone)
+{
+    const uint64_t end = gone.addr + gone.units;
+    gone.is_block = gone.is_counted = gone.shareable = false;
+    for (struct refcount part = {.end = gone.addr}; part.end < end;) {
+        TRY(refcount_drop(store, (struct range){part.end, end - part.end}, &part));
+        gone.addr = part.addr;
+        gone.units = (uint32_t)(part.end - part.addr);
+        if (part.count == 1)
+            TRY(ARRAY_PUSH(&store->txn.retired, gone));
+    }
+    return 0;
+}
+
 int release_retired(struct store *store)
 {
-    /* Inserting retires nodes of the list itself, so the array may grow and move. */
+    /* Changing either list retires nodes of its own, so the array may grow and move. */
     for (size_t i = 0; store->mode != STORE_REPAIR && i < store->txn.retired.count; i++) {
-        struct retired *gone = &store->txn.retired.items[i];
-        if (!gone->shareable || !release_is_shared(store, gone->birth))
+        const struct retired gone = store->txn.retired.items[i];
+        const bool dies = gone.shareable && release_is_shared(store, gone.birth);
+        if (!dies && (!gone.is_counted || ptr_is_null(&store->roots.references)))
             continue;
-        gone->kept = true;
-        TRY(deadlist_append(store, gone->addr, gone->units, gone->birth));
+        store->txn.retired.items[i].kept = true;
+        TRY(dies ? deadlist_append(store, gone.addr, gone.units, gone.birth)
+                 : count_down(store, gone));
         txn_yield(store);
     }
+    return 0;
+}
+
+int release_would_free(struct store *store, const struct disk_extent *extent, bool *frees)
+{
+    bool shared = release_is_shared(store, get64(extent->birth));
+    if (!shared)
+        TRY(refcount_is_shared(store, (struct range){get64(extent->addr), extent_units(extent)},
+                               &shared));
+    *frees = !shared;
     return 0;
 }
 
@@ -65,7 +93,7 @@ static int discard_subtree(void *context, struct disk_ptr *ptr, struct block_id 
         return 0;
     TRY(store_copy_block(release->store, ptr, id, &block));
     txn_yield(release->store);
-    TRY(txn_discard(release->store, get64(ptr->addr), PAGE_UNITS, get64(ptr->birth)));
+    TRY(txn_discard_block(release->store, ptr));
     return refs_of_block(&block, &(struct ref_visitor){discard_subtree, discard_data, context});
 }
 

@@ -2,7 +2,8 @@
  * The one way by which space stops being used.
  *
  * Whatever a tree lets go of is retired in its transaction; see txn.h. As the transaction ends,
- * release_retired moves what a snapshot holds to the dead list, and the rest is freed. Space leaves
+ * release_retired moves what a snapshot holds to the dead list, and the rest is freed unless it has
+ * another reference; see refcount.h. Space leaves
  * the dead list through release_dead. upkeep/reclaim.h drives both, in steps, for the deletions
  * that are too large for one transaction.
  */
@@ -15,6 +16,9 @@ static inline bool release_is_shared(struct store *store, uint64_t birth)
 {
     return birth <= get64(store_roots(store)->shared_generation);
 }
+
+/* Says if letting go of a live extent would free all of its units. */
+int release_would_free(struct store *store, const struct disk_extent *extent, bool *frees);
 
 /* The last act of every transaction. */
 int release_retired(struct store *store);

@@ -107,6 +107,7 @@ void cache_let_go(struct cache *cache);
 
 void cache_drop(struct cache *cache, struct buffer *buffer);
 void cache_drop_born_after(struct cache *cache, uint64_t generation);
+void cache_move(struct cache *cache, struct buffer *buffer, uint64_t addr);
 void cache_mark_writing(struct cache *cache, struct buffer *buffer);
 void cache_mark_written(struct cache *cache, struct buffer *buffer);
 

@@ -20,6 +20,7 @@
 struct commit {
     struct store *store;
     buffer_array buffers;
+    struct packer packer;
     block_array map_blocks;
     range_array freed;
     struct disk_super super;
@@ -28,9 +29,10 @@ struct commit {
 static int seal_commit(struct commit *commit)
 {
     struct store *store = commit->store;
-    TRY(seal_generation(store, &commit->buffers));
+    TRY(seal_generation(store, &commit->buffers, &commit->packer));
     store->committed = store->generation - 1;
     store->changed = false;
+    unit_set_free(&store->shared_lately);
     commit->freed = store->space.deferred;
     store->space.deferred = (range_array){0};
     store->space.deferred_units = 0;
@@ -75,14 +77,17 @@ static int write_pages(struct device *device, const struct page *pages, size_t c
 
 static int write_blocks(struct commit *commit)
 {
-    size_t sealed = commit->buffers.count, count = sealed + commit->map_blocks.count;
-    struct page *pages = malloc((count + 1) * sizeof *pages);
+    const size_t sealed = commit->buffers.count, all = sealed + commit->map_blocks.count;
+    TRY(packer_write(&commit->packer));
+    struct page *pages = malloc((all + 1) * sizeof *pages);
     if (!pages)
         return -ENOMEM;
-    for (size_t i = 0; i < count; i++) {
+    size_t count = 0;
+    for (size_t i = 0; i < all; i++) {
         struct disk_block *block =
             i < sealed ? &commit->buffers.items[i]->block : &commit->map_blocks.items[i - sealed];
-        pages[i] = (struct page){get64(block->header.addr), block};
+        if (get64(block->header.addr) >> PACKED_SHIFT == 0)
+            pages[count++] = (struct page){get64(block->header.addr), block};
     }
     array_sort(pages, count, sizeof *pages, by_address);
     int err = write_pages(commit->store->device, pages, count);
@@ -117,6 +122,7 @@ static int finish(struct commit *commit, int err)
         freemap_shed(&store->space.map);
         latch_resume(ticket);
     }
+    packer_free(&commit->packer);
     ARRAY_FREE(&commit->buffers);
     ARRAY_FREE(&commit->map_blocks);
     ARRAY_FREE(&commit->freed);
@@ -187,13 +193,14 @@ int store_spill_then(struct store *store, int (*step)(void *context), void *cont
     struct commit commit = {.store = store};
     await_turn(&store->commits, false);
     store_lock(store);
-    int err = seal_generation(store, &commit.buffers);
+    int err = seal_generation(store, &commit.buffers, &commit.packer);
+    const bool harmless = err == -ENOSPC;
     if (!err) {
         const struct latch_ticket ticket = latch_pause();
         err = write_blocks(&commit);
         latch_resume(ticket);
     }
-    err = finish(&commit, err);
+    finish(&commit, harmless ? 0 : err);
     if (!err && step)
         err = step(context);
     store_unlock(store);

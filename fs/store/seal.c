@@ -5,17 +5,17 @@
  */
 #include "store/seal.h"
 
-#include "format/checksum.h"
 #include "format/refs.h"
 
 struct summed {
     struct buffer *buffer;
     struct disk_ptr *ptr; /* to it, in its parent or in the roots */
-    le64 sum;
+    le64 addr, sum;
 };
 
 struct seal {
     struct store *store;
+    struct packer *packer;
     ARRAY(struct summed) blocks;
 };
 
@@ -40,10 +40,12 @@ static int sum_block(void *context, struct disk_ptr *ptr, struct block_id id)
     struct disk_block copy = buffer->block;
     struct parent self = {seal, (uint8_t *)&buffer->block, (uint8_t *)&copy};
     TRY(refs_of_block(&copy, &(struct ref_visitor){.block = sum_block, .context = &self}));
-    ptr->sum = put64(checksum_block(&copy));
+    TRY(packer_finish_block(seal->packer, &copy));
+    ptr->addr = copy.header.addr;
+    ptr->sum = copy.header.sum;
     struct disk_ptr *original =
         (struct disk_ptr *)(parent->original + ((uint8_t *)ptr - parent->copy));
-    return ARRAY_PUSH(&seal->blocks, (struct summed){buffer, original, ptr->sum});
+    return ARRAY_PUSH(&seal->blocks, (struct summed){buffer, original, ptr->addr, ptr->sum});
 }
 
 static int sum_all(struct seal *seal)
@@ -62,22 +64,30 @@ static int store_sums(const struct seal *seal, buffer_array *sealed)
         if (block->buffer->state != BUFFER_DIRTY)
             return ERR_STRUCTURE; /* two pointers lead to it */
         block->ptr->sum = block->buffer->block.header.sum = block->sum;
+        if (get64(block->ptr->addr) != get64(block->addr))
+            cache_move(&store->cache, block->buffer, get64(block->addr));
+        block->ptr->addr = block->addr;
         cache_mark_writing(&store->cache, block->buffer);
         sealed->items[sealed->count++] = block->buffer;
     }
     if (store->cache.dirty != 0)
         return ERR_STRUCTURE; /* a changed block that nothing points to */
     store->generation++;
+    store->unplaced = 0;
+    store->unpacked = false;
     return 0;
 }
 
-int seal_generation(struct store *store, buffer_array *sealed)
+int seal_generation(struct store *store, buffer_array *sealed, struct packer *packer)
 {
     TRY(store->failure);
-    struct seal seal = {.store = store};
+    struct seal seal = {.store = store, .packer = packer};
     store->cache.frozen = true;
     const struct latch_ticket ticket = latch_pause();
+    packer_start(packer, store);
     int err = sum_all(&seal);
+    if (err == -ENOSPC)
+        packer_undo(packer);
     latch_resume(ticket);
     store->cache.frozen = false;
     if (!err)

@@ -223,6 +223,18 @@ int space_take_below(struct space *space, uint64_t units, uint64_t end, uint64_t
     return 0;
 }
 
+int space_shrink_page(struct space *space, uint64_t units, uint64_t *addr)
+{
+    const uint64_t page = *addr;
+    int err = space_take_below(space, units, UINT64_MAX, addr);
+    if (err && err != -ENOENT)
+        return err;
+    const uint64_t kept = err ? units : 0;
+    *addr = err ? page : *addr;
+    space_free_now(space, page + kept, PAGE_UNITS - kept);
+    return 0;
+}
+
 void space_reserve_ahead(struct space *space, uint64_t units)
 {
     const uint64_t addr = space->data_end, base = round_down(addr, GROUP_UNITS);
@@ -238,15 +250,20 @@ void space_reserve_ahead(struct space *space, uint64_t units)
         backing_reserve(&space->map, addr, end - addr, end);
 }
 
-int space_prepare_free(struct space *space, uint64_t addr, uint64_t units)
+int space_check_used(struct space *space, uint64_t addr, uint64_t units)
 {
     TRY(freemap_load(&space->map, addr / GROUP_UNITS));
-    TRY(backing_reserve_homes(&space->map, addr / GROUP_UNITS));
     size_t start = addr % GROUP_UNITS;
     return bits_find(group_of(space, addr)->bits->used, start, start + units, false) ==
                    start + units
                ? 0
                : ERR_STRUCTURE;
+}
+
+int space_prepare_free(struct space *space, uint64_t addr, uint64_t units)
+{
+    TRY(space_check_used(space, addr, units));
+    return backing_reserve_homes(&space->map, addr / GROUP_UNITS);
 }
 
 void space_free_now(struct space *space, uint64_t addr, uint64_t units)

@@ -66,10 +66,16 @@ int space_take_at(struct space *space, uint64_t addr, uint64_t units);
 /* Takes units that lie before `end`, for data that moves there, or returns -ENOENT. */
 int space_take_below(struct space *space, uint64_t units, uint64_t end, uint64_t *addr);
 
+/* Exchanges the page at *addr, which no commit refers to, for fewer units. Needs no free space. */
+int space_shrink_page(struct space *space, uint64_t units, uint64_t *addr);
+
 /* Has the host reserve the free units that follow the last ones taken for data, if it can. */
 void space_reserve_ahead(struct space *space, uint64_t units);
 
-/* Checks that the units are in use, and loads what the next two calls need so they cannot fail. */
+/* Returns ERR_STRUCTURE unless all the units are in use. */
+int space_check_used(struct space *space, uint64_t addr, uint64_t units);
+
+/* The same, and loads what the next two calls need so that they cannot fail. */
 int space_prepare_free(struct space *space, uint64_t addr, uint64_t units);
 
 /* Frees units that no commit refers to. */

@@ -3,6 +3,7 @@
 
 #include "format/checksum.h"
 #include "format/geometry.h"
+#include "format/packed.h"
 #include "store/query.h"
 
 #include <stdlib.h>
@@ -77,7 +78,8 @@ int store_discard(struct store *store)
     store_lock(store);
     if (!store->failure) {
         store->roots = roots_load(&store->super);
-        store->changed = false;
+        store->changed = store->unpacked = false;
+        store->unplaced = 0;
         cache_drop_born_after(&store->cache, store->committed);
         store_revert(store);
         space_close(&store->space);
@@ -95,6 +97,7 @@ void store_close(struct store *store)
     ARRAY_FREE(&store->txn.created);
     ARRAY_FREE(&store->txn.taken);
     ARRAY_FREE(&store->txn.retired);
+    unit_set_free(&store->shared_lately);
     space_close(&store->space);
     cache_destroy(&store->cache);
     pthread_cond_destroy(&store->commits.turn);
@@ -134,11 +137,23 @@ static inline int check_pointer(const struct disk_block *block, bool sealed,
                : ERR_STRUCTURE;
 }
 
+int store_read_stray(struct store *store, uint64_t addr, uint64_t units, struct disk_block *block)
+{
+    if (units == PAGE_UNITS) {
+        TRY(store_read_data(store, addr, 0, block, sizeof *block));
+        return verify_read(block, store->image, addr);
+    }
+    struct packed_block packed;
+    if (store_is_format1(store))
+        return ERR_STRUCTURE;
+    TRY(store_read_data(store, addr, 0, &packed, units * UNIT_BYTES));
+    return packed_read(&packed, store->image, addr, units, block);
+}
+
 static int read_and_verify(struct store *store, const struct disk_ptr *ptr, struct block_id id,
                            struct disk_block *block)
 {
-    TRY(store_read_data(store, get64(ptr->addr), 0, block, sizeof *block));
-    TRY(verify_read(block, store->image, get64(ptr->addr)));
+    TRY(store_read_stray(store, ptr_addr(ptr), ptr_units(ptr), block));
     return check_pointer(block, true, ptr, id);
 }
 

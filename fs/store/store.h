@@ -27,9 +27,10 @@ enum store_mode {
 struct retired {
     uint64_t addr, birth;
     uint32_t units;
-    bool is_block;
-    bool shareable; /* part of a directory tree, so a snapshot may hold it */
-    bool kept;      /* a snapshot does, so it stays in use */
+    bool is_block;   /* or may be, so the cache may have it */
+    bool is_counted; /* it may be file data, which can have other references */
+    bool shareable;  /* part of a directory tree, so a snapshot may hold it */
+    bool kept;       /* a snapshot does, or the reference table has dealt with it */
 };
 
 struct saved_block {
@@ -46,8 +47,8 @@ struct txn {
     ARRAY(struct buffer *) created;
     range_array taken;
     ARRAY(struct retired) retired;
-    uint64_t retired_units;
-    unsigned turns; /* since it last yielded */
+    uint64_t retired_units; /* of those that have one reference */
+    unsigned turns;         /* since it last yielded */
 };
 
 /* One commit or spill runs at a time, and a commit serves everyone who asked before it began. */
@@ -80,6 +81,14 @@ struct store {
     _Atomic uint64_t commit_id;  /* the checksum of the newest durable superblock */
     _Atomic uint64_t used_units; /* as the last writer left them */
     struct txn txn;
+
+    /* Data that has got another reference since the last commit began. The birth of a reference
+     * then says nothing about when the data was written. */
+    struct unit_set shared_lately;
+
+    bool packing;      /* new blocks get no address before they are sealed; see packer.h */
+    uint64_t unplaced; /* counts those of the open generation */
+    bool unpacked;     /* the open generation has replaced a packed block */
 };
 
 /* Both take over `device`, also when they fail. `store` must be zeroed, and be closed either way.
@@ -118,7 +127,7 @@ static inline struct disk_roots *store_roots(struct store *store)
 /* Makes the store read-only for good unless `err` is 0, and returns `err`. */
 int store_fail(struct store *store, int err);
 
-/* The next three are for a query, for the holder of the lock, or for the store's only user. */
+/* The next four are for a query, for the holder of the lock, or for the store's only user. */
 
 /* Finds or reads a block and checks it against `id`. It stays valid until the attempt ends or
  * the lock is released. */
@@ -128,6 +137,9 @@ int store_read_block(struct store *store, const struct disk_ptr *ptr, struct blo
 /* The same into the caller's memory, without filling the cache; for walks of whole trees. */
 int store_copy_block(struct store *store, const struct disk_ptr *ptr, struct block_id id,
                      struct disk_block *block);
+
+/* Reads the block in these units, and checks it by its own header alone. */
+int store_read_stray(struct store *store, uint64_t addr, uint64_t units, struct disk_block *block);
 
 /* Reads file data. The caller checks the checksum. */
 int store_read_data(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size);

@@ -1,5 +1,7 @@
 #include "store/txn.h"
 
+#include "store/packer.h"
+
 #include <stdlib.h>
 
 /* The logs keep their memory from one transaction to the next, up to this many entries. */
@@ -31,9 +33,23 @@ void txn_yield(struct store *store)
     latch_resume(latch_pause());
 }
 
+static int take_page(struct store *store, unsigned type, uint64_t *addr)
+{
+    if (!store->packing || !block_is_of_view(type))
+        return space_take_page(&store->space, store->txn.reserve, addr);
+    *addr = PACKER_UNPLACED + store->unplaced++ * PAGE_UNITS;
+    return 0;
+}
+
+static void give_back_page(struct store *store, uint64_t addr)
+{
+    if (addr < PACKER_UNPLACED)
+        space_free_now(&store->space, addr, PAGE_UNITS);
+}
+
 static void discard_created(struct store *store, struct buffer *buffer)
 {
-    space_free_now(&store->space, get64(buffer->block.header.addr), PAGE_UNITS);
+    give_back_page(store, get64(buffer->block.header.addr));
     cache_drop(&store->cache, buffer);
 }
 
@@ -53,7 +69,8 @@ static void free_retired(struct store *store)
 {
     for (size_t i = 0; i < store->txn.retired.count; i++) {
         const struct retired *gone = &store->txn.retired.items[i];
-        if (!gone->kept && gone->birth > store->committed)
+        if (!gone->kept && gone->birth > store->committed &&
+            !unit_set_has_any(&store->shared_lately, gone->addr, gone->units))
             space_free_now(&store->space, gone->addr, gone->units);
         else if (!gone->kept)
             space_free_later(&store->space, gone->addr, gone->units);
@@ -68,7 +85,9 @@ static void apply(struct store *store)
     for (size_t i = 0; i < txn->retired.count; i++) {
         const struct retired *gone = &txn->retired.items[i];
         struct buffer *buffer =
-            gone->is_block ? cache_find(&store->cache, gone->addr, gone->birth) : NULL;
+            gone->is_block
+                ? cache_find(&store->cache, block_address(gone->addr, gone->units), gone->birth)
+                : NULL;
         if (buffer)
             cache_drop(&store->cache, buffer);
         txn_yield(store);
@@ -105,12 +124,12 @@ static int create_from(struct store *store, const struct disk_block *model, stru
     struct txn *txn = &store->txn;
     uint64_t addr;
     TRY(ARRAY_RESERVE(&txn->created, 1));
-    TRY(space_take_page(&store->space, txn->reserve, &addr));
+    TRY(take_page(store, model->header.type, &addr));
     /* Only a free map that lies can hand out a page twice. */
     bool taken_twice = cache_find(&store->cache, addr, store->generation) != NULL;
     struct buffer *buffer = taken_twice ? NULL : slab_take(&store->cache.slab);
     if (!buffer) {
-        space_free_now(&store->space, addr, PAGE_UNITS);
+        give_back_page(store, addr);
         return taken_twice ? ERR_STRUCTURE : -ENOMEM;
     }
     *ptr = (struct disk_ptr){.addr = put64(addr), .birth = put64(store->generation)};
@@ -165,15 +184,17 @@ static bool can_join(const struct store *store, const struct retired *first, str
 {
     return !first->is_block && !next.is_block && first->addr + first->units == next.addr &&
            first->birth == next.birth && first->shareable == next.shareable &&
+           first->is_counted == next.is_counted && !first->kept &&
            (!next.shareable || next.birth > get64(store->roots.shared_generation));
 }
 
 static int retire(struct store *store, struct retired gone)
 {
-    if (store->mode != STORE_REPAIR) {
+    gone.kept = gone.addr >= PACKER_UNPLACED;
+    if (store->mode != STORE_REPAIR && !gone.kept) {
         TRY(space_prepare_free(&store->space, gone.addr, gone.units));
         /* This ends the freeing of a tree that links the same subtree over and over. */
-        store->txn.retired_units += gone.units;
+        store->txn.retired_units += gone.is_counted ? 0 : gone.units;
         if (store->txn.retired_units > store->space.map.used)
             return ERR_STRUCTURE;
     }
@@ -188,10 +209,11 @@ int txn_free_block(struct store *store, const struct disk_ptr *ptr, enum block_t
 {
     struct txn *txn = &store->txn;
     struct buffer *buffer = cache_find(&store->cache, get64(ptr->addr), get64(ptr->birth));
+    store->unpacked |= ptr_units(ptr) < PAGE_UNITS;
     if (!buffer || buffer->txn != txn->number || !buffer->created)
-        return retire(store, (struct retired){
-                                 get64(ptr->addr), get64(ptr->birth), PAGE_UNITS, .is_block = true,
-                                 .shareable = type != BLOCK_SNAPSHOTS && type != BLOCK_DEAD});
+        return retire(store,
+                      (struct retired){ptr_addr(ptr), get64(ptr->birth), (uint32_t)ptr_units(ptr),
+                                       .is_block = true, .shareable = block_is_of_view(type)});
 
     /* There is nothing to undo it to, so it goes at once. A long removal then needs only as many
      * new pages as its tree is deep. */
@@ -234,11 +256,20 @@ int txn_write_data(struct store *store, uint64_t addr, uint64_t offset, const vo
 
 int txn_free_data(struct store *store, uint64_t addr, uint64_t units, uint64_t birth)
 {
-    return retire(store, (struct retired){addr, birth, (uint32_t)units, .shareable = true});
+    return retire(store,
+                  (struct retired){addr, birth, (uint32_t)units,
+                                   .is_counted = !store_is_format1(store), .shareable = true});
 }
 
 int txn_discard(struct store *store, uint64_t addr, uint64_t units, uint64_t birth)
 {
     return retire(store,
-                  (struct retired){addr, birth, (uint32_t)units, .is_block = units == PAGE_UNITS});
+                  (struct retired){addr, birth, (uint32_t)units, .is_block = units <= PAGE_UNITS,
+                                   .is_counted = !store_is_format1(store)});
+}
+
+int txn_discard_block(struct store *store, const struct disk_ptr *ptr)
+{
+    return retire(store, (struct retired){ptr_addr(ptr), get64(ptr->birth),
+                                          (uint32_t)ptr_units(ptr), .is_block = true});
 }

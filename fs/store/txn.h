@@ -43,5 +43,6 @@ int txn_write_data(struct store *store, uint64_t addr, uint64_t offset, const vo
 /* Lets go of data that the live tree held. */
 int txn_free_data(struct store *store, uint64_t addr, uint64_t units, uint64_t birth);
 
-/* Frees space that no tree holds any more, whatever its birth. */
+/* Ends a reference that no tree has any more, whatever its birth. */
 int txn_discard(struct store *store, uint64_t addr, uint64_t units, uint64_t birth);
+int txn_discard_block(struct store *store, const struct disk_ptr *ptr);

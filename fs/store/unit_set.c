@@ -56,6 +56,17 @@ bool unit_set_has_all(const struct unit_set *set, uint64_t addr, uint64_t units)
     return !has_bit(set, addr, units, false);
 }
 
+uint64_t unit_set_next_run(const struct unit_set *set, uint64_t *at, uint64_t end, bool member)
+{
+    if (*at >= end)
+        return 0;
+    const uint64_t base = round_down(*at, GROUP_UNITS),
+                   *bitmap = unit_set_bitmap(set, base / GROUP_UNITS);
+    const size_t start = bits_find(bitmap, *at - base, end - base, member);
+    *at = base + start;
+    return bits_find(bitmap, start, end - base, !member) - start;
+}
+
 int unit_set_merge(struct unit_set *set, uint64_t group, const uint64_t *bitmap)
 {
     if (bits_end(bitmap, GROUP_WORDS) == 0)

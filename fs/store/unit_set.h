@@ -19,6 +19,10 @@ void unit_set_remove(struct unit_set *set, uint64_t addr, uint64_t units);
 bool unit_set_has_any(const struct unit_set *set, uint64_t addr, uint64_t units);
 bool unit_set_has_all(const struct unit_set *set, uint64_t addr, uint64_t units);
 
+/* Moves `*at` to the next run of units before `end` that are in the set, or with `!member` are not.
+ * Returns its length, or 0 if there is none. */
+uint64_t unit_set_next_run(const struct unit_set *set, uint64_t *at, uint64_t end, bool member);
+
 /* Adds the units of a group that `bitmap` marks. */
 int unit_set_merge(struct unit_set *set, uint64_t group, const uint64_t *bitmap);
 

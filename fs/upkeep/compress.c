@@ -8,6 +8,9 @@
  * keeps its last page plain, once its frame is so large that this saves much and costs little. */
 #define PLAIN_TAIL_FROM_BYTES (32 * KIB)
 
+/* A range can be a petabyte of holes. */
+#define MAX_RANGE_CHUNKS (64 * GIB / CHUNK_BYTES)
+
 /* Extents that follow each other without a hole between them. */
 struct run {
     uint64_t page, end_page;
@@ -17,28 +20,56 @@ struct run {
     struct extent extents[CHUNK_PAGES];
 };
 
+/* True for a chunk that has had small overwrites, whose frames are then left where they are. */
+static bool keeps_frames(const struct store *store, const struct inode *inode,
+                         const struct extent_list *list)
+{
+    size_t plain = 0, framed = 0;
+    bool appended = false;
+    for (const struct extent *extent = list->items; extent < list->items + list->count; extent++) {
+        *(extent_is_frame(&extent->disk) ? &framed : &plain) += get32(extent->disk.length);
+        appended = !extent_is_frame(&extent->disk) && extent_end(extent) == inode_size(inode);
+    }
+    return !store_is_format1(store) && plain > 0 && plain < framed && !appended;
+}
+
+static int choose_run(struct store *store, const struct inode *inode,
+                      const struct extent_list *list, uint64_t page, struct run *run)
+{
+    const bool only_plain = keeps_frames(store, inode, list);
+    for (const struct extent *extent = list->items; extent < list->items + list->count; extent++) {
+        if (extent->page < page || (only_plain && extent_is_frame(&extent->disk)))
+            continue;
+        if (run->count > 0 && extent->page != run->end_page)
+            break;
+        bool frees;
+        TRY(release_would_free(store, &extent->disk, &frees));
+        run->extents[run->count++] = *extent;
+        run->page = run->extents[0].page;
+        run->end_page = extent_end_page(extent);
+        run->bytes = extent_end(extent) - run->page * PAGE_BYTES;
+        run->own_units += frees ? extent_units(&extent->disk) : 0;
+    }
+    return 0;
+}
+
 /* Finds the first run from `page` on, within the chunk. Returns -ENOENT if there is none. */
 static int find_run(struct volume *volume, struct chunk_id chunk, uint64_t page,
                     struct inode *inode, struct run *run)
 {
-    const uint64_t end = (chunk.number + 1) * CHUNK_PAGES;
+    const uint64_t first = chunk.number * CHUNK_PAGES;
     TRY(inode_read(volume, chunk.inode, inode));
     TRY(data_check_regular(inode));
-    for (run->count = 0, run->own_units = 0; page < end; run->count++) {
-        struct extent *extent = &run->extents[run->count];
-        int err = extent_from(&volume->store, inode, page, extent);
-        TRY(err == -ENOENT ? 0 : err);
-        if (err || extent->page >= end || (run->count > 0 && extent->page != page))
-            break;
-        run->page = run->extents[0].page;
-        run->bytes = extent_end(extent) - run->page * PAGE_BYTES;
-        if (!release_is_shared(&volume->store, get64(extent->disk.birth)))
-            run->own_units += extent_units(&extent->disk);
-        page = extent_end_page(extent);
-    }
+    run->count = 0;
+    run->own_units = 0;
+    struct extent_list list;
+    int err = extent_list(&volume->store, inode, first, first + CHUNK_PAGES, &list);
+    if (!err)
+        err = choose_run(&volume->store, inode, &list, page, run);
+    extent_list_free(&list);
+    TRY(err);
     if (run->count == 0)
         return -ENOENT;
-    run->end_page = page;
     const size_t tail = run->bytes % PAGE_BYTES;
     if (chunk.growing && run->bytes >= PLAIN_TAIL_FROM_BYTES &&
         run->extents[run->count - 1].disk.codec == CODEC_PAGED) {
@@ -108,26 +139,38 @@ static int compress_run(struct volume *volume, struct chunk_id chunk, uint64_t *
     return op.result;
 }
 
-static bool compress_chunk(struct volume *volume, uint64_t now_ns, bool for_good)
+static void compress_chunk(struct volume *volume, struct chunk_id chunk)
 {
-    struct chunk_id chunk;
-    if (!backlog_take(volume->backlog, now_ns, &chunk))
-        return false;
-    chunk.growing &= !for_good;
     for (uint64_t page = chunk.number * CHUNK_PAGES;
          !volume->store.failure && compress_run(volume, chunk, &page) == 0;)
         continue;
-    return true;
 }
 
 bool compress_next(struct volume *volume, uint64_t now_ns)
 {
-    return compress_chunk(volume, now_ns, false);
+    struct chunk_id chunk;
+    const bool found = backlog_take(volume->backlog, now_ns, &chunk);
+    if (found)
+        compress_chunk(volume, chunk);
+    return found;
 }
 
 void compress_all(struct volume *volume)
 {
-    for (size_t left = volume->backlog->count; left > 0 && compress_chunk(volume, UINT64_MAX, true);
-         left--)
-        continue;
+    struct chunk_id chunk;
+    for (size_t left = volume->backlog->count;
+         left > 0 && backlog_take(volume->backlog, UINT64_MAX, &chunk); left--) {
+        chunk.growing = false;
+        compress_chunk(volume, chunk);
+    }
+}
+
+void compress_range(struct volume *volume, uint32_t inode, uint64_t offset, uint64_t size)
+{
+    const uint64_t end =
+        min_u64(div_up(offset + size, CHUNK_BYTES), offset / CHUNK_BYTES + MAX_RANGE_CHUNKS);
+    for (struct chunk_id chunk = {inode, false, offset / CHUNK_BYTES};
+         chunk.number < end && volume->backlog->count > 0; chunk.number++)
+        if (backlog_take_chunk(volume->backlog, chunk))
+            compress_chunk(volume, chunk);
 }

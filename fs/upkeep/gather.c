@@ -33,13 +33,13 @@ struct position {
     bool ended;
 };
 
-static bool should_move(struct store *store, const struct gap_plan *plan,
-                        const struct disk_extent *extent)
+static int should_move(struct store *store, const struct gap_plan *plan,
+                       const struct disk_extent *extent, bool *wanted)
 {
     const uint64_t first = get64(extent->addr), last = first + extent_units(extent) - 1;
-    return !release_is_shared(store, get64(extent->birth)) &&
-           (unit_set_has_any(&plan->segments, first / SEGMENT_UNITS, 1) ||
-            unit_set_has_any(&plan->segments, last / SEGMENT_UNITS, 1));
+    *wanted = unit_set_has_any(&plan->segments, first / SEGMENT_UNITS, 1) ||
+              unit_set_has_any(&plan->segments, last / SEGMENT_UNITS, 1);
+    return *wanted ? release_would_free(store, extent, wanted) : 0;
 }
 
 /* Returns -ENOENT if it fits nowhere below the frontier. */
@@ -85,9 +85,9 @@ static int move_next(struct volume *volume, const struct gap_plan *plan, struct 
     struct inode inode;
     struct extent extent = {0};
     TRY(look(&volume->store, &start, &inode, &extent));
-    return should_move(&volume->store, plan, &extent.disk)
-               ? move_extent(volume, plan, &inode, &extent)
-               : 0;
+    bool wanted;
+    TRY(should_move(&volume->store, plan, &extent.disk, &wanted));
+    return wanted ? move_extent(volume, plan, &inode, &extent) : 0;
 }
 
 static int step(struct volume *volume, const struct gap_plan *plan, struct position *at)
@@ -98,14 +98,16 @@ static int step(struct volume *volume, const struct gap_plan *plan, struct posit
     bool wanted = false;
     struct query query = {.store = &volume->store};
     while (query_attempt(&query)) {
+        *at = start;
         query.result = look(query.store, at, &inode, &extent);
-        wanted = !query.result && should_move(query.store, plan, &extent.disk);
+        if (!query.result)
+            query.result = should_move(query.store, plan, &extent.disk, &wanted);
     }
     /* The nodes above an extent that no snapshot holds are not held either, so the pages that a
      * move takes from the reserve all come back. */
     struct op op = {
         .volume = volume, .reserve = RESERVE_SOME, .upkeep = true, .result = query.result};
-    while (wanted && op_attempt(&op))
+    while (wanted && !query.result && op_attempt(&op))
         op.result = move_next(volume, plan, start);
     return op.result == -ENOENT || error_is_damage(op.result) ? 0 : op.result;
 }

@@ -3,7 +3,7 @@
  *
  * It moves file data out of the highest segments that have gaps, and into the gaps further down.
  * Nothing leads from a unit back to its file, so each round walks all inodes. An extent moves as it
- * is stored, with its checksums. What a snapshot holds cannot move.
+ * is stored, with its checksums. What is shared, or a snapshot holds, cannot move.
  */
 #pragma once
 

@@ -90,7 +90,7 @@ struct parts {
     struct readahead readahead;
 };
 
-static struct volume *allocate(struct device *device)
+static struct volume *allocate(struct device *device, uint64_t cache_bytes)
 {
     struct parts *parts = calloc(1, sizeof *parts);
     if (!parts) {
@@ -108,7 +108,7 @@ static struct volume *allocate(struct device *device)
     volume->readahead = &parts->readahead;
     pins_init(volume->pins);
     encoder_pool_init(volume->encoders);
-    decoder_init(volume->decoder);
+    decoder_init(volume->decoder, cache_bytes);
     backlog_init(volume->backlog);
     gather_init(volume->gather);
     pthread_mutex_init(&volume->snapshotting, NULL);
@@ -163,7 +163,7 @@ int volume_format(struct device *device, const struct volume_settings *settings,
     memcpy(super.hash_key, settings->hash_key, sizeof super.hash_key);
     memcpy(super.label, settings->label, strnlen(settings->label, MAX_LABEL));
 
-    struct volume *volume = allocate(device);
+    struct volume *volume = allocate(device, cache_bytes);
     if (!volume)
         return -ENOMEM;
     struct op op = {.volume = volume, .reserve = RESERVE_SOME};
@@ -177,7 +177,7 @@ int volume_format(struct device *device, const struct volume_settings *settings,
 int volume_open(struct device *device, enum store_mode mode, uint64_t cache_bytes,
                 struct volume **result, struct error *error)
 {
-    struct volume *volume = allocate(device);
+    struct volume *volume = allocate(device, cache_bytes);
     if (!volume)
         return error_from(error, -ENOMEM);
     int err = store_open(&volume->store, device, mode, cache_bytes, error);

@@ -4,13 +4,13 @@
 #include "archive/pipeline.h"
 #include "archive/sinks/placer.h"
 #include "archive/sinks/sieve.h"
-#include "data/file.h"
+#include "data/bundle.h"
 #include "volume/volume.h"
 
 #include <stdlib.h>
 
-#define BATCH_BYTES (4 * CHUNK_BYTES)
-#define BATCH_STEPS 512U
+#define BATCH_STEPS (2 * BUNDLE_PIECES)
+#define BATCH_OWNED_BYTES (512 * KIB)
 
 enum step_kind {
     STEP_ENTRY,
@@ -22,19 +22,16 @@ struct step {
     enum step_kind kind;
     union {
         struct entry entry; /* its strings and xattrs are in `owned` */
-        struct {
-            uint64_t offset;    /* in the file; for STEP_SIZE, its end */
-            size_t start, size; /* in the batch */
-            struct encoded encoded;
-        };
+        struct bundle_piece *piece;
+        uint64_t size;
     };
     char *owned;
 };
 
 struct batch {
     struct step steps[BATCH_STEPS];
-    size_t step_count, used, owned_bytes;
-    uint8_t data[BATCH_BYTES], compressed[BATCH_BYTES];
+    size_t step_count, owned_bytes;
+    struct bundle bundle;
 };
 
 struct writer {
@@ -45,6 +42,7 @@ struct writer {
     unsigned zstd_level;
     struct pipeline pipeline;
     struct batch *batches, *filling;
+    struct duplicates duplicates; /* without slots in format 1 */
     struct encoder encoders[PIPELINE_MAX_WORKERS];
 
     /* For the worker that is applying. */
@@ -58,13 +56,8 @@ struct writer {
 static int encode_batch(void *context, unsigned slot, unsigned worker)
 {
     struct writer *writer = context;
-    struct batch *batch = &writer->batches[slot];
-    for (struct step *step = batch->steps; step < batch->steps + batch->step_count; step++)
-        if (step->kind == STEP_DATA)
-            TRY(encoder_encode(&writer->encoders[worker], writer->zstd_level,
-                               batch->data + step->start, step->size,
-                               batch->compressed + step->start, &step->encoded));
-    return 0;
+    return bundle_encode(&writer->batches[slot].bundle, &writer->encoders[worker],
+                         writer->zstd_level);
 }
 
 static int apply_step(struct writer *writer, struct step *step)
@@ -78,10 +71,9 @@ static int apply_step(struct writer *writer, struct step *step)
         return placer_put(placer, entry, &writer->inode);
     }
     const struct attr_change grow = {
-        .set = SET_SIZE | SET_MTIME, .size = step->offset, .mtime = entry->times[1]};
-    int err = step->kind == STEP_DATA
-                  ? file_write_encoded(placer->volume, writer->inode, step->offset, &step->encoded)
-                  : attr_set(placer->volume, writer->inode, &grow, NULL);
+        .set = SET_SIZE | SET_MTIME, .size = step->size, .mtime = entry->times[1]};
+    int err = step->kind == STEP_DATA ? bundle_store(placer->volume, step->piece, writer->inode)
+                                      : attr_set(placer->volume, writer->inode, &grow, NULL);
     return err ? ERROR_SET(&placer->error, err, "%s: %s", entry->path, placer_explain(placer, err))
                : 0;
 }
@@ -92,7 +84,8 @@ static int apply_batch(void *context, unsigned slot)
     struct batch *batch = &writer->batches[slot];
     for (size_t i = 0; i < batch->step_count; i++)
         TRY(apply_step(writer, &batch->steps[i]));
-    batch->step_count = batch->used = batch->owned_bytes = 0;
+    batch->step_count = batch->owned_bytes = 0;
+    bundle_clear(&batch->bundle);
     return 0;
 }
 
@@ -110,8 +103,8 @@ static int submit(struct writer *writer)
 /* Makes room for a chunk, and for as many steps as a chunk can need. */
 static int make_room(struct writer *writer)
 {
-    const struct batch *batch = writer->filling;
-    bool full = batch->used + CHUNK_BYTES > BATCH_BYTES || batch->owned_bytes > BATCH_BYTES ||
+    struct batch *batch = writer->filling;
+    bool full = !bundle_room(&batch->bundle) || batch->owned_bytes > BATCH_OWNED_BYTES ||
                 batch->step_count + CHUNK_PAGES > BATCH_STEPS;
     return full ? submit(writer) : 0;
 }
@@ -128,28 +121,29 @@ static int add_contents(struct writer *writer, const struct entry *entry)
 {
     /* Whether zeros take space depends on the host, and must not show in a reproducible image. */
     const bool sparse = entry->sparse || writer->options.reproducible;
+    struct duplicates *duplicates = writer->duplicates.slots ? &writer->duplicates : NULL;
     uint64_t stored_end = 0, end = entry->size;
     for (uint64_t offset = 0;; offset += CHUNK_BYTES) {
         TRY(make_room(writer));
         struct batch *batch = writer->filling;
-        uint8_t *chunk = batch->data + batch->used;
+        uint8_t *chunk = bundle_room(&batch->bundle);
         size_t size;
         TRY(entry->contents->read(entry->contents, chunk, &offset, &size));
         if (size == 0)
             break;
         for (size_t at = 0, run; (run = entry_next_run(chunk, size, sparse, &at)) > 0; at += run) {
-            struct step *step = add_step(batch, STEP_DATA);
-            step->offset = offset + at;
-            step->start = batch->used + at;
-            step->size = run;
-            stored_end = step->offset + run;
+            struct bundle_piece *piece =
+                bundle_add(&batch->bundle, duplicates, chunk + at, run, offset + at);
+            piece->kind = bundle_kind(entry_name(entry->path));
+            add_step(batch, STEP_DATA)->piece = piece;
+            stored_end = offset + at + run;
         }
         end = max_u64(end, offset + size);
-        batch->used += round_up(size, 64);
+
         TRY(job_advance(writer->job, 0, size));
     }
     if (stored_end < end)
-        add_step(writer->filling, STEP_SIZE)->offset = end;
+        add_step(writer->filling, STEP_SIZE)->size = end;
     return 0;
 }
 
@@ -222,6 +216,15 @@ static int put(struct sink *sink, const struct entry *given)
     return entry.contents ? add_contents(writer, &entry) : 0;
 }
 
+static int end_packing(struct writer *writer, int err)
+{
+    struct store *store = &writer->placer.volume->store;
+    if (!err && store->packing && (err = store_spill(store)) != 0)
+        err = JOB_STOP(writer->job, err, "%s", placer_explain(&writer->placer, err));
+    store->packing = false;
+    return err;
+}
+
 static int close_writer(struct sink *sink, int err)
 {
     struct writer *writer = (struct writer *)sink;
@@ -234,11 +237,13 @@ static int close_writer(struct sink *sink, int err)
         writer->job->stopped = false;
         err = JOB_STOP(writer->job, failure, "%s", cause[0] ? cause : error_text(failure));
     }
+    err = end_packing(writer, err);
     for (unsigned slot = 0; writer->batches && slot < writer->pipeline.slots; slot++)
         for (size_t i = 0; i < writer->batches[slot].step_count; i++)
             free(writer->batches[slot].steps[i].owned);
     for (size_t i = 0; i < COUNT_OF(writer->encoders); i++)
         encoder_free(&writer->encoders[i]);
+    duplicates_free(&writer->duplicates);
     sieve_free(&writer->sieve);
     placer_free(&writer->placer);
     free(writer->current.owned);
@@ -272,6 +277,10 @@ int sink_to_volume(struct job *job, struct volume *volume, const char *path,
     int err = pipeline_start(&writer->pipeline, options->threads);
     if (!err && !writer->batches)
         err = -ENOMEM;
+    if (!err && !store_is_format1(&volume->store)) {
+        volume->store.packing = writer->zstd_level > 0;
+        err = duplicates_load(&writer->duplicates, volume);
+    }
     if (!err && (err = placer_start(&writer->placer, path)) != 0)
         err = JOB_STOP(job, err, "%s", writer->placer.error.text);
     if (err)

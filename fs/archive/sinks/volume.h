@@ -1,6 +1,7 @@
 /*
  * Writes entries to a volume. The source's thread copies them into batches of steps; the pipeline's
- * workers compute checksums and compress, and carry out the steps in order.
+ * workers compress them as bundles, and carry out the steps in order. Where the volume compresses,
+ * the blocks that this changes are packed.
  */
 #pragma once
 

@@ -1,0 +1,79 @@
+#include "space/refcount.h"
+
+/* The entry that has the range's first unit, or else the units up to the next entry. */
+static int find(struct store *store, struct range range, struct refcount *found)
+{
+    struct btree tree = refcount_tree(store);
+    struct node_entry entry;
+    int err = btree_at_or_before(&tree, range.addr, &entry);
+    if (!err && (*found = refcount_of(entry)).end > range.addr)
+        return 0;
+    if (!err || err == -ENOENT)
+        err = btree_at_or_after(&tree, range.addr, &entry);
+    const uint64_t end = range.addr + range.units;
+    *found = (struct refcount){range.addr, err ? end : min_u64(end, entry.key), 1};
+    if (!err && entry.key <= range.addr)
+        return ERR_STRUCTURE;
+    return err == -ENOENT ? 0 : err;
+}
+
+int refcount_is_shared(struct store *store, struct range range, bool *shared)
+{
+    struct refcount found;
+    TRY(find(store, range, &found));
+    *shared = found.count > 1 || found.end < range.addr + range.units;
+    return 0;
+}
+
+static int put(struct store *store, struct refcount run, bool key_is_there)
+{
+    struct btree tree = refcount_tree(store);
+    const struct disk_references value = {put32((uint32_t)(run.end - run.addr)), put64(run.count)};
+    const struct node_entry entry = {run.addr, &value, sizeof value};
+    int err = 0;
+    if (run.count >= MAX_GENERATION)
+        err = ERR_STRUCTURE;
+    else if (run.count > 1)
+        err = key_is_there ? btree_update(&tree, entry) : btree_insert(&tree, entry);
+    else if (key_is_there)
+        err = btree_remove(&tree, run.addr);
+    return err == -EEXIST || err == -ENOENT ? ERR_STRUCTURE : err;
+}
+
+/* Changes the count of the first units of the range, and describes them as they were. Entries are
+ * never joined, so dropping a whole reference seldom has to split one. */
+static int change(struct store *store, struct range range, int64_t by, struct refcount *part)
+{
+    struct refcount old;
+    TRY(find(store, range, &old));
+    *part = (struct refcount){range.addr, min_u64(old.end, range.addr + range.units), old.count};
+    if (old.addr < part->addr)
+        TRY(put(store, (struct refcount){old.addr, part->addr, old.count}, true));
+    if (part->end < old.end)
+        TRY(put(store, (struct refcount){part->end, old.end, old.count}, false));
+    return put(store, (struct refcount){part->addr, part->end, old.count + (uint64_t)by},
+               old.count > 1 && old.addr == part->addr);
+}
+
+int refcount_raise(struct store *store, struct range range, uint64_t more)
+{
+    assert(!store_is_format1(store));
+    const uint64_t end = range.addr + range.units;
+    for (struct refcount part = {.end = range.addr}; part.end < end;)
+        TRY(change(store, (struct range){part.end, end - part.end}, (int64_t)more, &part));
+    return 0;
+}
+
+int refcount_add(struct store *store, struct range range)
+{
+    if (store->mode == STORE_REPAIR)
+        return 0;
+    TRY(space_check_used(&store->space, range.addr, range.units));
+    TRY(unit_set_add(&store->shared_lately, range.addr, range.units));
+    return refcount_raise(store, range, 1);
+}
+
+int refcount_drop(struct store *store, struct range range, struct refcount *dropped)
+{
+    return change(store, range, -1, dropped);
+}
