@@ -117,7 +117,7 @@ static struct backlog_entry *find_or_add(struct backlog *backlog, struct chunk_i
     return entry;
 }
 
-void backlog_note(struct volume *volume, uint32_t inode, uint64_t offset, size_t size,
+void backlog_note(struct volume *volume, const struct inode *inode, uint64_t offset, size_t size,
                   size_t new_bytes)
 {
     struct backlog *backlog = volume->backlog;
@@ -125,11 +125,12 @@ void backlog_note(struct volume *volume, uint32_t inode, uint64_t offset, size_t
         return;
     pthread_mutex_lock(&backlog->lock);
     struct backlog_entry *entry =
-        find_or_add(backlog, (struct chunk_id){inode, false, offset / CHUNK_BYTES}, limit(volume));
+        find_or_add(backlog, (struct chunk_id){.inode = inode->number, .number = offset / CHUNK_BYTES}, limit(volume));
     if (entry) {
         entry->reach = (uint32_t)max_u64(entry->reach, offset % CHUNK_BYTES + size);
         entry->new_bytes = (uint32_t)min_u64(entry->new_bytes + new_bytes, entry->reach);
-        entry->changed_ns = clock_ns();
+        entry->chunk.lengthened |= offset + size > inode_size(inode);
+entry->changed_ns = clock_ns();
         enqueue(backlog, entry);
     }
     pthread_mutex_unlock(&backlog->lock);
@@ -142,7 +143,7 @@ void backlog_note_growing(struct volume *volume, uint32_t inode, uint64_t offset
         return;
     pthread_mutex_lock(&backlog->lock);
     struct backlog_entry *entry =
-        find(backlog, (struct chunk_id){inode, false, offset / CHUNK_BYTES});
+        find(backlog, (struct chunk_id){.inode = inode, .number = offset / CHUNK_BYTES});
     if (entry)
         entry->chunk.growing = true;
     pthread_mutex_unlock(&backlog->lock);

@@ -11,13 +11,14 @@
  */
 #pragma once
 
-#include "core/state.h"
+#include "inode/inode.h"
 
 #include <sys/queue.h>
 
 struct chunk_id {
     uint32_t inode;
-    bool growing; /* it is the end of a log; no part of the key */
+    bool lengthened; /* its file has grown within it; no part of the key */
+bool growing; /* and more is likely to follow; no part of the key */
     uint64_t number;
 };
 
@@ -35,7 +36,7 @@ void backlog_free(struct backlog *backlog);
 
 /* Notes a change to [offset, offset + size), within one chunk, that brought `new_bytes`. Does
  * nothing if the volume does not compress. */
-void backlog_note(struct volume *volume, uint32_t inode, uint64_t offset, size_t size,
+void backlog_note(struct volume *volume, const struct inode *inode, uint64_t offset, size_t size,
                   size_t new_bytes);
 
 /* Marks the chunk at `offset` as growing, if it has been noted. */

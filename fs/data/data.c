@@ -106,7 +106,7 @@ static int keep_head(struct volume *volume, struct inode *inode, const struct ex
         head.disk.sums[length / PAGE_BYTES] = put64(checksum_bytes(page, length % PAGE_BYTES));
     }
     if (length > 0 && extent_is_frame(&extent->disk))
-        backlog_note(volume, inode->number, extent_start(extent), length, 0);
+        backlog_note(volume, inode, extent_start(extent), length, 0);
     uint64_t kept = extent_units(&head.disk);
     if (kept < free_end)
         TRY(txn_free_data(store, get64(extent->disk.addr) + kept, free_end - kept,
@@ -128,7 +128,7 @@ NOINLINE static int rewrite_rest(struct volume *volume, struct inode *inode,
                      page * PAGE_BYTES - extent_start(extent), plain, length));
     TRY(keep_head(volume, inode, extent, head, extent_units(&extent->disk)));
     encoder_plain(plain, length, &encoded);
-    backlog_note(volume, inode->number, extent_start(extent), get32(extent->disk.length), 0);
+    backlog_note(volume, inode, extent_start(extent), get32(extent->disk.length), 0);
     return data_store(volume, inode, page, &encoded);
 }
 
@@ -249,7 +249,7 @@ static int write_in_chunk(struct volume *volume, struct inode *inode, uint64_t o
     const uint64_t end = offset + size;
     uint64_t from = round_down(offset, PAGE_BYTES);
     uint64_t to = max_u64(end, min_u64(round_up(end, PAGE_BYTES), inode_size(inode)));
-    backlog_note(volume, inode->number, offset, size, size);
+    backlog_note(volume, inode, offset, size, size);
 
     struct extent tail;
     int err = offset == inode_size(inode) ? find_open_tail(&volume->store, inode, offset, &tail)

@@ -21,22 +21,18 @@ struct run {
 };
 
 /* True for a chunk that has had small overwrites, whose frames are then left where they are. */
-static bool keeps_frames(const struct store *store, const struct inode *inode,
-                         const struct extent_list *list)
+static bool keeps_frames(const struct store *store, struct chunk_id chunk, const struct extent_list *list)
 {
     size_t plain = 0, framed = 0;
-    bool appended = false;
-    for (const struct extent *extent = list->items; extent < list->items + list->count; extent++) {
+    for (const struct extent *extent = list->items; extent < list->items + list->count; extent++)
         *(extent_is_frame(&extent->disk) ? &framed : &plain) += get32(extent->disk.length);
-        appended = !extent_is_frame(&extent->disk) && extent_end(extent) == inode_size(inode);
-    }
-    return !store_is_format1(store) && plain > 0 && plain < framed && !appended;
+    return !store_is_format1(store) && !chunk.lengthened && plain > 0 && plain < framed;
 }
 
-static int choose_run(struct store *store, const struct inode *inode,
+static int choose_run(struct store *store, struct chunk_id chunk,
                       const struct extent_list *list, uint64_t page, struct run *run)
 {
-    const bool only_plain = keeps_frames(store, inode, list);
+    const bool only_plain = keeps_frames(store, chunk, list);
     for (const struct extent *extent = list->items; extent < list->items + list->count; extent++) {
         if (extent->page < page || (only_plain && extent_is_frame(&extent->disk)))
             continue;
@@ -65,7 +61,7 @@ static int find_run(struct volume *volume, struct chunk_id chunk, uint64_t page,
     struct extent_list list;
     int err = extent_list(&volume->store, inode, first, first + CHUNK_PAGES, &list);
     if (!err)
-        err = choose_run(&volume->store, inode, &list, page, run);
+        err = choose_run(&volume->store, chunk, &list, page, run);
     extent_list_free(&list);
     TRY(err);
     if (run->count == 0)
@@ -169,7 +165,7 @@ void compress_range(struct volume *volume, uint32_t inode, uint64_t offset, uint
 {
     const uint64_t end =
         min_u64(div_up(offset + size, CHUNK_BYTES), offset / CHUNK_BYTES + MAX_RANGE_CHUNKS);
-    for (struct chunk_id chunk = {inode, false, offset / CHUNK_BYTES};
+    for (struct chunk_id chunk = {.inode = inode, .lengthened = true, .number = offset / CHUNK_BYTES};
          chunk.number < end && volume->backlog->count > 0; chunk.number++)
         if (backlog_take_chunk(volume->backlog, chunk))
             compress_chunk(volume, chunk);

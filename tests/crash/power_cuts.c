@@ -71,15 +71,14 @@ static const struct mix names = {
 static const struct mix large_files = {.names = 12,
                                        .contents = 75,
                                        .pins = 3,
-                                       .commits = 10,
-                                       .inodes = 8,
+                                       .commits = 10, .shares = 15, .imports = 2, .inodes = 8,
                                        .write_bytes = 2 * CHUNK_BYTES};
 static const struct mix everything = {.names = 40,
                                       .contents = 35,
                                       .attributes = 8,
                                       .pins = 6,
                                       .commits = 9,
-                                      .snapshots = 2,
+                                      .snapshots = 2, .shares = 10, .imports = 2,
                                       .inodes = 24,
                                       .write_bytes = 40000};
 static const struct mix filling = {.names = 25,
@@ -87,7 +86,7 @@ static const struct mix filling = {.names = 25,
                                    .attributes = 3,
                                    .pins = 3,
                                    .commits = 7,
-                                   .snapshots = 2,
+                                   .snapshots = 2, .shares = 10, .imports = 2,
                                    .inodes = 20,
                                    .write_bytes = CHUNK_BYTES};
 

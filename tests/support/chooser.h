@@ -6,11 +6,11 @@
 
 #include "tests/support/model.h"
 
-#define MAX_STEP_BYTES (3 * CHUNK_BYTES)
+
 
 /* How often each group of steps comes, relative to the others. */
 struct mix {
-    unsigned names, contents, attributes, pins, commits, snapshots;
+    unsigned names, contents, attributes, pins, commits, snapshots, shares, imports;
     unsigned inodes;
     unsigned write_bytes; /* the largest write, up to MAX_STEP_BYTES; files get a few times that */
 };

@@ -157,7 +157,7 @@ static int change_contents(struct state_file *file, const struct step *step)
         return S_ISDIR(file->is.mode) ? -EISDIR : -EINVAL;
     if (step->kind == STEP_READ)
         return 0;
-    if (step->kind == STEP_WRITE) {
+    if (step->kind == STEP_WRITE || step->kind == STEP_IMPORT) {
         contents_put(file, step->offset, step->bytes, step->size);
         file->is.size = max_u64(file->is.size, end);
     } else if (step->kind == STEP_TRUNCATE) {
@@ -169,9 +169,20 @@ static int change_contents(struct state_file *file, const struct step *step)
         if (!(step->flags & FALLOC_FL_KEEP_SIZE))
             file->is.size = max_u64(file->is.size, end);
     }
-    if (step->kind != STEP_WRITE || !step->flags)
+    if (step->kind != STEP_IMPORT && (step->kind != STEP_WRITE || !step->flags))
         touch(file, step);
     return 0;
+}
+
+static int copy_contents(struct state *state, const struct step *step)
+{
+    static uint8_t bytes[MAX_STEP_BYTES];
+    const state_tree *tree = step->name[0] ? &model_snapshot(state, step->name)->tree : &state->live;
+    struct step write = *step;
+    write.kind = STEP_WRITE;
+    write.bytes = bytes;
+    contents_get(&tree->items[step->from], step->from_offset, bytes, step->size);
+    return step->size ? change_contents(at(state, step->inode), &write) : 0;
 }
 
 static int set_attributes(struct state_file *file, const struct step *step)
@@ -270,7 +281,10 @@ int model_apply(struct state *state, const struct step *step)
     case STEP_READ:
     case STEP_TRUNCATE:
     case STEP_ALLOCATE:
-        return change_contents(at(state, step->inode), step);
+case STEP_IMPORT:
+return change_contents(at(state, step->inode), step);
+case STEP_SHARE:
+return copy_contents(state, step);
     case STEP_SETATTR:
         return set_attributes(at(state, step->inode), step);
     case STEP_SETXATTR:

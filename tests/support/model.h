@@ -3,6 +3,8 @@
 
 #include "tests/support/state.h"
 
+#define MAX_STEP_BYTES (3 * CHUNK_BYTES)
+
 enum step_kind {
     STEP_CREATE,
     STEP_LINK,
@@ -13,6 +15,7 @@ enum step_kind {
     STEP_READ,
     STEP_TRUNCATE,
     STEP_ALLOCATE,
+STEP_SHARE, /* one operation of a copy; it sets `size` to what it has done */
     STEP_SETATTR,
     STEP_SETXATTR,
     STEP_REMOVEXATTR,
@@ -21,6 +24,7 @@ enum step_kind {
     STEP_ROLLBACK,
     STEP_SYNC, /* this one and those below commit */
     STEP_SETTLE,
+STEP_IMPORT, /* appends pieces through a bundle, and packs some of the blocks */
     STEP_REOPEN,
     STEP_SNAPSHOT,
     STEP_DELETE_SNAPSHOT,
@@ -37,6 +41,7 @@ struct step {
     mode_t mode;  /* with the type, for STEP_CREATE */
     uint32_t tag; /* the source of owners, device numbers and chosen times */
     uint64_t offset, size;
+uint64_t from, from_offset; /* for STEP_SHARE, in the snapshot `name` unless that is empty */
     const uint8_t *bytes; /* data, an xattr's value, or a symlink's target with its NUL */
 };
 

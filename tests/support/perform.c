@@ -5,6 +5,7 @@
 #include "history/snapshot.h"
 #include "names/namespace.h"
 #include "volume/volume.h"
+#include "tests/support/importer.h"
 
 static int run_create(struct volume *volume, struct step *step)
 {
@@ -50,6 +51,15 @@ static int run_setattr(struct volume *volume, const struct step *step)
     return attr_set(volume, step->inode, &change, NULL);
 }
 
+static int run_share(struct volume *volume, struct step *step)
+{
+    struct snapshot_info snapshot = {0};
+    if (step->name[0])
+        TRY(snapshot_find(volume, step->name, &snapshot));
+    const struct file_copy copy = {inode_id_in(snapshot.id, step->from), step->inode, step->from_offset, step->offset, step->size};
+    return file_share(volume, &copy, &step->size);
+}
+
 int step_perform(struct volume *volume, struct step *step)
 {
     switch (step->kind) {
@@ -71,7 +81,11 @@ int step_perform(struct volume *volume, struct step *step)
         return run_setattr(volume, step);
     case STEP_ALLOCATE:
         return file_allocate(volume, step->inode, step->flags, step->offset, step->size);
-    case STEP_SETXATTR:
+    case STEP_SHARE:
+return run_share(volume, step);
+case STEP_IMPORT:
+return importer_run(volume, step);
+case STEP_SETXATTR:
         return xattr_set(
             volume, step->inode,
             &(struct xattr_change){step->name, step->bytes, step->size, step->flags, 0});

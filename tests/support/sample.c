@@ -7,6 +7,8 @@
 #include "history/snapshot.h"
 #include "names/namespace.h"
 #include "volume/volume.h"
+#include "tests/support/importer.h"
+#include "volume/copy.h"
 
 #include <sys/sysmacros.h>
 
@@ -76,6 +78,20 @@ static void populate(struct volume *volume, unsigned files)
         (struct new_inode){.mode = S_IFCHR | 0666, .device = makedev(1, 3)});
 }
 
+static void pack(struct volume *volume)
+{
+    static uint8_t bytes[5 * PAGE_BYTES + 300];
+    for (size_t i = 0; i < sizeof bytes; i++)
+        bytes[i] = (uint8_t)(1 + i / 50 % 251);
+    const struct step step = {.inode = add_file(volume, ROOT_ID, "slices", 0), .flags = PAGE_BYTES, .size = sizeof bytes, .bytes = bytes};
+    const inode_id original = add_file(volume, ROOT_ID, "original", CHUNK_BYTES + 9000), copy = add_file(volume, ROOT_ID, "copy", 0);
+    uint64_t done;
+    MUST(copy_range(volume, &(struct file_copy){original, copy, .size = UINT32_MAX}, &done));
+    put(volume, copy, 2 * PAGE_BYTES, 100, 1);
+    MUST(importer_run(volume, &step));
+    volume_set_batch(volume, true);
+}
+
 static void change(struct volume *volume, const char *snapshot, unsigned round)
 {
     struct attr many, outer, inner, large;
@@ -96,13 +112,15 @@ struct memdev *sample_build(struct sample_options options)
     struct memdev *disk = memdev_new();
     struct volume *volume;
     const struct volume_settings settings = {.hash_key = "sample",
-                                             .max_keys = options.max_keys,
+                                             .format = options.format, .max_keys = options.max_keys,
                                              .zstd_level = options.zstd_level,
                                              .hash_bits = options.hash_bits};
     MUST(volume_format(&disk->device, &settings, CACHE_BYTES, &volume));
     volume_freeze_clock(volume, (struct timespec){.tv_sec = 1700000000});
     populate(volume, options.files);
-    if (options.snapshots) {
+    if (options.packed)
+pack(volume);
+if (options.snapshots) {
         change(volume, "first", 1);
         change(volume, "second", 2);
     }
@@ -145,7 +163,7 @@ static int list_block(void *context, struct disk_ptr *ptr, struct block_id id)
     struct disk_block block;
     TRY(store_copy_block(lister->store, ptr, id, &block));
     id.level = block.header.level;
-    if (!list_new(lister, (struct sample_part){id, get64(ptr->addr), PAGE_UNITS}))
+    if (!list_new(lister, (struct sample_part){id, ptr_addr(ptr), ptr_units(ptr)}))
         return 0;
     return refs_of_block(&block, &(struct ref_visitor){list_block, list_data, lister});
 }

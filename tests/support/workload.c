@@ -121,9 +121,15 @@ static int run(struct workload *work, struct step *step)
 }
 
 /* Some steps can take effect and then fail to free or to commit. */
-static bool took_effect(struct workload *work, const struct step *step)
+static bool took_effect(struct workload *work, struct step *step)
 {
     struct snapshot_info info;
+    struct attr attr;
+    if (step->kind == STEP_IMPORT) { /* a volume that has turned read-only cannot drop a batch */
+        MUST(attr_get(work->volume, step->inode, &attr));
+        step->size = attr.stat.st_size - min_u64(attr.stat.st_size, step->offset);
+        return step->size > 0;
+    }
     if (step->kind == STEP_SNAPSHOT || step->kind == STEP_DELETE_SNAPSHOT)
         return (snapshot_find(work->volume, step->name, &info) == 0) !=
                (model_snapshot(&work->model, step->name) != NULL);

@@ -4,6 +4,7 @@
 #include "names/directory.h"
 #include "names/path.h"
 #include "space/deadlist.h"
+#include "space/refcount.h"
 #include "space/release.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
@@ -25,12 +26,26 @@ static struct inode at(const char *path)
 }
 
 /* Opens a transaction without the lock, so that a test can mix in calls that take it. */
-static void begin(void)
+static void begin_in(unsigned format)
 {
-    disk = sample_build((struct sample_options){.files = 30, .max_keys = 5, .snapshots = true});
+    disk = sample_build(
+        (struct sample_options){.files = 30, .max_keys = 5, .format = format, .snapshots = true});
     volume = sample_open(disk, STORE_WRITE);
     store = volume_store(volume);
     cr_assert_eq(txn_begin(store, RESERVE_ALL), 0);
+}
+
+static void begin(void)
+{
+    begin_in(FORMAT_VERSION);
+}
+
+static void begin_again_in_format_1(void)
+{
+    txn_end(store, -ECANCELED);
+    volume_abandon(volume);
+    memdev_free(disk);
+    begin_in(1);
 }
 
 TestSuite(check, .init = begin);
@@ -165,10 +180,36 @@ Test(check, finds_an_extent_past_the_end)
     expect(FOUND_EXTENT_RANGE, "/outer/inner/large");
 }
 
-Test(check, finds_two_files_on_the_same_space)
+Test(check, finds_two_files_on_the_same_space_in_format_1)
 {
+    begin_again_in_format_1();
     share_an_extent();
     expect(FOUND_SHARED_SPACE, NULL);
+}
+
+Test(check, finds_a_reference_that_was_not_counted)
+{
+    share_an_extent();
+    expect(FOUND_REFERENCES, NULL);
+}
+
+Test(check, finds_a_count_that_is_too_high)
+{
+    const struct extent extent = first_extent("outer/linked");
+    MUST(refcount_raise(store, (struct range){get64(extent.disk.addr) + 1, 1}, 1));
+    expect(FOUND_REFERENCES, NULL);
+}
+
+Test(check, finds_file_data_on_the_space_of_a_block)
+{
+    struct inode file = at("outer/scattered");
+    struct extent extent = first_extent("outer/scattered");
+    extent.page = 1;
+    extent.disk.addr = store->roots.snapshots.addr;
+    MUST(refcount_add(store, extent_range(&extent)));
+    MUST(extent_insert(store, &file, &extent));
+    MUST(inode_write(volume, &file));
+    expect(FOUND_SHARED_SPACE, "/outer/scattered");
 }
 
 Test(check, finds_damage_in_the_few_bytes_that_only_a_snapshot_has)

@@ -171,7 +171,7 @@ Test(repair, any_block_of_deep_trees_costs_only_what_it_held)
 Test(repair, any_block_of_a_compressed_image_with_snapshots_costs_only_what_it_held)
 {
     destroy_each(
-        (struct sample_options){.files = 40, .max_keys = 5, .zstd_level = 1, .snapshots = true}, 8);
+        (struct sample_options){.files = 40, .max_keys = 5, .zstd_level = 1, .snapshots = true}, 9);
 }
 
 Test(repair, survives_losing_the_free_map_and_the_table_index_together)

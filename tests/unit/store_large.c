@@ -75,7 +75,8 @@ Test(free_map, gains_and_loses_levels_as_the_image_grows_and_shrinks)
                   {5, 0, true},     {20, 1, true},   {0, 0, true}};
     disk = memdev_new();
     tap_init(&tap, &disk->device, reserve_by_length_alone, NULL);
-    MUST(store_create(&store, &tap.device, &(struct disk_super){.hash_bits = HASH_BITS}, MIB));
+    MUST(store_create(&store, &tap.device,
+                      &(struct disk_super){.version = put32(1), .hash_bits = HASH_BITS}, MIB));
     for (size_t i = 0; i < COUNT_OF(stages); i++) {
         resize_to(stages[i].groups);
         cr_assert_eq(map_height(div_up(get64(store.super.length), GROUP_UNITS)), stages[i].height);

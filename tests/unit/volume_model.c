@@ -11,7 +11,7 @@ static const struct mix everything = {.names = 400,
                                       .attributes = 120,
                                       .pins = 60,
                                       .commits = 40,
-                                      .snapshots = 20,
+                                      .snapshots = 20, .shares = 80, .imports = 8,
                                       .inodes = 60,
                                       .write_bytes = MAX_STEP_BYTES};
 static const struct mix many_names = {.names = 950,
@@ -19,14 +19,14 @@ static const struct mix many_names = {.names = 950,
                                       .attributes = 30,
                                       .pins = 10,
                                       .commits = 8,
-                                      .snapshots = 2,
+                                      .snapshots = 2, .imports = 3,
                                       .inodes = 700,
                                       .write_bytes = 200};
 static const struct mix few_files = {.names = 20,
                                      .contents = 950,
                                      .pins = 5,
                                      .commits = 20,
-                                     .snapshots = 5,
+                                     .snapshots = 5, .shares = 150, .imports = 10,
                                      .inodes = 5,
                                      .write_bytes = MAX_STEP_BYTES};
 
@@ -159,6 +159,11 @@ Test(model, agrees_on_compressed_files)
 {
     agrees((struct workload_options){.mix = few_files, .settings.zstd_level = 1}, 1200);
     agrees((struct workload_options){.mix = everything, .settings.zstd_level = 3}, 2000);
+}
+
+Test(model, agrees_in_format_1)
+{
+    agrees((struct workload_options){.mix = everything, .settings = {.format = 1, .zstd_level = 1}}, 2000);
 }
 
 Test(model, agrees_on_an_image_that_is_mostly_full)

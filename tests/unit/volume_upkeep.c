@@ -217,7 +217,8 @@ Test(gather, gaps_that_a_snapshot_keeps_open_count_as_free_only_once_it_is_delet
     struct scattered image = scatter((struct volume_settings){.cap_bytes = ROOM}, 1500, 1500);
     MUST(snapshot_create(image.rig.volume, "all"));
     cr_assert_lt(refill(&image), image.deleted_bytes / 2);
-    MUST(namespace_unlink(image.rig.volume, ROOT_ID, "large"));
+    const int err = namespace_unlink(image.rig.volume, ROOT_ID, "large");
+    cr_assert(err == 0 || err == -ENOENT); /* there may have been no room even for its name */
     MUST(snapshot_delete(image.rig.volume, "all"));
     cr_assert_geq(refill(&image), image.deleted_bytes * 9 / 10);
     rig_end(&image.rig);
