@@ -1,16 +1,17 @@
-"""pandas, Dask, and a real S3 server: SeaweedFS on 127.0.0.1."""
+"""pandas, PyTorch, Dask, and a real S3 server: SeaweedFS on 127.0.0.1."""
 
 import contextlib
 import json
 import os
 import socket
 import subprocess
+import sys
 import time
 
 import pytest
 
 import btreefs
-from support import holds_in_child
+from support import TOP, holds_in_child
 
 pytestmark = pytest.mark.conda
 
@@ -115,6 +116,13 @@ def test_pandas_reads_and_writes(file, monkeypatch):
     assert pandas.read_csv("btreefs://out/copy.csv::data.img").equals(frame)
     with btreefs.Image(file, "r+") as image:
         assert pandas.read_csv(image.open("out/copy.csv")).equals(frame)
+
+
+def test_the_example_feeds_a_dataloader_under_fork_and_spawn(tmp_path):
+    command = [sys.executable, TOP / "python/examples/dataloader.py", tmp_path / "data.img"]
+    assert subprocess.check_output(command, text=True, timeout=300).splitlines() == [
+        f"{method}: 1000 of 1000 samples match their labels" for method in ("fork", "spawn")
+    ]
 
 
 def test_an_image_on_s3_is_read(file, s3, uploaded):
