@@ -64,6 +64,22 @@ int ctl_open_at(const char *file, const char *snapshot, const char *path, bool f
     return err;
 }
 
+int ctl_commit_mount(const struct mount_info *mount)
+{
+    struct stat image;
+    const int root = open(mount->point, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int err = root < 0 || (!mount->read_only && fsync(root) != 0) ? last_error() : 0;
+    ctl_status(mount->point, err, NULL);
+    if (!err && (stat(mount->image, &image) != 0 || !served_by(root, &image))) {
+        report_error("%s: its image is no longer %s; name the image instead", mount->point,
+                     mount->image);
+        err = -ESTALE;
+    }
+    if (root >= 0)
+        close(root);
+    return err;
+}
+
 /* Returns a descriptor of its root, or a negative number. */
 static int open_writers_mount(const char *path)
 {
@@ -72,7 +88,7 @@ static int open_writers_mount(const char *path)
     if (stat(path, &image) != 0 || !holder_find_writer(path, &holder))
         return -1;
     if (holder.place == HOLDER_MOUNTED_HERE)
-        served_find(&image, &holder.mount);
+        served_find_writer(&image, &holder.mount);
     const int root = holder_open_mount(&holder);
     if (root < 0 || served_by(root, &image))
         return root;

@@ -66,6 +66,10 @@ static int compact(struct volume *volume, const char *path, struct error *error)
     if (status.st_nlink > 1)
         return ERROR_SET(error, -EMLINK,
                          "has other hard links, which would keep the old file; remove them first");
+    if (host_has_nfs_readers(old))
+        return ERROR_SET(error, -EBUSY,
+                         "has readers, and NFS takes a replaced file away from those on other "
+                         "machines; wait for them to end");
     TRY(error_from(error, volume_sync(volume)));
     struct staging staging;
     TRY(staging_open(&staging, path, host_fd(old), &device, error));

@@ -4,6 +4,7 @@
 #include "api/btreefs.h"
 #include "attr/attr.h"
 #include "base/cli.h"
+#include "base/mounts.h"
 #include "ctl/command.h"
 
 #include <stdlib.h>
@@ -25,6 +26,9 @@ int ctl_open_image(const char *file, const char *snapshot, btreefs **image);
 /* Also finds `path`. */
 int ctl_open_at(const char *file, const char *snapshot, const char *path, bool follow,
                 btreefs **image, struct attr *attr);
+
+/* Has a mount commit, so that its image can be read in its place. */
+int ctl_commit_mount(const struct mount_info *mount);
 
 /* An image, or the root directory of a live mount. */
 struct ctl_target {

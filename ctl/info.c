@@ -36,6 +36,7 @@ static void print_text(const struct summary *summary)
     printf("image length:      %s\n", size_format(info->length_bytes).text);
     printf("used:              %s\n", size_format(info->used_bytes).text);
     printf("available:         %s\n", size_format(info->available_bytes).text);
+    printf("held by readers:   %s\n", size_format(info->held_bytes).text);
     printf("files:             %" PRIu64 "\n", info->inodes - info->directories);
     printf("directories:       %" PRIu64 "\n", info->directories);
     printf("snapshots:         %" PRIu64 "\n", info->snapshots);
@@ -65,7 +66,8 @@ static void print_json(const struct summary *summary)
         {"total_bytes", info->total_bytes},         {"used_bytes", info->used_bytes},
         {"available_bytes", info->available_bytes}, {"files", info->inodes - info->directories},
         {"directories", info->directories},         {"snapshots", info->snapshots},
-        {"data_bytes", info->data_bytes},           {"stored_bytes", info->stored_bytes}};
+        {"held_bytes", info->held_bytes},           {"data_bytes", info->data_bytes},
+        {"stored_bytes", info->stored_bytes}};
     fputs("{\n  \"label\": ", stdout);
     quote_json(stdout, info->label, strnlen(info->label, MAX_LABEL));
     printf(",\n  \"uuid\": \"%s\",\n  \"created\": \"%s\",\n", summary->uuid,

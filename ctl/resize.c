@@ -26,6 +26,11 @@ static int resize(struct volume *volume, uint64_t cap_bytes, struct error *error
     struct size_text length = size_format(info.length_bytes), used = size_format(info.used_bytes);
     if (store->device->fixed)
         return ERROR_SET(error, err, "has data beyond that size");
+    if (info.held_bytes)
+        return ERROR_SET(error, err,
+                         "is %s long, and its readers keep %s of that from being given back; "
+                         "choose a larger size, or wait for them to end",
+                         length.text, size_format(info.held_bytes).text);
     return ERROR_SET(
         error, err,
         "is %s long and holds %s; choose a larger size, or run 'btreefsctl compact' first",

@@ -26,6 +26,16 @@ static bool is_of_image(const struct mount_info *mount, const void *image)
     return served;
 }
 
+static bool is_writer_of_image(const struct mount_info *mount, const void *image)
+{
+    return !mount->read_only && is_of_image(mount, image);
+}
+
+unsigned served_find_writer(const struct stat *image, struct mount_info *found)
+{
+    return mounts_search(0, is_writer_of_image, image, found);
+}
+
 unsigned served_find(const struct stat *image, struct mount_info *found)
 {
     return mounts_search(0, is_of_image, image, found);

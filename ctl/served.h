@@ -11,3 +11,6 @@ bool served_by(int root, const struct stat *image);
 
 /* Counts the whole mounts of the image that the caller sees. `found` gets the first. */
 unsigned served_find(const struct stat *image, struct mount_info *found);
+
+/* The same for the writable ones. */
+unsigned served_find_writer(const struct stat *image, struct mount_info *found);

@@ -13,7 +13,7 @@ static const struct cli cli = {
     .help = "Usage: btreefsctl snapshot create TARGET NAME\n"
             "       btreefsctl snapshot delete TARGET NAME\n"
             "       btreefsctl snapshot list [--json] TARGET\n"
-            "       btreefsctl snapshot diff [--json] IMAGE NAME [OTHER]\n"
+            "       btreefsctl snapshot diff [--json] TARGET NAME [OTHER]\n"
             "       btreefsctl snapshot rollback [--force] IMAGE NAME\n"
             "Keep states of an image. TARGET is an image or a mount point. In a mount, snapshots\n"
             "can be read at .btreefs/snapshots/NAME.\n"
@@ -197,7 +197,7 @@ static const struct action {
     {"create", "TARGET NAME", 2, 2, 0, true, STORE_WRITE, create},
     {"delete", "TARGET NAME", 2, 2, 0, true, STORE_WRITE, destroy},
     {"list", "TARGET", 1, 1, 'j', true, STORE_READ, list},
-    {"diff", "IMAGE NAME [OTHER]", 2, 3, 'j', false, STORE_READ, diff},
+    {"diff", "TARGET NAME [OTHER]", 2, 3, 'j', false, STORE_READ, diff},
     {"rollback", "IMAGE NAME", 2, 2, 'f', false, STORE_WRITE, rollback},
 };
 
@@ -230,14 +230,18 @@ int command_snapshot(int argc, char **argv)
         return ctl_status(target, snapshot_explain(-EINVAL, request.name, &request.error),
                           &request.error);
     struct mount_info mount;
-    if (!action->on_mount && mounts_find_point(target, &mount) == 0) {
+    const bool mounted = !action->on_mount && mounts_find_point(target, &mount) == 0;
+    if (mounted && action->mode == STORE_READ && ctl_commit_mount(&mount) != 0)
+        return EXIT_FAILURE;
+    if (mounted && action->mode != STORE_READ) {
         report_error("%s: %s works on an image; unmount it first with 'btreefsctl umount'", target,
                      action->name);
         return EXIT_FAILURE;
     }
     request.target.name = target;
-    if ((action->on_mount ? ctl_target_open(&request.target, target, action->mode)
-                          : ctl_open(target, action->mode, &request.target.volume)) != 0)
+    if ((action->on_mount
+             ? ctl_target_open(&request.target, target, action->mode)
+             : ctl_open(mounted ? mount.image : target, action->mode, &request.target.volume)) != 0)
         return EXIT_FAILURE;
     int err = action->run(&request);
     int closed = ctl_target_close(&request.target);

@@ -95,11 +95,14 @@ int unmount_detach(const struct mount_info *mount, bool lazily, struct error *er
 static int wait_for_release(const struct mount_info *mount)
 {
     struct error ignored;
-    struct lock_aliases aliases;
-    int fd, err = lock_take(mount->image, false, &fd, &aliases, &ignored);
-    if (!err)
-        lock_release(fd, &aliases);
-    return err == -EBUSY ? err : 0;
+    struct lock lock;
+    int fd, err = lock_take(mount->image, LOCK_TO_READ, &fd, &lock, &ignored);
+    if (err)
+        return err == -EBUSY ? err : 0;
+    lock_release(fd, &lock);
+    struct holder holder;
+    return lock.shared && !mount->read_only && holder_find_writer(mount->image, &holder) ? -EBUSY
+                                                                                         : 0;
 }
 
 /* The image's name tells it from a new mount that has been given the same device number. */

@@ -68,7 +68,7 @@ int target_open(struct target *target, const char *path, enum overwrite overwrit
         target->staged = true;
         return staging_open(&target->staging, path, -1, device, error);
     }
-    TRY(host_open(path, true, device, error));
+    TRY(host_open(path, LOCK_ALONE, device, error));
     target->old_fd = fcntl(host_fd(*device), F_DUPFD_CLOEXEC, 0);
     int err = target->old_fd < 0 ? error_from(error, last_error())
                                  : take_over(target, path, overwrite, cap_bytes, device, error);

@@ -34,14 +34,17 @@
  * and neither they nor ".." can leave the image. Permissions are kept but not checked. What is
  * created belongs to the owner of its directory, and no umask applies.
  *
- * SHARING. An image has one writer or any number of readers, among all handles, mounts and
- * programs. Opening gives -EBUSY otherwise.
+ * SHARING. An image has at most one writer, among all handles, mounts and programs, and any number
+ * of readers. A reader sees the last commit as of its opening, until btreefs_refresh, and keeps the
+ * space of that commit from being reused. An image in format 1, or on a block device, has either
+ * the writer or the readers. Opening gives -EBUSY otherwise.
  *
  * THREADS. Any thread may call any function at any time, except that nothing may run during or
- * after the call that closes its handle. Reads run in parallel, also beside a change. A thread
- * needs 1 MiB of stack. A callback may call the library, unless it says otherwise.
+ * after the call that closes its handle, or during one that refreshes it. Reads run in parallel,
+ * also beside a change. A thread needs 1 MiB of stack. A callback may call the library, unless it
+ * says otherwise.
  *
- * FORK. A read-only handle and its files work in both processes, and keep writers out until both
+ * FORK. A read-only handle and its files work in both processes, and keep their commit until both
  * have closed it or run another program. A writable one stays the parent's: in the child every
  * call fails, and closing or abandoning it only frees the handle.
  *
@@ -73,6 +76,11 @@ const char *btreefs_cause(void);
 
 typedef struct btreefs btreefs;
 
+/* Names a commit, for another thread or process. See btreefs_get_commit. */
+struct btreefs_commit_token {
+    uint8_t bytes[512];
+};
+
 struct btreefs_options {
     uint64_t cache_bytes; /* the most that is kept of directories and inodes; 0 for 256 MiB */
 
@@ -87,7 +95,10 @@ struct btreefs_options {
     const char *label;   /* up to 63 bytes; may be NULL */
     const uint8_t *uuid; /* 16 bytes; NULL for a random one */
 
-    uint64_t reserved[8];
+    /* Read this commit, which must be the newest or still be open somewhere, or give -ESTALE. */
+    const struct btreefs_commit_token *commit;
+
+    uint64_t reserved[7];
 };
 
 enum btreefs_mode {
@@ -105,7 +116,8 @@ int btreefs_open(const char *file, enum btreefs_mode mode, const struct btreefs_
 /* Makes an empty image, commits it, and opens it for writing. Gives -EEXIST if `file` exists. */
 int btreefs_create(const char *file, const struct btreefs_options *options, btreefs **image);
 
-/* An image that is no file, such as an object in a store. It must not change while it is open. */
+/* An image that is no file, such as an object in a store. Nothing can lock it: if it changes
+ * while it is open, reads may fail with -EBADMSG, but never give other bytes. */
 struct btreefs_reader {
     /* Reads exactly `size` bytes, and returns 0 or a negative errno. Several threads may call it at
      * once, the library's own among them. It must not use the handle that it serves. */
@@ -119,6 +131,14 @@ struct btreefs_reader {
 /* Opens read-only, through the caller's function. `context` must outlive the handle. */
 int btreefs_open_reader(const struct btreefs_reader *reader, const struct btreefs_options *options,
                         btreefs **image);
+
+/* Moves a read-only handle on to the newest commit of the file that now has its name. On failure it
+ * stays where it was. Gives -EBUSY while it has open files, -ENOENT if its snapshot has been
+ * deleted, and -EOPNOTSUPP after btreefs_open_reader. Does nothing on a writable handle. */
+int btreefs_refresh(btreefs *image);
+
+/* The commit that a read-only handle reads, so that workers can open the same. */
+int btreefs_get_commit(btreefs *image, struct btreefs_commit_token *token);
 
 /* Makes all changes so far durable. Does nothing on a read-only handle. */
 int btreefs_commit(btreefs *image);
@@ -146,8 +166,9 @@ struct btreefs_info {
     uint64_t used_bytes, available_bytes; /* as df shows them */
     uint64_t inodes, directories;
     uint64_t data_bytes, stored_bytes; /* file contents, before and after compression */
-    uint64_t commit_id; /* tells the last commit from all others, of this image or any */
-    uint64_t reserved[7];
+    uint64_t commit_id;  /* tells the last commit from all others, of this image or any */
+    uint64_t held_bytes; /* kept from reuse by readers of older commits */
+    uint64_t reserved[6];
 };
 
 int btreefs_get_info(btreefs *image, struct btreefs_info *info);

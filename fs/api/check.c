@@ -6,6 +6,7 @@
 #include "check/medium.h"
 #include "repair/repair.h"
 #include "store/host.h"
+#include "store/lease.h"
 
 #include <unistd.h>
 
@@ -83,7 +84,7 @@ static int examine_file(struct examination *exam, const char *file)
 {
     const bool repair = exam->options->repair;
     struct device *host;
-    TRY(host_open(file, repair, &host, &exam->error));
+    TRY(host_open(file, repair ? LOCK_ALONE : LOCK_TO_READ, &host, &exam->error));
     const uint64_t length = host->length;
     int err = repair ? restore_length(exam, host) : 0;
     if (err) {
@@ -117,6 +118,15 @@ static int read_until_failure(void *context, void *buffer, size_t size, uint64_t
     return err;
 }
 
+/* Nothing holds the commit of a reader that cannot lock, so a writer looks like damage. */
+static int check_unchanged(struct examination *exam, struct volume *volume)
+{
+    struct store *store = volume_store(volume);
+    if (exam->result.problems == 0 || !lease_is_overtaken(store->device, &store->super))
+        return 0;
+    return ERROR_SET(&exam->error, -ESTALE, "was written during the check; check it again");
+}
+
 static int examine_reader(struct examination *exam)
 {
     if (exam->options->repair)
@@ -130,6 +140,8 @@ static int examine_reader(struct examination *exam)
     int err = volume_open(device, STORE_READ, CACHE_BYTES, &volume, &exam->error);
     if (!err) {
         err = error_from(&exam->error, run(exam, volume));
+        if (!err && !exam->read_error)
+            err = check_unchanged(exam, volume);
         volume_abandon(volume);
     }
     if (!exam->read_error)

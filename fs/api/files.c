@@ -130,6 +130,7 @@ int btreefs_file_open(btreefs *image, const char *path, unsigned flags, btreefs_
         free(file);
         return err;
     }
+    image->open_files++;
     *result = file;
     return 0;
 }
@@ -138,6 +139,8 @@ void btreefs_file_close(btreefs_file *file)
 {
     if (file && !file->image->forsaken)
         place_unpin(file->image, file->number);
+    if (file)
+        file->image->open_files--;
     free(file);
 }
 

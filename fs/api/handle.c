@@ -2,7 +2,9 @@
 
 #include "store/host.h"
 
+#include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 static struct {
     pthread_mutex_t lock;
@@ -69,6 +71,27 @@ int handle_new(const char *name, struct volume *volume, btreefs **result)
     return 0;
 }
 
+int handle_remember(btreefs *image, const char *file, const struct btreefs_options *options)
+{
+    char *directory = file[0] == '/' ? NULL : getcwd(NULL, 0);
+    if (asprintf(&image->file, "%s%s%s", directory ? directory : "", directory ? "/" : "", file) <
+        0)
+        image->file = NULL;
+    free(directory);
+    image->snapshot = options->snapshot ? strdup(options->snapshot) : NULL;
+    image->cache_bytes = options->cache_bytes;
+    return image->file && (image->snapshot || !options->snapshot) ? 0 : -ENOMEM;
+}
+
+void handle_swap_volumes(btreefs *first, btreefs *second)
+{
+    pthread_mutex_lock(&handles.lock); /* against a fork */
+    struct volume *volume = first->volume;
+    first->volume = second->volume;
+    second->volume = volume;
+    pthread_mutex_unlock(&handles.lock);
+}
+
 struct volume *handle_free(btreefs *image)
 {
     /* The parent may have been in the middle of a change, so the child cannot even free the volume.
@@ -79,6 +102,8 @@ struct volume *handle_free(btreefs *image)
     pthread_mutex_unlock(&handles.lock);
     pthread_mutex_destroy(&image->changing);
     free(image->name);
+    free(image->file);
+    free(image->snapshot);
     free(image);
     return volume;
 }
@@ -87,6 +112,11 @@ int handle_refuse(const btreefs *image, int err, const char *why)
 {
     struct error error;
     return message_set_text(image->name, ERROR_SET(&error, err, "%s", why), &error);
+}
+
+int handle_fail(const btreefs *image, const char *path, int err)
+{
+    return message_set_hinted(image->name, path, err, store_hint(volume_store(image->volume), err));
 }
 
 int handle_begin_read(const btreefs *image, unsigned flags, unsigned allowed)

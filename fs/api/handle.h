@@ -21,6 +21,11 @@ struct btreefs {
     bool forsaken; /* writable, and this is the child of a fork */
     LIST_ENTRY(btreefs) among_open;
 
+    /* For refreshing. `file` is absolute, or NULL if the image is no file. */
+    char *file, *snapshot;
+    uint64_t cache_bytes;
+    atomic_uint open_files;
+
     pthread_mutex_t changing;
     bool spoiled; /* an import has failed part way; set it under the lock */
 
@@ -31,6 +36,11 @@ struct btreefs {
 
 /* Makes a handle, and takes over the volume also if that fails. */
 int handle_new(const char *name, struct volume *volume, btreefs **image);
+
+/* Notes what a refresh will need. */
+int handle_remember(btreefs *image, const char *file, const struct btreefs_options *options);
+
+void handle_swap_volumes(btreefs *first, btreefs *second);
 
 /* Hands back the volume. Gives NULL for one that belongs to the parent of a fork. */
 struct volume *handle_free(btreefs *image);
@@ -49,8 +59,10 @@ int handle_begin_change(btreefs *image, unsigned flags, unsigned allowed);
 /* Releases the lock, and then is handle_end. */
 int handle_end_change(btreefs *image, const char *path, int err);
 
+int handle_fail(const btreefs *image, const char *path, int err);
+
 /* Returns the caller's errno for `err`, which may be 0. `path` may be NULL. */
 static inline int handle_end(const btreefs *image, const char *path, int err)
 {
-    return err ? message_set(image->name, path, err) : 0;
+    return err ? handle_fail(image, path, err) : 0;
 }

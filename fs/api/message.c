@@ -77,13 +77,18 @@ int message_set_text(const char *subject, int err, const struct error *error)
 
 int message_set(const char *subject, const char *path, int err)
 {
+    return message_set_hinted(subject, path, err, "");
+}
+
+int message_set_hinted(const char *subject, const char *path, int err, const char *hint)
+{
     if (!err)
         return 0;
     struct error error;
-    error_format(&error, "%s%s%s", path ? path : "", path ? ": " : "", error_text(err));
+    error_format(&error, "%s%s%s%s", path ? path : "", path ? ": " : "", error_text(err), hint);
     const int result = message_set_text(subject, err, &error);
     struct message *message = own_message();
     if (message)
-        error_from(&message->cause, err);
+        error_format(&message->cause, "%s%s", error_text(err), hint);
     return result;
 }

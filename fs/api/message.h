@@ -6,6 +6,7 @@
 
 /* "subject: path: cause". `path` may be NULL. */
 int message_set(const char *subject, const char *path, int err);
+int message_set_hinted(const char *subject, const char *path, int err, const char *hint);
 
 /* "subject: the error's text". */
 int message_set_text(const char *subject, int err, const struct error *error);

@@ -31,8 +31,22 @@ static int check_options(const struct btreefs_options *options, bool writable, u
     TRY(RESERVED_CHECK(options, error));
     if (options->snapshot && writable)
         return ERROR_SET(error, -EINVAL, "a snapshot can only be opened for reading");
+    if (options->commit && writable)
+        return ERROR_SET(error, -EINVAL, "a commit can only be chosen for reading");
     *zstd_level = 0;
     return options->compress ? encoder_parse_level(options->compress, zstd_level, error) : 0;
+}
+
+static int go_back(struct volume *volume, const struct btreefs_commit_token *token,
+                   struct error *error)
+{
+    struct disk_super super;
+    memcpy(&super, token, sizeof super);
+    const int err = store_go_back(volume_store(volume), &super);
+    return err == -ESTALE ? ERROR_SET(error, err,
+                                      "has been replaced or changed, and nobody has the commit "
+                                      "that was asked for open any more")
+                          : error_from(error, err);
 }
 
 /* Takes over the volume. A writer's opening has finished the deletions that a crash cut short,
@@ -40,7 +54,9 @@ static int check_options(const struct btreefs_options *options, bool writable, u
 static int deliver(const char *name, struct volume *volume, const struct btreefs_options *options,
                    btreefs **image, struct error *error)
 {
-    int err = options->snapshot ? snapshot_select(volume, options->snapshot, error) : 0;
+    int err = options->commit ? go_back(volume, options->commit, error) : 0;
+    if (!err && options->snapshot)
+        err = snapshot_select(volume, options->snapshot, error);
     if (!err && volume_store(volume)->mode == STORE_WRITE &&
         (err = error_from(error, volume_sync(volume))) == 0)
         volume_set_batch(volume, true);
@@ -66,7 +82,13 @@ static int open_file(const char *file, enum btreefs_mode mode,
     }
     if (options->compress)
         volume_set_compression(volume, zstd_level);
-    return deliver(file, volume, options, image, error);
+    TRY(deliver(file, volume, options, image, error));
+    const int err = mode == BTREEFS_READ ? handle_remember(*image, file, options) : 0;
+    if (err) {
+        btreefs_abandon(*image);
+        *image = NULL;
+    }
+    return error_from(error, err);
 }
 
 int btreefs_open(const char *file, enum btreefs_mode mode, const struct btreefs_options *options,
@@ -218,6 +240,7 @@ int btreefs_get_info(btreefs *image, struct btreefs_info *info)
                                   .directories = found.directories,
                                   .data_bytes = found.data_bytes,
                                   .stored_bytes = found.stored_bytes,
+                                  .held_bytes = found.held_bytes,
                                   .commit_id = volume_store(image->volume)->commit_id};
     memcpy(info->label, found.label, sizeof info->label);
     memcpy(info->uuid, found.uuid, sizeof info->uuid);

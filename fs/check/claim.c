@@ -2,6 +2,7 @@
 
 #include "format/checksum.h"
 #include "format/geometry.h"
+#include "store/lease.h"
 
 uint64_t claim_limit(const struct store *store)
 {
@@ -115,11 +116,16 @@ static int compare(struct survey *survey, const struct unit_set *used,
                    const struct unit_set *unknown)
 {
     bool unmarked = false, leaked = false;
+    /* A map block has only two homes, so a writer soon takes the one that this commit had. */
+    const bool rewritten = unknown->count > 0 && survey->store->mode == STORE_READ &&
+                           lease_is_overtaken(survey->store->device, &survey->store->super);
     const uint64_t groups = max_u64(div_up(get64(survey->store->super.length), GROUP_UNITS),
                                     survey->claimed.groups.count);
     for (uint64_t group = 0; group < groups; group++) {
         const uint64_t *marked = unit_set_bitmap(used, group),
                        *claimed = unit_set_bitmap(&survey->claimed, group);
+        if (rewritten && unit_set_has_any(unknown, group, 1))
+            continue;
         if (unit_set_has_any(unknown, group, 1)) {
             TRY(survey_note(survey, (struct problem){.kind = FOUND_MAP_BLOCK,
                                                      .offset = group * GROUP_UNITS * UNIT_BYTES,

@@ -115,6 +115,19 @@ static uint64_t guarded_skip_hole(struct device *device, uint64_t offset)
     return device_skip_hole(medium_of(device)->inner, offset);
 }
 
+static int guarded_lock(struct device *device, int command, struct flock *range)
+{
+    return device_lock(medium_of(device)->inner, command, range);
+}
+
+static void guarded_measure(struct device *device)
+{
+    struct device *inner = medium_of(device)->inner;
+    if (inner->ops->measure)
+        inner->ops->measure(inner);
+    device->length = inner->length;
+}
+
 static void guarded_close(struct device *device)
 {
     struct medium *medium = medium_of(device);
@@ -133,14 +146,19 @@ int medium_guard(struct device *inner, struct device **guarded)
                                           .shorten = guarded_shorten,
                                           .room = guarded_room,
                                           .skip_hole = guarded_skip_hole,
+                                          .lock = guarded_lock,
+                                          .measure = guarded_measure,
                                           .close = guarded_close};
     struct medium *medium = malloc(sizeof *medium);
     if (!medium) {
         device_close(inner);
         return -ENOMEM;
     }
-    *medium = (struct medium){
-        .device = {.ops = &ops, .length = inner->length, .fixed = inner->fixed}, .inner = inner};
+    *medium = (struct medium){.device = {.ops = &ops,
+                                         .length = inner->length,
+                                         .fixed = inner->fixed,
+                                         .shared = inner->shared},
+                              .inner = inner};
     *guarded = &medium->device;
     return 0;
 }

@@ -53,6 +53,8 @@ static const char *explain(const struct edit *edit, int err)
 {
     struct volume_info info;
     volume_info(edit->volume, &info);
+    if (err == -ENOSPC && info.held_bytes)
+        return "No space left; readers of older commits keep some from being reused until they end";
     if (err == -ENOSPC)
         return info.cap_bytes ? "No space left; see whether the size cap or the host is the limit"
                               : "No space left on the host";

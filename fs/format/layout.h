@@ -268,6 +268,21 @@ struct disk_super {
     uint8_t spare[8];
 };
 
+#define FENCE_PAGE 15U
+#define FENCE_RANGES 254U
+
+/* Free space that readers of older commits may need. */
+struct disk_fence {
+    le64 sum;    /* of the rest of the page */
+    le64 commit; /* the sum of the superblock that it goes with */
+    le64 held_units;
+    le64 count;
+    struct {
+        le64 addr, units;
+    } ranges[FENCE_RANGES];
+};
+
+static_assert(sizeof(struct disk_fence) == PAGE_BYTES, "fence");
 static_assert(sizeof(struct disk_ptr) == 24, "pointer");
 static_assert(sizeof(struct disk_header) == 40, "header");
 static_assert(sizeof(struct disk_map_entry) * MAP_FANOUT == BODY_BYTES, "map index");

@@ -100,6 +100,8 @@ static int serve(struct daemon *daemon, int signals)
     TRY(start_background(daemon));
     const int ended = loop_start();
     if (ended >= 0) {
+        if (!daemon->options.read_only)
+            lock_mark_served(host_fd(volume_store(daemon->volume)->device));
         mountpoint_refresh_root(daemon);
         launch_announce(&daemon->options);
         await_end(daemon, ended, signals);

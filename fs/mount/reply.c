@@ -25,7 +25,8 @@ int reply_log(const struct daemon *daemon, fuse_ino_t id, int err)
     const uint64_t now = clock_ns();
     if (now >= quiet_until) {
         quiet_until = now + NS_PER_SECOND;
-        report_error("%s: inode %ju: %s", daemon->options.image, (uintmax_t)id, error_text(err));
+        report_error("%s: inode %ju: %s%s", daemon->options.image, (uintmax_t)id, error_text(err),
+                     store_hint(volume_store(daemon->volume), err));
     }
     return -EIO;
 }

@@ -1,6 +1,7 @@
 #include "store/backing.h"
 
 #include "format/geometry.h"
+#include "store/hold.h"
 
 /* A growing image asks the host for this many segments at a time. */
 #define GROWTH_SEGMENTS 16U
@@ -68,7 +69,7 @@ size_t backing_skip_refused(const struct group *group, size_t at, uint64_t units
                         : bits_find(group->refused, first, GROUP_SEGMENTS, false) * SEGMENT_UNITS;
 }
 
-/* Units up to the last busy one, in whole segments. */
+/* Units up to the last busy or held one, in whole segments. */
 static int busy_length(struct freemap *map, uint64_t *length)
 {
     uint64_t number = map->groups.count - 1;
@@ -78,6 +79,7 @@ static int busy_length(struct freemap *map, uint64_t *length)
     TRY(freemap_load(map, number));
     *length = number * GROUP_UNITS +
               round_up(bits_end(map->groups.items[number].bits->busy, GROUP_WORDS), SEGMENT_UNITS);
+    *length = max_u64(*length, round_up(hold_end(map->holds), SEGMENT_UNITS));
     return 0;
 }
 
@@ -119,7 +121,8 @@ int backing_punch_group(struct freemap *map, uint64_t number)
         size_t start = bits_find(group->bits->busy, at, end, false);
         at = bits_find(group->bits->busy, start, end, true);
         size_t first = div_up(start, SEGMENT_UNITS), last = at / SEGMENT_UNITS;
-        if (first >= last)
+        if (first >= last ||
+            fence_skip(&map->holds->inherited, base + start, at - start) > base + start)
             continue;
         bits_fill(group->backed, first, last, false);
         TRY(device_discard(device, (base + first * SEGMENT_UNITS) * UNIT_BYTES,

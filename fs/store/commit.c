@@ -6,11 +6,13 @@
  *    a crash leaves that commit.
  * 3. Write two copies of the superblock over the commit before last, then flush. A crash leaves
  *    the last commit or this one.
- * 4. Under the lock, release the space that this commit freed.
+ * 4. Ask whether the last commit has readers. Under the lock, release the space that this commit
+ *    freed, or hold it for them.
  */
 #include "store/store.h"
 
 #include "base/blocking.h"
+#include "store/lease.h"
 #include "store/seal.h"
 
 #include <stdlib.h>
@@ -23,6 +25,7 @@ struct commit {
     struct packer packer;
     block_array map_blocks;
     range_array freed;
+    struct hold_commit last;
     struct disk_super super;
 };
 
@@ -30,6 +33,7 @@ static int seal_commit(struct commit *commit)
 {
     struct store *store = commit->store;
     TRY(seal_generation(store, &commit->buffers, &commit->packer));
+    TRY(hold_prepare(&store->space, &store->super, &commit->last));
     store->committed = store->generation - 1;
     store->changed = false;
     unit_set_free(&store->shared_lately);
@@ -104,7 +108,9 @@ static int write_commit(struct commit *commit)
     unsigned copies = super_copies(sequence);
     if (sequence == 1)
         copies |= super_copies(0); /* a new image */
-    return super_store(store->device, &commit->super, copies);
+    TRY(super_store(store->device, &commit->super, copies));
+    commit->last.has_readers = lease_is_held(store->device, sequence - 1, sequence - 1);
+    return 0;
 }
 
 /* Needs the lock. After a failure the blocks stay in the cache, so that reads go on working. */
@@ -118,7 +124,8 @@ static int finish(struct commit *commit, int err)
         store_fail(store, err);
     } else {
         const struct latch_ticket ticket = latch_pause();
-        space_release(&store->space, &commit->freed);
+        if (get64(commit->super.sequence) > 0) /* not a spill */
+            store_fail(store, hold_release(&store->space, &commit->last, &commit->freed));
         freemap_shed(&store->space.map);
         latch_resume(ticket);
     }
@@ -126,6 +133,7 @@ static int finish(struct commit *commit, int err)
     ARRAY_FREE(&commit->buffers);
     ARRAY_FREE(&commit->map_blocks);
     ARRAY_FREE(&commit->freed);
+    ARRAY_FREE(&commit->last.copies);
     return err;
 }
 
@@ -144,6 +152,8 @@ static void run_commit(struct store *store)
         if (finish(&commit, err) == 0) {
             store->commit_id = get64(commit.super.sum);
             presence_expect(&store->presence, &commit.super);
+            if (!store->failure)
+                hold_save(&store->space, store->commit_id);
             store_fail(store, presence_check(&store->presence, store->device));
         }
     }

@@ -70,3 +70,9 @@ uint64_t device_room(struct device *device)
     latch_resume(ticket);
     return room;
 }
+
+int device_lock(struct device *device, int command, struct flock *range)
+{
+    const struct latch_ticket ticket = latch_pause();
+    return resume(ticket, device->ops->lock(device, command, range));
+}

@@ -6,6 +6,7 @@
 #include <sys/uio.h>
 
 struct device;
+struct flock;
 
 struct device_ops {
     /* These three may run in several threads at once. A short transfer is an error. */
@@ -26,6 +27,10 @@ struct device_ops {
     uint64_t (*skip_hole)(struct device *device, uint64_t offset);
     /* Returns ERR_IMAGE_GONE if what is written could never be opened again. May be NULL. */
     int (*check)(struct device *device);
+    /* fcntl, with F_OFD_SETLK or F_OFD_GETLK. Only a shared device needs it. */
+    int (*lock)(struct device *device, int command, struct flock *range);
+    /* For a reader: raises `length` to what a writer has made it. May be NULL. */
+    void (*measure)(struct device *device);
     void (*close)(struct device *device);
 };
 
@@ -34,6 +39,7 @@ struct device {
     _Atomic uint64_t length;
     bool fixed;        /* the length cannot change, as on a block device */
     bool grows_slowly; /* each reservation costs a flush */
+    bool shared;       /* readers and a writer may have it open together; see lease.h */
 };
 
 /*
@@ -51,6 +57,7 @@ int device_reserve(struct device *device, uint64_t offset, uint64_t size);
 int device_discard(struct device *device, uint64_t offset, uint64_t size);
 int device_shorten(struct device *device, uint64_t length);
 uint64_t device_room(struct device *device);
+int device_lock(struct device *device, int command, struct flock *range);
 
 static inline uint64_t device_skip_hole(struct device *device, uint64_t offset)
 {

@@ -3,6 +3,7 @@
 #include "format/checksum.h"
 #include "format/geometry.h"
 #include "format/verify.h"
+#include "store/hold.h"
 
 #include <stdlib.h>
 
@@ -119,7 +120,10 @@ int freemap_load(struct freemap *map, uint64_t number)
         free(bits);
         return err;
     }
-    memcpy(bits->busy, bits->used, sizeof bits->busy);
+    memcpy(bits->sealed, bits->used, sizeof bits->sealed);
+    const uint64_t *held = map->holds ? unit_set_bitmap(&map->holds->held, number) : bits->used;
+    for (size_t i = 0; i < GROUP_WORDS; i++)
+        bits->busy[i] = bits->used[i] | held[i];
     bits_fill(bits->busy, 0, group_fixed_units(number), true);
     group->bits = bits;
     map->loaded++;
@@ -210,7 +214,9 @@ static uint32_t compose(struct freemap *map, unsigned level, uint64_t position,
                         struct disk_block *block)
 {
     if (level == 0) {
-        const struct group_bits *bits = map->groups.items[position].bits;
+        struct group_bits *bits = map->groups.items[position].bits;
+        if (bits)
+            memcpy(bits->sealed, bits->used, sizeof bits->sealed);
         for (size_t i = 0; bits && i < GROUP_WORDS; i++)
             block->bitmap[i] = put64(bits->used[i]);
         return get32(slot_at(map, 0, position)->entry.used);

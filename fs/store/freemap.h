@@ -15,9 +15,16 @@
 
 #define SIZE_CLASSES 18U
 
+struct range {
+    uint64_t addr, units;
+};
+
+typedef ARRAY(struct range) range_array;
+
 struct group_bits {
-    uint64_t used[GROUP_WORDS]; /* what the next commit will record */
-    uint64_t busy[GROUP_WORDS]; /* that, and all else that must not be handed out */
+    uint64_t sealed[GROUP_WORDS]; /* what the last commit recorded */
+    uint64_t used[GROUP_WORDS];   /* what the next commit will record */
+    uint64_t busy[GROUP_WORDS];   /* that, and all else that must not be handed out */
 };
 
 struct group {
@@ -40,6 +47,7 @@ struct map_slot {
 struct freemap {
     struct device *device;
     uint64_t image;
+    const struct holds *holds; /* what is busy for the sake of readers; may be NULL */
     ARRAY(struct group) groups;
     ARRAY(struct map_slot) levels[MAP_LEVELS];
     uint64_t used;  /* units */

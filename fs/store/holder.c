@@ -1,68 +1,82 @@
 #include "store/holder.h"
 
+#include "store/lock.h"
+
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-/*
- * Reads /proc/locks or an fdinfo file, whose lines end as in
+/* Which locks to look for in lines such as these, of /proc/locks or an fdinfo file:
  *
  *     1: FLOCK  ADVISORY  WRITE 4242 fe:01:1234 0 EOF
- *
- * and closes it. Returns the pid of a flock on `key`, " fe:01:1234 ", or -1 if there is none.
+ *     2: OFDLCK ADVISORY  READ -1 fe:01:1234 6 6
  */
-static pid_t find_flock(FILE *locks, const char *key)
+struct wanted {
+    char file[64]; /* " fe:01:1234 " */
+    const char *kind;
+};
+
+/* Closes `locks`. `taker` gets the pid that the line has, which may be -1. */
+static bool find_lock(FILE *locks, const struct wanted *wanted, pid_t *taker)
 {
     if (!locks)
-        return -1;
-    pid_t pid = -1;
-    for (char line[256]; pid < 0 && fgets(line, sizeof line, locks);) {
-        char *end = strstr(line, key);
-        if (!end || !strstr(line, ": FLOCK "))
+        return false;
+    bool found = false;
+    for (char line[256]; !found && fgets(line, sizeof line, locks);) {
+        char *end = strstr(line, wanted->file);
+        if (!end || !strstr(line, wanted->kind))
             continue;
         *end = 0;
-        const pid_t taker = (pid_t)strtol(strrchr(line, ' '), NULL, 10);
-        pid = taker == getpid() ? -1 : taker;
+        *taker = (pid_t)strtol(strrchr(line, ' '), NULL, 10);
+        found = *taker != getpid();
     }
     fclose(locks);
-    return pid;
+    return found;
 }
 
-static bool has_flock(pid_t pid, const char *key)
+static bool has_lock(pid_t pid, const struct wanted *wanted)
 {
     bool found = false;
     DIR *descriptors = process_open_directory(pid, "fdinfo");
     for (int fd; (fd = process_next_entry(descriptors)) >= 0;) {
         char name[32];
         snprintf(name, sizeof name, "fdinfo/%d", fd);
-        found = found || find_flock(process_open(pid, name), key) >= 0;
+        found = found || find_lock(process_open(pid, name), wanted, &(pid_t){0});
     }
     return found;
 }
 
-static pid_t find_process(int fd)
+static pid_t find_owner(const struct wanted *wanted)
+{
+    pid_t holder = 0;
+    if (!find_lock(fopen("/proc/locks", "re"), wanted, &holder) || holder == 0)
+        return 0;
+    if (holder > 0 && process_command(holder).text[0])
+        return holder;
+
+    /* The lock names no process, or one that has ended and left it to another. */
+    holder = 0;
+    DIR *all = opendir("/proc");
+    for (pid_t pid; (pid = process_next_entry(all)) >= 0;)
+        if (!holder && pid != getpid() && has_lock(pid, wanted))
+            holder = pid;
+    return holder;
+}
+
+static pid_t find_process(int fd, bool writer)
 {
     struct stat file;
     if (fstat(fd, &file) != 0)
         return 0;
-    char key[64];
+    struct wanted wanted = {.kind = ": FLOCK "};
     const dev_t device = mounts_device_of(fd);
-    snprintf(key, sizeof key, " %02x:%02x:%ju ", major(device), minor(device),
+    snprintf(wanted.file, sizeof wanted.file, " %02x:%02x:%ju ", major(device), minor(device),
              (uintmax_t)file.st_ino);
-    pid_t holder = find_flock(fopen("/proc/locks", "re"), key);
-    if (holder <= 0 || process_command(holder).text[0])
-        return holder < 0 ? 0 : holder;
-
-    /* The process that took the lock has ended, and another has inherited it. */
-    holder = 0;
-    DIR *all = opendir("/proc");
-    for (pid_t pid; (pid = process_next_entry(all)) >= 0;)
-        if (!holder && has_flock(pid, key))
-            holder = pid;
-    return holder;
+    const pid_t holder = find_owner(&wanted);
+    wanted.kind = writer ? ": OFDLCK ADVISORY  WRITE " : ": OFDLCK ";
+    return holder ? holder : find_owner(&wanted);
 }
 
 static bool is_daemon(const char *command)
@@ -74,6 +88,7 @@ static bool is_daemon(const char *command)
 struct search {
     pid_t pid;
     const struct stat *image;
+    bool writer;
 };
 
 /* The daemon's own name for the image may be an alias, or mean nothing in the caller's namespace.
@@ -81,8 +96,9 @@ struct search {
 static bool is_served(const struct mount_info *mount, const void *context)
 {
     const struct search *search = context;
-    return mount->whole && (is_same_file(mount->image, search->image) ||
-                            (search->pid && process_has_open(search->pid, mount->image)));
+    return mount->whole && !(search->writer && mount->read_only) &&
+           (is_same_file(mount->image, search->image) ||
+            (search->pid && process_has_open(search->pid, mount->image)));
 }
 
 /* The device of the mount that a daemon serves. Returns 0 on a kernel that does not tell. */
@@ -113,15 +129,15 @@ static pid_t find_viewer(pid_t daemon, const struct search *search, struct mount
     return viewer;
 }
 
-void holder_find(int fd, const struct stat *image, struct holder *holder)
+void holder_find(int fd, const struct stat *image, bool writer, struct holder *holder)
 {
-    *holder = (struct holder){.pid = find_process(fd), .place = HOLDER_UNMOUNTED};
+    *holder = (struct holder){.pid = find_process(fd, writer), .place = HOLDER_UNMOUNTED};
     if (holder->pid) {
         holder->command = process_command(holder->pid);
         if (!is_daemon(holder->command.text))
             return; /* any mount of the image is then a dead one, or another reader's */
     }
-    const struct search search = {holder->pid, image};
+    const struct search search = {holder->pid, image, writer};
     if (mounts_search(0, is_served, &search, &holder->mount))
         holder->place = HOLDER_MOUNTED_HERE;
     else if (holder->pid && (holder->viewer = find_viewer(holder->pid, &search, &holder->mount)))
@@ -157,12 +173,12 @@ bool holder_find_writer(const char *path, struct holder *holder)
     if (stat(path, &image) != 0 || !(S_ISREG(image.st_mode) || S_ISBLK(image.st_mode)))
         return false;
     const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    const bool locked = fd >= 0 && flock(fd, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    const bool locked = fd >= 0 && lock_has_writer(fd);
     /* An image that cannot be read, or a second special file, shows no lock, but its mount is
      * listed. */
     const bool hidden = fd < 0 || S_ISBLK(image.st_mode);
     if (locked || hidden)
-        holder_find(fd, &image, holder);
+        holder_find(fd, &image, true, holder);
     if (fd >= 0)
         close(fd);
     return locked || (hidden && holder->place != HOLDER_UNMOUNTED && !holder->mount.read_only);

@@ -17,8 +17,9 @@ struct holder {
     pid_t viewer; /* for a mount elsewhere, a process in that namespace */
 };
 
-/* Finds a holder of a flock on the file that `fd` has open: `image`, or one of its aliases. */
-void holder_find(int fd, const struct stat *image, struct holder *holder);
+/* Finds a holder of a lock on the file that `fd` has open: `image`, or one of its aliases. If
+ * `writer`, it passes over readers. */
+void holder_find(int fd, const struct stat *image, bool writer, struct holder *holder);
 
 /* Says why the image cannot be had, and returns -EBUSY. */
 int holder_explain(const struct holder *holder, struct error *error);

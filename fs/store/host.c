@@ -3,7 +3,6 @@
 #include "base/blocking.h"
 #include "format/geometry.h"
 #include "store/combiner.h"
-#include "store/lock.h"
 
 #include <fcntl.h>
 #include <limits.h>
@@ -11,7 +10,6 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/vfs.h>
@@ -21,7 +19,7 @@ struct host {
     struct device device;
     struct hostfile file;
     struct combiner *combiner; /* may be NULL */
-    struct lock_aliases aliases;
+    struct lock lock;
     bool named; /* it is a regular file that had a name when it was opened */
     bool on_nfs, unlock_on_close;
     bool in_memory; /* reading it never waits */
@@ -152,13 +150,28 @@ static int host_check(struct device *device)
     return gone ? ERR_IMAGE_GONE : 0;
 }
 
+static int host_lock(struct device *device, int command, struct flock *range)
+{
+    while (fcntl(host_fd(device), command, range) != 0)
+        if (errno != EINTR)
+            return last_error();
+    return 0;
+}
+
+static void host_measure(struct device *device)
+{
+    const off_t length = lseek(host_fd(device), 0, SEEK_END); /* NFS asks the server for this */
+    if (length >= 0 && (uint64_t)length > device->length)
+        device->length = (uint64_t)length;
+}
+
 static void host_close(struct device *device)
 {
     if (((struct host *)device)->unlock_on_close)
-        flock(host_fd(device), LOCK_UN);
+        lock_drop(host_fd(device));
     combiner_free(((struct host *)device)->combiner);
     hostfile_destroy(file_of(device));
-    lock_release(host_fd(device), &((struct host *)device)->aliases);
+    lock_release(host_fd(device), &((struct host *)device)->lock);
     free(device);
 }
 
@@ -172,12 +185,19 @@ static const struct device_ops host_ops = {
     .room = host_room,
     .skip_hole = host_skip_hole,
     .check = host_check,
+    .lock = host_lock,
+    .measure = host_measure,
     .close = host_close,
 };
 
 int host_fd(const struct device *device)
 {
     return ((const struct host *)device)->file.fd;
+}
+
+bool host_has_nfs_readers(const struct device *device)
+{
+    return ((const struct host *)device)->on_nfs && lock_has_readers(host_fd(device));
 }
 
 void host_unlock_on_close(struct device *device)
@@ -195,7 +215,7 @@ void host_combine_writes(struct device *device)
 void host_forget(struct device *device)
 {
     struct host *host = (struct host *)device;
-    lock_release(host->file.fd, &host->aliases);
+    lock_release(host->file.fd, &host->lock);
     host->file.fd = -1;
 }
 
@@ -222,15 +242,18 @@ int host_adopt(int fd, struct device **device)
     return 0;
 }
 
-int host_open(const char *path, bool writable, struct device **device, struct error *error)
+int host_open(const char *path, enum lock_access access, struct device **device,
+              struct error *error)
 {
     int fd;
-    struct lock_aliases aliases = {0};
-    TRY(lock_take(path, writable, &fd, &aliases, error));
-    int err = host_adopt(fd, device);
-    if (err)
-        lock_release(-1, &aliases);
-    else
-        ((struct host *)*device)->aliases = aliases;
-    return error_from(error, err);
+    struct lock lock;
+    TRY(lock_take(path, access, &fd, &lock, error));
+    const int err = host_adopt(fd, device);
+    if (err) {
+        lock_release(-1, &lock);
+        return error_from(error, err);
+    }
+    ((struct host *)*device)->lock = lock;
+    (*device)->shared = lock.shared;
+    return 0;
 }

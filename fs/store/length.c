@@ -16,8 +16,22 @@ static int trim_step(struct store *store, uint64_t *group, bool *done)
     return cut || *done ? 0 : backing_punch_group(map, (*group)++);
 }
 
+uint64_t store_held_units(struct store *store)
+{
+    if (store->mode == STORE_READ)
+        return hold_estimate(store->device, &store->super);
+    if (store->holds.count == 0)
+        return 0;
+    store_lock(store);
+    if (!store->failure && hold_review(&store->space))
+        hold_save(&store->space, store->commit_id);
+    store_unlock(store);
+    return store->holds.units;
+}
+
 int store_trim(struct store *store)
 {
+    store_held_units(store); /* some readers may have gone */
     store_lock(store);
     int err = store->failure ? store->failure : space_lower_pool(&store->space);
     store_unlock(store);
@@ -41,6 +55,7 @@ void store_revert(struct store *store)
         get64(durable.sequence) != get64(store->super.sequence))
         return;
     uint64_t length = max_u64(store->opened_length, get64(durable.length) * UNIT_BYTES);
+    length = max_u64(length, round_up(hold_end(&store->holds), SEGMENT_UNITS) * UNIT_BYTES);
     if (device->length > length)
         device_shorten(device, length);
 }

@@ -3,9 +3,11 @@
 #include "format/geometry.h"
 #include "store/backing.h"
 
-int space_open(struct space *space, struct device *device, const struct disk_super *super)
+int space_open(struct space *space, struct device *device, const struct disk_super *super,
+               struct holds *holds)
 {
     TRY(freemap_open(&space->map, device, super));
+    space->map.holds = space->holds = holds;
     space_set_cap(space, get64(super->cap));
     return 0;
 }
@@ -54,6 +56,13 @@ static unsigned size_class(uint64_t units)
     return (unsigned)PAGE_UNITS + 2 * doublings + (units % PAGE_UNITS == 0);
 }
 
+/* S2. */
+static uint64_t past_fence(const struct space *space, uint64_t addr, uint64_t units)
+{
+    const struct fence *fence = &space->holds->inherited;
+    return fence->count ? fence_skip(fence, addr, units) : addr;
+}
+
 /* S1. */
 static int back(struct space *space, uint64_t addr, uint64_t units)
 {
@@ -81,6 +90,10 @@ static int search_group(struct space *space, uint64_t base, uint64_t units, bool
             at = stop;
             continue;
         }
+        if (past_fence(space, base + at, units) > base + at) {
+            at = min_u64(end, past_fence(space, base + at, units) - base);
+            continue;
+        }
         if (*refused && backing_skip_refused(group, at, units) > at) {
             at = min_u64(end, backing_skip_refused(group, at, units));
             continue;
@@ -95,8 +108,7 @@ static int search_group(struct space *space, uint64_t base, uint64_t units, bool
     }
 }
 
-/* Finds backed, free units and makes them busy. */
-static int search(struct space *space, uint64_t units, uint64_t *addr)
+static int search_groups(struct space *space, uint64_t units, uint64_t *addr)
 {
     struct freemap *map = &space->map;
     unsigned kind = size_class(units);
@@ -113,7 +125,8 @@ static int search(struct space *space, uint64_t units, uint64_t *addr)
         struct group *group = &map->groups.items[number];
         if (group->search_from[kind] == GROUP_UNITS ||
             get32(map->levels[0].items[number].entry.used) + group_fixed_units(number) + units >
-                GROUP_UNITS)
+                GROUP_UNITS ||
+            past_fence(space, base, units) >= base + GROUP_UNITS)
             continue;
         int err = freemap_load(map, number);
         if (!err)
@@ -126,11 +139,21 @@ static int search(struct space *space, uint64_t units, uint64_t *addr)
     return -ENOSPC;
 }
 
-static void make_available(struct space *space, uint64_t addr, uint64_t units)
+/* Finds backed, free units and makes them busy. */
+static int search(struct space *space, uint64_t units, uint64_t *addr)
 {
+    const int err = search_groups(space, units, addr);
+    return err == -ENOSPC && hold_review(space) ? search_groups(space, units, addr) : err;
+}
+
+void space_offer(struct space *space, uint64_t addr, uint64_t units)
+{
+    if (addr / GROUP_UNITS >= space->map.groups.count)
+        return;
     struct group *group = group_of(space, addr);
     size_t start = addr % GROUP_UNITS;
-    bits_fill(group->bits->busy, start, start + units, false);
+    if (group->bits)
+        bits_fill(group->bits->busy, start, start + units, false);
     group->trimmable = true;
     /* The range may complete a gap that begins before it. */
     uint16_t resume = (uint16_t)(start - min_u64(start, CHUNK_UNITS));
@@ -195,7 +218,8 @@ int space_take(struct space *space, uint64_t units, uint64_t *addr)
 int space_take_at(struct space *space, uint64_t addr, uint64_t units)
 {
     size_t start = addr % GROUP_UNITS;
-    if (!range_is_valid(addr, units) || addr + units > space->limit)
+    if (!range_is_valid(addr, units) || addr + units > space->limit ||
+        past_fence(space, addr, units) > addr)
         return -ENOSPC;
     TRY(space_fill_reserve(space));
     TRY(freemap_load(&space->map, addr / GROUP_UNITS));
@@ -216,7 +240,7 @@ int space_take_below(struct space *space, uint64_t units, uint64_t end, uint64_t
         err = search(space, units, addr);
     TRY(err == -ENOSPC ? -ENOENT : err);
     if (*addr + units > end) {
-        make_available(space, *addr, units);
+        space_offer(space, *addr, units);
         return -ENOENT;
     }
     freemap_mark(&space->map, *addr, units, true);
@@ -269,7 +293,7 @@ int space_prepare_free(struct space *space, uint64_t addr, uint64_t units)
 void space_free_now(struct space *space, uint64_t addr, uint64_t units)
 {
     freemap_mark(&space->map, addr, units, false);
-    make_available(space, addr, units);
+    space_offer(space, addr, units);
 }
 
 void space_free_later(struct space *space, uint64_t addr, uint64_t units)
@@ -287,18 +311,10 @@ void space_free_later(struct space *space, uint64_t addr, uint64_t units)
     space->deferred.count++;
 }
 
-void space_release(struct space *space, const range_array *ranges)
-{
-    for (size_t i = 0; i < ranges->count; i++) {
-        group_of(space, ranges->items[i].addr)->pins--;
-        make_available(space, ranges->items[i].addr, ranges->items[i].units);
-    }
-}
-
 int space_lower_pool(struct space *space)
 {
     while (space->pool_count > 0)
-        make_available(space, pool_pop(space), PAGE_UNITS);
+        space_offer(space, pool_pop(space), PAGE_UNITS);
     return space_fill_reserve(space);
 }
 

@@ -2,7 +2,8 @@
  * The allocator: lowest address first, so that the image stays short.
  *
  * S1. Nothing is handed out before the host has reserved it, so a commit cannot run out of space.
- * S2. What a commit that could still be opened refers to is never handed out, punched or cut off.
+ * S2. What a commit that could still be opened refers to, or one that is being read, is never
+ *     handed out, punched or cut off.
  * S3. Metadata pages come from a pool. Operations that add leave RESERVE_PAGES in it, so those
  *     that remove can always copy the blocks that they change.
  *
@@ -10,7 +11,7 @@
  */
 #pragma once
 
-#include "store/freemap.h"
+#include "store/hold.h"
 
 #include <stdatomic.h>
 
@@ -25,14 +26,9 @@ enum reserve {
 #define RESERVE_PAGES ((size_t)RESERVE_ALL)
 #define POOL_PAGES (RESERVE_PAGES + 32)
 
-struct range {
-    uint64_t addr, units;
-};
-
-typedef ARRAY(struct range) range_array;
-
 struct space {
     struct freemap map;
+    struct holds *holds;
     uint64_t limit; /* units */
     uint64_t first_group[SIZE_CLASSES];
     uint64_t pool[POOL_PAGES]; /* a queue */
@@ -43,7 +39,8 @@ struct space {
     atomic_bool cramped; /* data has found no room in one piece; anyone may clear it */
 };
 
-int space_open(struct space *space, struct device *device, const struct disk_super *super);
+int space_open(struct space *space, struct device *device, const struct disk_super *super,
+               struct holds *holds);
 void space_close(struct space *space);
 
 /* Applies a cap in units; 0 for none. */
@@ -84,8 +81,8 @@ void space_free_now(struct space *space, uint64_t addr, uint64_t units);
 /* Frees units once the next commit is durable. `deferred` must have room for one more. */
 void space_free_later(struct space *space, uint64_t addr, uint64_t units);
 
-/* Makes what `deferred` listed when a commit began available, now that the commit is durable. */
-void space_release(struct space *space, const range_array *ranges);
+/* Makes free units available that were kept busy. Their group need not be loaded. */
+void space_offer(struct space *space, uint64_t addr, uint64_t units);
 
 /* Moves the pool to the lowest free pages. Returns -ENOSPC if it cannot be filled; the image then
  * has nothing to spare, and must not be trimmed. */

@@ -4,6 +4,7 @@
 #include "format/checksum.h"
 #include "format/geometry.h"
 #include "format/packed.h"
+#include "store/lease.h"
 #include "store/query.h"
 
 #include <stdlib.h>
@@ -29,7 +30,9 @@ static int adopt_super(struct store *store)
     store->generation = max_u64(store->generation, store->committed) + 1;
     store->commit_id = get64(store->super.sum);
     store->used_units = get64(store->super.used);
-    return store->mode == STORE_READ ? 0 : space_open(&store->space, store->device, &store->super);
+    return store->mode == STORE_READ
+               ? 0
+               : space_open(&store->space, store->device, &store->super, &store->holds);
 }
 
 int store_open(struct store *store, struct device *device, enum store_mode mode,
@@ -37,7 +40,7 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
 {
     struct disk_super *super = &store->super;
     TRY(error_from(error, prepare(store, device, mode, cache_bytes)));
-    TRY(super_load(device, super, &store->health, error));
+    TRY((mode == STORE_READ ? lease_take : super_load)(device, super, &store->health, error));
     if (mode != STORE_READ && get32(super->read_only_compatible))
         return ERROR_SET(error, -EROFS,
                          "uses features (0x%x) that this program can read but not write; "
@@ -58,6 +61,7 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
     if (mode != STORE_REPAIR) /* which writes nothing before it has told what it found */
         TRY(error_from(error, super_confirm(device, super, store->health)));
     presence_expect(&store->presence, super);
+    hold_inherit(&store->space, super);
     return 0;
 }
 
@@ -71,6 +75,20 @@ int store_create(struct store *store, struct device *device, const struct disk_s
     store->health.damaged = (1U << SUPER_COPIES) - 1;
     TRY(adopt_super(store));
     return space_fill_reserve(&store->space);
+}
+
+int store_go_back(struct store *store, const struct disk_super *super)
+{
+    if (memcmp(super, &store->super, sizeof *super) == 0)
+        return 0;
+    if (get64(super->sum) != checksum_super(super) || !verify_super(super) ||
+        memcmp(&super->version, &store->super.version,
+               offsetof(struct disk_super, sequence) - offsetof(struct disk_super, version)) != 0 ||
+        get64(super->sequence) >= get64(store->super.sequence))
+        return -ESTALE;
+    TRY(lease_join(store->device, super));
+    store->super = *super;
+    return adopt_super(store);
 }
 
 int store_discard(struct store *store)
@@ -99,6 +117,7 @@ void store_close(struct store *store)
     ARRAY_FREE(&store->txn.retired);
     unit_set_free(&store->shared_lately);
     space_close(&store->space);
+    hold_free_all(&store->holds);
     cache_destroy(&store->cache);
     pthread_cond_destroy(&store->commits.turn);
     pthread_mutex_destroy(&store->commits.lock);
@@ -125,6 +144,18 @@ int store_fail(struct store *store, int err)
     int none = 0;
     atomic_compare_exchange_strong(&store->failure, &none, err);
     return err;
+}
+
+const char *store_hint(struct store *store, int err)
+{
+    if (err == -ENOSPC && store->holds.units > 0)
+        return "; readers of older commits keep space from being reused until they end, see "
+               "'btreefsctl info'";
+    if (error_is_damage(err) && (err != -EIO || store->device->shared) &&
+        store->mode == STORE_READ && lease_is_overtaken(store->device, &store->super))
+        return "; but it has been written since it was opened, which does this to a reader that "
+               "has no lock or has lost it, so first open it again";
+    return "";
 }
 
 static inline int check_pointer(const struct disk_block *block, bool sealed,

@@ -77,6 +77,7 @@ struct store {
     bool changed;            /* since then */
     atomic_int failure;      /* once set, nothing more is written */
     struct cache cache;
+    struct holds holds;
     struct space space;          /* unused in STORE_READ */
     _Atomic uint64_t commit_id;  /* the checksum of the newest durable superblock */
     _Atomic uint64_t used_units; /* as the last writer left them */
@@ -100,6 +101,10 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
  * image. */
 int store_create(struct store *store, struct device *device, const struct disk_super *super,
                  uint64_t cache_bytes);
+
+/* Takes a reader that has read nothing yet back to an earlier commit, whose superblock is `super`.
+ * Returns -ESTALE unless another reader still has that. */
+int store_go_back(struct store *store, const struct disk_super *super);
 
 /* Drops whatever was not committed. */
 void store_close(struct store *store);
@@ -156,6 +161,12 @@ int store_spill(struct store *store);
 
 /* Spills, then runs `step` before anyone else can change anything, with the lock held. */
 int store_spill_then(struct store *store, int (*step)(void *context), void *context);
+
+/* The units that are free, but that readers of older commits keep from being reused. */
+uint64_t store_held_units(struct store *store);
+
+/* What to add to the text of `err` if readers or a writer may be its cause, or else "". */
+const char *store_hint(struct store *store, int err);
 
 /* Gives free space back to the host, a little at a time. */
 int store_trim(struct store *store);

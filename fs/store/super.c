@@ -64,6 +64,8 @@ int super_load(struct device *device, struct disk_super *super, struct super_hea
     *super = copies[best];
     if (states[best] != COPY_VALID)
         return refuse(states[best], super, error);
+    if (device->ops->measure && device->length / UNIT_BYTES < get64(super->length))
+        device->ops->measure(device);
     if (device->length / UNIT_BYTES < get64(super->length))
         return ERROR_SET(error, -ENODATA,
                          "is truncated: it has %ju of its %ju bytes; copy it again, or "

@@ -6,6 +6,7 @@
 #include "inode/table.h"
 #include "space/gaps.h"
 #include "space/release.h"
+#include "store/lease.h"
 
 /* An image is tight once it can grow by less than this share. Gaps matter from the same share of
  * its free space on. */
@@ -179,12 +180,25 @@ static int move_and_measure(struct volume *volume, struct gather *gather, struct
     return measure(volume, gather, gaps);
 }
 
+/* They would hold whatever moves, and the pages that moving it takes from the reserve. */
+static bool has_readers(struct volume *volume)
+{
+    return lease_is_held(volume->store.device, 0, UINT64_MAX);
+}
+
 static bool run_round(struct volume *volume, struct gather *gather)
 {
     struct gaps gaps;
+    if (gather->postponed && !has_readers(volume))
+        gather->measured = gather->postponed = false;
     if (!is_due(volume, gather) || measure(volume, gather, &gaps) != 0)
         return false;
     gather->measured = true;
+    gather->postponed = has_readers(volume);
+    if (gather->postponed) {
+        gather->unusable_units = gaps.gap_units;
+        return false;
+    }
     const uint64_t before = gaps.gap_units;
     if (before - gather->left_units < max_u64(SEGMENT_UNITS, gaps.free_units / SHARE) ||
         move_and_measure(volume, gather, &gaps) != 0)

@@ -12,6 +12,7 @@
 struct gather {
     pthread_mutex_t lock; /* one thread gathers at a time */
     atomic_bool stop;     /* ends a round early */
+    bool postponed;       /* until the readers have gone */
     bool measured;
     uint64_t churn;                  /* the free map's, when it was last measured */
     uint64_t left_units;             /* the gaps that the last round could not close */

@@ -15,6 +15,9 @@
 /* Nor do writes wake a rewriter that looks at the backlog this often anyway. */
 #define BACKLOG_LOOK_NS (200 * NS_PER_MS)
 
+/* Readers go without a word, and the host should get their space back. */
+#define HOLD_LOOK_NS NS_PER_SECOND
+
 /* Up to this length, measuring the gaps adds about a millisecond to a mount. */
 #define QUICK_MEASURE_BYTES GIB
 
@@ -33,6 +36,7 @@ struct background {
     pthread_cond_t wake_rewriter;
     atomic_bool rewriter_asleep;
     bool tidy;
+    uint64_t held_units, next_hold_look_ns;
 };
 
 void background_note_change(struct background *background, bool by_upkeep, bool urgent)
@@ -123,9 +127,10 @@ static bool await_work(struct background *background)
     background->rewriter_asleep = true;
     const uint64_t due = backlog_next_due(background->volume->backlog), now = clock_ns();
     background->rewriter_asleep = due == THREAD_NEVER;
+    const uint64_t idle = background->held_units ? now + HOLD_LOOK_NS : THREAD_NEVER;
     if (!background->tidy && !background->stopping && due > now)
         thread_wait_until(&background->wake_rewriter, &background->lock,
-                          due == THREAD_NEVER ? due : min_u64(due, now + BACKLOG_LOOK_NS));
+                          due == THREAD_NEVER ? idle : min_u64(due, now + BACKLOG_LOOK_NS));
     background->rewriter_asleep = false;
     const bool tidy = background->tidy;
     background->tidy = false;
@@ -133,16 +138,28 @@ static bool await_work(struct background *background)
     return tidy;
 }
 
+static bool readers_have_gone(struct background *background)
+{
+    const uint64_t before = background->held_units;
+    if (before == 0 || clock_ns() < background->next_hold_look_ns)
+        return false;
+    background->next_hold_look_ns = clock_ns() + HOLD_LOOK_NS / 2;
+    background->held_units = store_held_units(&background->volume->store);
+    return background->held_units < before;
+}
+
 static void *run_rewriter(void *context)
 {
     struct background *background = context;
     struct volume *volume = background->volume;
     gather_all(background);
+    background->held_units = volume->store.holds.units;
     while (!background->stopping) {
-        if (await_work(background)) {
+        if (await_work(background) || readers_have_gone(background)) {
             reclaim_resume(volume);
             gather_all(background);
             store_trim(&volume->store); /* space that the host does not take back is still free */
+            background->held_units = volume->store.holds.units;
         }
         compress_next(volume, clock_ns());
     }

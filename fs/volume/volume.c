@@ -193,7 +193,8 @@ int volume_open_path(const char *path, enum store_mode mode, uint64_t cache_byte
                      struct volume **volume, struct error *error)
 {
     struct device *device;
-    TRY(host_open(path, mode != STORE_READ, &device, error));
+    const enum lock_access to_write = mode == STORE_REPAIR ? LOCK_ALONE : LOCK_TO_WRITE;
+    TRY(host_open(path, mode == STORE_READ ? LOCK_TO_READ : to_write, &device, error));
     return volume_open(device, mode, cache_bytes, volume, error);
 }
 
@@ -308,7 +309,9 @@ void volume_info(struct volume *volume, struct volume_info *info)
     const struct disk_view *live = &view;
     const uint64_t used = store->used_units;
     const uint64_t total = max_u64(space_capacity(store->device, get64(super->cap)), used);
-    const uint64_t available = total - used - min_u64(total - used, volume->gather->unusable_units);
+    const uint64_t held = store_held_units(store);
+    const uint64_t available =
+        total - used - min_u64(total - used, volume->gather->unusable_units + held);
     *info = (struct volume_info){.version = get32(super->version),
                                  .max_keys = get16(super->max_keys),
                                  .zstd_level = volume->zstd_level,
@@ -319,6 +322,7 @@ void volume_info(struct volume *volume, struct volume_info *info)
                                  .total_bytes = total * UNIT_BYTES,
                                  .used_bytes = used * UNIT_BYTES,
                                  .available_bytes = available * UNIT_BYTES,
+                                 .held_bytes = held * UNIT_BYTES,
                                  .inodes = get32(live->table.inodes) - get32(live->table.orphans),
                                  .directories = get32(live->directories),
                                  .data_bytes = get64(live->data_bytes),

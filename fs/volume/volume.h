@@ -96,6 +96,7 @@ struct volume_info {
     int64_t created;
     uint64_t cap_bytes, length_bytes;
     uint64_t total_bytes, used_bytes, available_bytes;
+    uint64_t held_bytes; /* neither used nor available, since readers of older commits need it */
     uint64_t inodes, directories, snapshots;
     uint64_t data_bytes,
         stored_bytes; /* file contents outside inodes, before and after compression */

@@ -281,10 +281,10 @@ Test(jobs, a_check_names_damage_and_a_repair_mends_it)
     cr_assert_str_eq(diary.text, "data s /dir/bad\n 0+2000 known\n");
 }
 
-Test(jobs, a_check_shares_the_image_as_a_reader_does_and_a_repair_as_a_writer)
+Test(jobs, a_check_shares_the_image_as_a_reader_does_and_a_repair_with_nobody)
 {
     struct btreefs_check_result result;
-    GIVES(-EBUSY, btreefs_check("img", NULL, &result));
+    WORKS(btreefs_check("img", NULL, &result));
     reopen(BTREEFS_READ);
     WORKS(btreefs_check("img", NULL, &result));
     GIVES(-EBUSY, btreefs_check("img", &(struct btreefs_check_options){.repair = 1}, &result));

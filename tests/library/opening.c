@@ -107,7 +107,7 @@ Test(opening, bad_options_are_refused_before_a_file_is_made)
 {
     const struct btreefs_options bad[] = {{.compress = "gzip"}, {.compress = "zstd:99"},
                                           {.cap_bytes = 1},     {.label = format("%64s", "")},
-                                          {.snapshot = "s"},    {.reserved[7] = 1}};
+                                          {.snapshot = "s"},    {.reserved[6] = 1}};
     btreefs *other;
     for (size_t i = 0; i < COUNT_OF(bad); i++)
         GIVES(-EINVAL, btreefs_create("new", &bad[i], &other));
@@ -130,9 +130,13 @@ Test(opening, what_is_no_image_is_refused_and_left_alone)
     sh("cmp text before");
 }
 
-Test(opening, there_is_one_writer_or_many_readers)
+Test(opening, in_format_1_there_is_one_writer_or_many_readers)
 {
     btreefs *other;
+    GIVES(-EBUSY, btreefs_open("img", BTREEFS_WRITE, NULL, &other));
+    close_and_check();
+    sh("mkbtreefs --force --format 1 img");
+    reopen(BTREEFS_WRITE);
     GIVES(-EBUSY, btreefs_open("img", BTREEFS_READ, NULL, &other));
     GIVES(-EBUSY, btreefs_open("img", BTREEFS_WRITE, NULL, &other));
     sh("fails btreefsctl ls img");

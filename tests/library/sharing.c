@@ -93,7 +93,7 @@ Test(sharing, a_reader_works_on_both_sides_of_a_fork_beside_busy_threads)
     fork_beside(keep_reading, read_and_close);
     read_everything();
     btreefs_file_close(open_file);
-    sh("fails btreefsctl mkdir img dir");
+    sh("fails mkbtreefs --force img");
 }
 
 static void be_refused_and_close(void)
@@ -130,7 +130,7 @@ Test(sharing, a_writer_refuses_in_the_child_and_closing_it_there_harms_nothing)
     WORKS(btreefs_file_open(image, "file", 0, &open_file));
     fork_beside(keep_writing, be_refused_and_close);
     btreefs_file_close(open_file);
-    sh_prints("", "fails btreefsctl ls img; cp img copy; btreefsctl ls copy");
+    sh_prints("", "fails btreefsctl mkdir img dir; cp img copy; btreefsctl ls copy");
     close_and_check();
     reopen(BTREEFS_READ);
     cr_assert_eq(memcmp(contents("file"), noise(1, 2 * MEGABYTE), 2 * MEGABYTE), 0);

@@ -29,15 +29,16 @@ Test(locks, a_refusal_names_the_daemon_and_its_mount_point)
 {
     mount_new("", "");
     const char *cause = text("/mnt and locked by process %d (btreefs -o ", daemon_pid());
-    sh_refused(8, cause, "btreefsck img");
+    sh_refused(8, cause, "btreefsck --repair img");
     sh("mv img renamed");
-    sh_refused(1, text("process %d (btreefs -o ", daemon_pid()), "btreefsctl ls renamed");
+    sh_refused(1, text("process %d (btreefs -o ", daemon_pid()), "btreefsctl mkdir renamed dir");
 }
 
 Test(locks, a_refusal_names_a_program_that_has_inherited_the_lock)
 {
     sh("mkbtreefs img; exec 9<img; flock 9; sleep 60 & trap \"kill $!\" EXIT; exec 9<&-\n"
-       "fails btreefsctl ls img 2>said; grep \"another program, process $! (sleep 60)\" said");
+       "fails btreefsctl mkdir img dir 2>said; grep \"another program, process $! (sleep 60)\" "
+       "said");
 }
 
 Test(locks, a_mount_in_another_namespace_is_named_and_can_be_reached)
@@ -47,7 +48,7 @@ Test(locks, a_mount_in_another_namespace_is_named_and_can_be_reached)
        "as_user unshare -Urm btreefs img mnt\n"
        "daemon=$(awk \"/FLOCK.*:$(stat -c %%i img) /\"' {print $5}' /proc/locks)\n"
        "trap 'kill $daemon' EXIT\n"
-       "fails as_user btreefsctl ls img 2>../said\n"
+       "as_user btreefsctl ls img; fails as_user btreefsctl mkdir img dir 2>../said\n"
        "grep \"read-write on $PWD/mnt in the mount namespace of process $daemon \" ../said\n"
        "as_user btreefsctl snapshot create img outside\n"
        "fails as_user btreefsctl umount img 2>../said; grep 'unmount it there' ../said",

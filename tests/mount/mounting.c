@@ -24,7 +24,7 @@ Test(mounting, paths_may_hold_spaces_commas_and_backslashes)
     sh("image='my, ro\\040 \"image\"' point='mount, point\\n'; mkdir \"$point\"\n"
        "mkbtreefs \"$image\"; btreefs \"$image\" \"$point\"; echo kept >\"$point/file\"\n"
        "[[ $(findmnt -J \"$point\" | jq -r '.filesystems[0].source') == */\"$image\" ]]\n"
-       "[[ $(btreefsck \"$image\" 2>&1) == *'already mounted'* ]]\n"
+       "[[ $(btreefsck -y \"$image\" 2>&1) == *'already mounted'* ]]\n"
        "btreefsctl umount \"$point/\"; [[ $(btreefsctl cat \"$image\" file) == kept ]]");
 }
 

@@ -97,9 +97,19 @@ Test(refusals, what_an_ordinary_user_may_not_do)
     assert_refused(1, "user_allow_other", "as_user btreefs -o ro,allow_other img mnt");
 }
 
-Test(refusals, a_writer_excludes_everyone_else)
+Test(refusals, a_writer_excludes_other_writers)
 {
     mount_new("", "");
+    const char *cause = "already mounted read-write on ";
+    sh("mkdir second reader; ln img alias; btreefs -o ro img reader");
+    foreach (command, "btreefs alias second", "mkbtreefs --force img", "btreefsctl compact img")
+        assert_refused(1, cause, command);
+    assert_refused(8, cause, "btreefsck --repair img");
+}
+
+Test(refusals, in_format_1_a_writer_excludes_everyone_else)
+{
+    mount_new("--format 1", "");
     const char *cause = "already mounted read-write on ";
     sh("mkdir second; ln img alias");
     assert_refused(1, cause, "btreefs img second");
@@ -110,9 +120,9 @@ Test(refusals, a_writer_excludes_everyone_else)
     assert_refused(8, cause, "btreefsck --repair img");
 }
 
-Test(refusals, a_reader_excludes_only_writers)
+Test(refusals, in_format_1_a_reader_excludes_only_writers)
 {
-    sh("mkbtreefs img; mkdir second");
+    sh("mkbtreefs --format 1 img; mkdir second");
     mount_image("ro");
     assert_refused(1, "already mounted read-only on ", "btreefs img second");
     assert_refused(1, "already mounted read-only on ", "mkbtreefs --force img");
@@ -138,7 +148,7 @@ Test(refusals, root_is_told_when_the_mount_of_a_user_was_dead)
 {
     isolate();
     sh("mkbtreefs img; chown %d img mnt; as_user btreefs img mnt", USER);
-    const pid_t daemon = (pid_t)sh_number("said=$(btreefsck img 2>&1) || echo ${said#*process}");
+    const pid_t daemon = (pid_t)sh_number("said=$(btreefsck -y img 2>&1) || echo ${said#*process}");
     OK(kill(daemon, SIGKILL));
     await_exit(daemon);
     sh_refused(1, "its daemon had died", "btreefsctl umount mnt");

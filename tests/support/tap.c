@@ -66,6 +66,11 @@ static uint64_t tap_room(struct device *device)
     return below->ops->room(below);
 }
 
+static int tap_lock(struct device *device, int command, struct flock *range)
+{
+    return device_lock(((struct tap *)device)->below, command, range);
+}
+
 static void tap_close(struct device *device)
 {
     (void)device;
@@ -81,7 +86,11 @@ void tap_init(struct tap *tap, struct device *below,
                                           .discard = tap_discard,
                                           .shorten = tap_shorten,
                                           .room = tap_room,
+                                          .lock = tap_lock,
                                           .close = tap_close};
     *tap = (struct tap){
-        {.ops = &ops, .length = below->length, .fixed = below->fixed}, below, intercept, context};
+        {.ops = &ops, .length = below->length, .fixed = below->fixed, .shared = below->shared},
+        below,
+        intercept,
+        context};
 }

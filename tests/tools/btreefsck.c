@@ -144,7 +144,7 @@ Test(btreefsck, a_truncated_image_is_repaired_to_what_is_left)
 
 Test(btreefsck, failing_to_check_exits_8_also_in_json)
 {
-    sh_refused(8, "img: in use", "flock img btreefsck img");
+    sh_refused(8, "img: in use", "flock img btreefsck -y img");
     sh_refused(8, "Permission denied", "as_user btreefsck -y img");
     sh_refused(8, "cannot write the output", "btreefsck img >/dev/full");
     sh_refused(8, "not a btreefs image", "btreefsck --json src/noise >json");
