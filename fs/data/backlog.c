@@ -124,13 +124,14 @@ void backlog_note(struct volume *volume, const struct inode *inode, uint64_t off
     if (volume->zstd_level == 0)
         return;
     pthread_mutex_lock(&backlog->lock);
-    struct backlog_entry *entry =
-        find_or_add(backlog, (struct chunk_id){.inode = inode->number, .number = offset / CHUNK_BYTES}, limit(volume));
+    struct backlog_entry *entry = find_or_add(
+        backlog, (struct chunk_id){.inode = inode->number, .number = offset / CHUNK_BYTES},
+        limit(volume));
     if (entry) {
         entry->reach = (uint32_t)max_u64(entry->reach, offset % CHUNK_BYTES + size);
         entry->new_bytes = (uint32_t)min_u64(entry->new_bytes + new_bytes, entry->reach);
         entry->chunk.lengthened |= offset + size > inode_size(inode);
-entry->changed_ns = clock_ns();
+        entry->changed_ns = clock_ns();
         enqueue(backlog, entry);
     }
     pthread_mutex_unlock(&backlog->lock);

@@ -18,7 +18,7 @@
 struct chunk_id {
     uint32_t inode;
     bool lengthened; /* its file has grown within it; no part of the key */
-bool growing; /* and more is likely to follow; no part of the key */
+    bool growing;    /* and more is likely to follow; no part of the key */
     uint64_t number;
 };
 

@@ -68,20 +68,23 @@ void cache_let_go(struct cache *cache)
 
 static void unlink_buffer(struct cache *cache, const struct buffer *buffer)
 {
-struct buffer *_Atomic *link = bucket_of(cache, get64(buffer->block.header.addr)); while (*link != buffer) link = &(*link)->next; *link = buffer->next;
+    struct buffer *_Atomic *link = bucket_of(cache, get64(buffer->block.header.addr));
+    while (*link != buffer)
+        link = &(*link)->next;
+    *link = buffer->next;
 }
 
 void cache_move(struct cache *cache, struct buffer *buffer, uint64_t addr)
 {
-unlink_buffer(cache, buffer);
-buffer->block.header.addr = put64(addr);
-buffer->next = *bucket_of(cache, addr);
-*bucket_of(cache, addr) = buffer;
+    unlink_buffer(cache, buffer);
+    buffer->block.header.addr = put64(addr);
+    buffer->next = *bucket_of(cache, addr);
+    *bucket_of(cache, addr) = buffer;
 }
 
 void cache_drop(struct cache *cache, struct buffer *buffer)
 {
-unlink_buffer(cache, buffer);
+    unlink_buffer(cache, buffer);
     if (buffer->state == BUFFER_WRITING) {
         buffer->state = BUFFER_DROPPED;
         return;

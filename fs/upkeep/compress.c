@@ -21,7 +21,8 @@ struct run {
 };
 
 /* True for a chunk that has had small overwrites, whose frames are then left where they are. */
-static bool keeps_frames(const struct store *store, struct chunk_id chunk, const struct extent_list *list)
+static bool keeps_frames(const struct store *store, struct chunk_id chunk,
+                         const struct extent_list *list)
 {
     size_t plain = 0, framed = 0;
     for (const struct extent *extent = list->items; extent < list->items + list->count; extent++)
@@ -29,8 +30,8 @@ static bool keeps_frames(const struct store *store, struct chunk_id chunk, const
     return !store_is_format1(store) && !chunk.lengthened && plain > 0 && plain < framed;
 }
 
-static int choose_run(struct store *store, struct chunk_id chunk,
-                      const struct extent_list *list, uint64_t page, struct run *run)
+static int choose_run(struct store *store, struct chunk_id chunk, const struct extent_list *list,
+                      uint64_t page, struct run *run)
 {
     const bool only_plain = keeps_frames(store, chunk, list);
     for (const struct extent *extent = list->items; extent < list->items + list->count; extent++) {
@@ -165,7 +166,9 @@ void compress_range(struct volume *volume, uint32_t inode, uint64_t offset, uint
 {
     const uint64_t end =
         min_u64(div_up(offset + size, CHUNK_BYTES), offset / CHUNK_BYTES + MAX_RANGE_CHUNKS);
-    for (struct chunk_id chunk = {.inode = inode, .lengthened = true, .number = offset / CHUNK_BYTES};
+    for (struct chunk_id chunk = {.inode = inode,
+                                 .lengthened = true,
+                                 .number = offset / CHUNK_BYTES};
          chunk.number < end && volume->backlog->count > 0; chunk.number++)
         if (backlog_take_chunk(volume->backlog, chunk))
             compress_chunk(volume, chunk);

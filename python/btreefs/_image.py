@@ -39,7 +39,8 @@ class Image(Tree):
     """A btreefs image, which any thread may use.
 
     `file` is a path, or for reading also a seekable binary file or a RangeReader. `mode` is "r" to
-    read, "r+" to write too, or "x" to create. An image has one writer or any number of readers.
+    read, "r+" to write too, or "x" to create. An image has one writer at most, and any number of
+    readers. Each sees the last commit as of its opening, until `refresh`.
 
     Changes reach the image all together, at `commit`, at `close`, and on leaving `with`. Leaving it
     by an exception drops them. A read-only Image can be forked and pickled.
@@ -81,7 +82,8 @@ class Image(Tree):
         self._source: Any = file
 
         identity = None if uuid is None else UUID(str(uuid)).bytes
-        options = compress, snapshot, label, identity, cap_bytes or 0, cache_bytes or 0
+        commit = vars(self).pop("_pickled_commit", None)
+        options = compress, snapshot, label, identity, cap_bytes or 0, cache_bytes or 0, commit
         if is_path(file):
             path = os.fspath(self._source)
             self.name = os.fsdecode(path)
@@ -178,6 +180,10 @@ class Image(Tree):
         self._flush()
         self._commit()
 
+    def refresh(self) -> None:
+        """Move a read-only Image on to the newest commit. No file may be open."""
+        self._refresh()
+
     def discard(self) -> None:
         """Drop all changes since the last commit, and go on from there. No file may be open."""
         self._discard()
@@ -220,17 +226,13 @@ class Image(Tree):
                 f"unclosed image {self.name!r}; it has been committed", ResourceWarning, source=self
             )
 
-    def _fingerprint(self) -> object:
-        info = self.info()
-        return info.uuid, info.commit_id
-
     def __reduce__(self) -> tuple[Any, ...]:
         if self.mode != "r":
             raise TypeError("cannot pickle a writable Image: an image has only one writer")
         added = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
         return (
             _reopen,
-            (type(self), self._source, self._options, self._fingerprint()),
+            (type(self), self._source, self._options, self._get_commit()),
             added or None,
         )
 
@@ -324,14 +326,10 @@ def _let_go(file: Any) -> None:
             file.close()
 
 
-def _reopen(cls: type[Image], source: Any, options: dict[str, Any], fingerprint: object) -> Image:
+def _reopen(cls: type[Image], source: Any, options: dict[str, Any], commit: bytes) -> Image:
     image = cls.__new__(cls)
+    vars(image)["_pickled_commit"] = commit
     Image.__init__(image, source, **options)
-    if image._fingerprint() != fingerprint:
-        image.close()
-        raise OSError(
-            errno.ESTALE, "the image has been replaced or changed since it was pickled", image.name
-        )
     return image
 
 

@@ -45,7 +45,7 @@ class StoreReader:
 class SharedImage:
     """A local image, for all the filesystems of a process that name it.
 
-    An image has one writer or many readers, but fsspec makes filesystems freely and never closes
+    An image has one writer, and in format 1 no readers beside it, but fsspec makes filesystems freely and never closes
     them. So they share one Image, which is opened for writing only while a change is under way.
     """
 
@@ -66,7 +66,6 @@ class SharedImage:
     def __init__(self, file: str, snapshot: str | None) -> None:
         self._file, self._snapshot = file, snapshot
         self._image: Image | None = None
-        self._identity: object = None
         self._reset()
 
     def _reset(self) -> None:
@@ -75,10 +74,6 @@ class SharedImage:
         self._transaction: object = None
         if self._image and self._image.mode != "r":
             self._image = None
-
-    def _identify(self) -> object:
-        status = os.stat(self._file)
-        return status.st_dev, status.st_ino
 
     def _close(self, commit: bool = True) -> None:
         """Needs the lock, and lets the readers finish."""
@@ -92,15 +87,10 @@ class SharedImage:
             image, self._image = self._image, None
             image.close() if commit else image.abandon()
 
-    def release(self, only_if_replaced: bool = False) -> None:
-        """Let go of the file until it is next needed."""
-        with self._changed, contextlib.suppress(FileNotFoundError):
-            if not (
-                only_if_replaced
-                and os.path.exists(self._file)
-                and self._identify() == self._identity
-            ):
-                self._close()
+    def release(self) -> None:
+        """Let go of the file until it is next needed, and so move on to its newest commit."""
+        with self._changed:
+            self._close()
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[Image]:
@@ -109,7 +99,6 @@ class SharedImage:
             self._changed.wait_for(lambda: self._waiting == 0)
             if self._image is None:
                 self._image = Image(self._file, snapshot=self._snapshot)
-                self._identity = self._identify()
             image = self._image
             self._readers += 1
         try:

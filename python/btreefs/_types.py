@@ -59,6 +59,7 @@ class Info:
     data_bytes: int  # file contents before compression
     stored_bytes: int  # and after
     commit_id: int  # differs between any two committed states
+    held_bytes: int  # kept from reuse by readers of older commits
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ class BtreefsFileSystem(AbstractFileSystem):
             elif mode != "a":
                 os.stat(self._fo)
             self._local = SharedImage.of(self._fo, snapshot)
-            self._local.release(only_if_replaced=True)
+            self._local.release()
         else:
             self._remote = Image(fo if store is None else StoreReader(store, fo), snapshot=snapshot)
         self._mode = "r" if snapshot is not None or not is_local else "r+" if mode == "x" else mode
@@ -104,7 +104,7 @@ class BtreefsFileSystem(AbstractFileSystem):
         return self._fs_token, self._fo if self._local else self._remote.info().uuid.hex
 
     def close(self) -> None:
-        """Let go of a local image, so that another program can write it. Further use reopens it."""
+        """Let go of a local image, and its commit. Further use opens the newest."""
         if self._local:
             self._local.release()
 

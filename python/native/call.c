@@ -47,6 +47,7 @@ static void notice_fork(struct image *image)
     image->forks = forks;
     image->calls = is_in_callback(image);
     image->closers = 0;
+    image->refreshing = false;
 }
 
 static void refuse_callback(void)
@@ -71,9 +72,23 @@ void call_enter(struct call *call, struct image *image)
     call->thread = PyEval_SaveThread();
 }
 
+static void let_others_run(void)
+{
+    PyThreadState *thread = PyEval_SaveThread();
+    usleep(500);
+    PyEval_RestoreThread(thread);
+}
+
+void call_wait_for_refresh(struct image *image)
+{
+    for (notice_fork(image); image->refreshing && !is_in_callback(image);)
+        let_others_run();
+}
+
 btreefs *call_begin(struct call *call, PyObject *self)
 {
     struct image *image = (struct image *)self;
+    call_wait_for_refresh(image);
     if (call_is_possible(image)) {
         call_enter(call, image);
         return image->handle;
@@ -85,6 +100,22 @@ btreefs *call_begin(struct call *call, PyObject *self)
     return NULL;
 }
 
+btreefs *call_begin_refresh(struct call *call, PyObject *self)
+{
+    struct image *image = (struct image *)self;
+    call_wait_for_refresh(image);
+    if (!call_is_possible(image))
+        return call_begin(call, self); /* which raises */
+    for (image->refreshing = true; image->calls > 0;)
+        let_others_run();
+    image->refreshing = false;
+    if (!call_is_possible(image))
+        return call_begin(call, self);
+    image->refreshing = true;
+    call_enter(call, image);
+    return image->handle;
+}
+
 bool call_wait_for_all(struct image *image)
 {
     if (is_in_callback(image)) {
@@ -93,11 +124,8 @@ bool call_wait_for_all(struct image *image)
     }
     notice_fork(image);
     image->closers++;
-    while (image->calls > 0 && PyErr_CheckSignals() == 0) {
-        PyThreadState *thread = PyEval_SaveThread();
-        usleep(500);
-        PyEval_RestoreThread(thread);
-    }
+    while (image->calls > 0 && PyErr_CheckSignals() == 0)
+        let_others_run();
     image->closers--;
     return !PyErr_Occurred();
 }

@@ -86,6 +86,7 @@ static PyObject *file_open(PyObject *self, PyObject *args)
 static btreefs_file *begin(struct call *call, PyObject *self, PyObject *capsule)
 {
     const struct open_file *file = NULL;
+    call_wait_for_refresh((struct image *)self); /* the file may be closed meanwhile */
     if (PyCapsule_IsValid(capsule, capsule_name))
         file = PyCapsule_GetPointer(capsule, capsule_name);
     if (file && file->image == (struct image *)self)

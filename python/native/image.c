@@ -37,14 +37,16 @@ static PyObject *image_open(PyObject *self, PyObject *args)
     struct btreefs_reader reader = {.read = image_read_range, .context = self};
     const char *mode;
     PyObject *name;
-    Py_ssize_t uuid_size = 0;
-    if (!PyArg_ParseTuple(args, "OysO&zzzz#O&O&", &name, &reader.name, &mode, convert_size,
+    Py_ssize_t uuid_size = 0, token_size = 0;
+    if (!PyArg_ParseTuple(args, "OysO&zzzz#O&O&z#", &name, &reader.name, &mode, convert_size,
                           &reader.size, &options.compress, &options.snapshot, &options.label,
                           &options.uuid, &uuid_size, convert_size, &options.cap_bytes, convert_size,
-                          &options.cache_bytes))
+                          &options.cache_bytes, &options.commit, &token_size))
         return NULL;
     if (options.uuid && uuid_size != 16)
         return PyErr_Format(PyExc_ValueError, "a UUID has 16 bytes");
+    if (options.commit && token_size != sizeof *options.commit)
+        return PyErr_Format(PyExc_ValueError, "that names no commit");
     if (image->handle || image->calls > 0)
         return PyErr_Format(PyExc_ValueError, "the image is open already");
 
@@ -124,6 +126,27 @@ static PyObject *image_discard(PyObject *self, PyObject *Py_UNUSED(args))
     return handle ? call_finish(&call, btreefs_discard(handle), NULL) : NULL;
 }
 
+static PyObject *image_refresh(PyObject *self, PyObject *Py_UNUSED(args))
+{
+    struct call call;
+    btreefs *handle = call_begin_refresh(&call, self);
+    if (!handle)
+        return NULL;
+    PyObject *result = call_finish(&call, btreefs_refresh(handle), NULL);
+    ((struct image *)self)->refreshing = false;
+    return result;
+}
+
+static PyObject *image_get_commit(PyObject *self, PyObject *Py_UNUSED(args))
+{
+    struct call call;
+    struct btreefs_commit_token token;
+    btreefs *handle = call_begin(&call, self);
+    if (!handle || !call_end(&call, btreefs_get_commit(handle, &token), NULL, NULL))
+        return NULL;
+    return PyBytes_FromStringAndSize((const char *)token.bytes, sizeof token.bytes);
+}
+
 static PyObject *image_info(PyObject *self, PyObject *Py_UNUSED(args))
 {
     struct call call;
@@ -131,11 +154,11 @@ static PyObject *image_info(PyObject *self, PyObject *Py_UNUSED(args))
     btreefs *handle = call_begin(&call, self);
     if (!handle || !call_end(&call, btreefs_get_info(handle, &info), NULL, NULL))
         return NULL;
-    return Py_BuildValue("yy#LIIIKKKKKKKKK", info.label, info.uuid, (Py_ssize_t)sizeof info.uuid,
+    return Py_BuildValue("yy#LIIIKKKKKKKKKK", info.label, info.uuid, (Py_ssize_t)sizeof info.uuid,
                          info.created, info.may_be_stale, info.format_version, info.zstd_level,
                          info.cap_bytes, info.length_bytes, info.used_bytes, info.available_bytes,
                          info.inodes, info.directories, info.data_bytes, info.stored_bytes,
-                         info.commit_id);
+                         info.commit_id, info.held_bytes);
 }
 
 static PyObject *change_snapshot(PyObject *self, PyObject *given,
@@ -168,6 +191,8 @@ PyMethodDef image_methods[] = {
     {"_is_open", image_is_open, METH_NOARGS, NULL},
     {"_commit", image_commit, METH_NOARGS, NULL},
     {"_discard", image_discard, METH_NOARGS, NULL},
+    {"_refresh", image_refresh, METH_NOARGS, NULL},
+    {"_get_commit", image_get_commit, METH_NOARGS, NULL},
     {"_info", image_info, METH_NOARGS, NULL},
     {"_snapshot_create", snapshot_create, METH_O, NULL},
     {"_snapshot_delete", snapshot_delete, METH_O, NULL},

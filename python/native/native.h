@@ -30,6 +30,7 @@ struct image {
     struct open_file *files;
     unsigned calls;   /* that are under way, in all threads */
     unsigned closers; /* threads that wait for those to end; no new call starts meanwhile */
+    bool refreshing;  /* new calls wait */
     unsigned forks;   /* tells when the two counts are those of a parent process */
 };
 
@@ -64,6 +65,12 @@ struct call *call_current(void);
 
 /* Whether call_begin would succeed. */
 bool call_is_possible(struct image *image);
+
+/* Returns once no other thread is refreshing the image. call_begin starts with this. */
+void call_wait_for_refresh(struct image *image);
+
+/* Like call_begin, once no other call is under way. New ones wait until `refreshing` is cleared. */
+btreefs *call_begin_refresh(struct call *call, PyObject *image);
 
 /* Returns when no call is under way on the image, or raises and returns false. */
 bool call_wait_for_all(struct image *image);

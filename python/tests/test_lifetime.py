@@ -55,7 +55,8 @@ def test_modes_are_kept_to(file):
     assert outcome(btreefs.Image, file, "w") == (ValueError, None)
     assert outcome(btreefs.Image, file.with_name("none"), "r+") == (FileNotFoundError, errno.ENOENT)
     with btreefs.Image(file) as image:
-        assert outcome(btreefs.Image, file, "r+") == (OSError, errno.EBUSY)
+        with btreefs.Image(file, "r+"):
+            assert outcome(btreefs.Image, file, "r+") == (OSError, errno.EBUSY)
         assert (
             outcome(image.open, "large", "r+")
             == outcome(image.mkdir, "d")

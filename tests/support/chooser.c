@@ -186,20 +186,23 @@ static void choose_shares(struct chooser *chooser, const struct state *state, st
 {
     struct state source = {.live = state->live};
     if (state->snapshots.count > 0 && percent(chooser, 30)) {
-        const struct state_snapshot *snapshot = &state->snapshots.items[below(chooser, state->snapshots.count)];
+        const struct state_snapshot *snapshot =
+            &state->snapshots.items[below(chooser, state->snapshots.count)];
         memcpy(step->name, snapshot->name, sizeof step->name);
         source.live = snapshot->tree;
     }
     step->from = pick(chooser, &source, is_file);
     step->inode = pick(chooser, state, is_file);
-    const struct state_file *from = &source.live.items[step->from], *to = &state->live.items[step->inode];
+    const struct state_file *from = &source.live.items[step->from],
+                            *to = &state->live.items[step->inode];
     const uint64_t most = 4 * (uint64_t)chooser->mix.write_bytes;
     if (percent(chooser, 50))
         step->from_offset = round_down(edgy(chooser, min_u64(from->is.size, most)), PAGE_BYTES);
     step->offset = round_up(edgy(chooser, min_u64(to->is.size, most) + PAGE_BYTES), PAGE_BYTES);
     step->size = percent(chooser, 60) ? MAX_STEP_BYTES : edgy(chooser, MAX_STEP_BYTES);
     if (!step->name[0] && step->from == step->inode)
-        step->size = min_u64(step->size, max_u64(step->offset, step->from_offset) - min_u64(step->offset, step->from_offset));
+        step->size = min_u64(step->size, max_u64(step->offset, step->from_offset) -
+                                             min_u64(step->offset, step->from_offset));
     step->kind = is_file(from) && is_file(to) ? STEP_SHARE : STEP_READ;
 }
 
@@ -210,9 +213,11 @@ static void choose_imports(struct chooser *chooser, const struct state *state, s
     step->inode = pick(chooser, state, is_file);
     step->offset = round_up(state->live.items[step->inode].is.size, CHUNK_BYTES);
     step->flags = (int)PAGE_BYTES << below(chooser, 6); /* the size of a piece */
-    step->size = max_u64(1, edgy(chooser, min_u64(chooser->mix.write_bytes, 20 * (uint64_t)step->flags)));
+    step->size =
+        max_u64(1, edgy(chooser, min_u64(chooser->mix.write_bytes, 20 * (uint64_t)step->flags)));
     for (size_t at = 0; at < step->size; at += step->flags)
-        random_fill(below(chooser, 6), step->tag % 4 ? 8 : 1, chooser->bytes + at, min_u64(step->flags, step->size - at));
+        random_fill(below(chooser, 6), step->tag % 4 ? 8 : 1, chooser->bytes + at,
+                    min_u64(step->flags, step->size - at));
 }
 
 static void choose_attributes(struct chooser *chooser, const struct state *state, struct step *step)
@@ -269,7 +274,8 @@ struct step chooser_next(struct chooser *chooser, const struct state *state)
         void (*choose)(struct chooser *, const struct state *, struct step *);
     } groups[] = {{mix->names, choose_names},           {mix->contents, choose_contents},
                   {mix->attributes, choose_attributes}, {mix->pins, choose_pins},
-                  {mix->commits, choose_commits},       {mix->snapshots, choose_snapshots}, {mix->shares, choose_shares}, {mix->imports, choose_imports}};
+                  {mix->commits, choose_commits},       {mix->snapshots, choose_snapshots},
+                  {mix->shares, choose_shares},         {mix->imports, choose_imports}};
     unsigned total = 0;
     for (size_t i = 0; i < COUNT_OF(groups); i++)
         total += groups[i].weight;

@@ -6,8 +6,6 @@
 
 #include "tests/support/model.h"
 
-
-
 /* How often each group of steps comes, relative to the others. */
 struct mix {
     unsigned names, contents, attributes, pins, commits, snapshots, shares, imports;

@@ -10,7 +10,8 @@ static int rewrite_tree(struct store *store, struct inode *inode, enum block_typ
     const struct btree tree = inode_tree(store, inode, type);
     struct node_entry entry = {0};
     int err;
-    for (uint64_t key = 0; (err = btree_at_or_after(&tree, key, &entry)) == 0; key = entry.key + 1) {
+    for (uint64_t key = 0; (err = btree_at_or_after(&tree, key, &entry)) == 0;
+         key = entry.key + 1) {
         uint8_t value[MAX_VALUE];
         entry.value = memcpy(value, entry.value, entry.size);
         TRY(btree_update(&tree, entry));
@@ -23,7 +24,8 @@ static int rewrite_inode(struct volume *volume, uint32_t after, struct inode *in
     struct store *store = &volume->store;
     TRY(table_next(store, after, false, inode));
     if (inode->disk.layout == LAYOUT_TREE)
-        TRY(rewrite_tree(store, inode, S_ISDIR(inode_mode(inode)) ? BLOCK_DIRECTORY : BLOCK_EXTENTS));
+        TRY(rewrite_tree(store, inode,
+                         S_ISDIR(inode_mode(inode)) ? BLOCK_DIRECTORY : BLOCK_EXTENTS));
     TRY(rewrite_tree(store, inode, BLOCK_XATTRS));
     return inode_write(volume, inode);
 }
@@ -42,7 +44,8 @@ int importer_pack(struct volume *volume, unsigned stride)
     return err;
 }
 
-static int write_pieces(struct volume *volume, const struct step *step, struct duplicates *duplicates, struct encoder *encoder)
+static int write_pieces(struct volume *volume, const struct step *step,
+                        struct duplicates *duplicates, struct encoder *encoder)
 {
     static struct bundle bundle;
     bundle_clear(&bundle);
@@ -50,7 +53,8 @@ static int write_pieces(struct volume *volume, const struct step *step, struct d
         TRY(duplicates_load(duplicates, volume));
     for (size_t at = 0; at < step->size; at += step->flags) {
         const size_t size = min_u64(step->flags, step->size - at);
-        bundle_add(&bundle, duplicates->slots ? duplicates : NULL, memcpy(bundle_room(&bundle), step->bytes + at, size), size, step->offset + at);
+        bundle_add(&bundle, duplicates->slots ? duplicates : NULL,
+                   memcpy(bundle_room(&bundle), step->bytes + at, size), size, step->offset + at);
     }
     TRY(bundle_encode(&bundle, encoder, volume_compression(volume)));
     for (size_t i = 0; i < bundle.count; i++)

@@ -177,7 +177,8 @@ static int change_contents(struct state_file *file, const struct step *step)
 static int copy_contents(struct state *state, const struct step *step)
 {
     static uint8_t bytes[MAX_STEP_BYTES];
-    const state_tree *tree = step->name[0] ? &model_snapshot(state, step->name)->tree : &state->live;
+    const state_tree *tree =
+        step->name[0] ? &model_snapshot(state, step->name)->tree : &state->live;
     struct step write = *step;
     write.kind = STEP_WRITE;
     write.bytes = bytes;
@@ -281,10 +282,10 @@ int model_apply(struct state *state, const struct step *step)
     case STEP_READ:
     case STEP_TRUNCATE:
     case STEP_ALLOCATE:
-case STEP_IMPORT:
-return change_contents(at(state, step->inode), step);
-case STEP_SHARE:
-return copy_contents(state, step);
+    case STEP_IMPORT:
+        return change_contents(at(state, step->inode), step);
+    case STEP_SHARE:
+        return copy_contents(state, step);
     case STEP_SETATTR:
         return set_attributes(at(state, step->inode), step);
     case STEP_SETXATTR:

@@ -15,7 +15,7 @@ enum step_kind {
     STEP_READ,
     STEP_TRUNCATE,
     STEP_ALLOCATE,
-STEP_SHARE, /* one operation of a copy; it sets `size` to what it has done */
+    STEP_SHARE, /* one operation of a copy; it sets `size` to what it has done */
     STEP_SETATTR,
     STEP_SETXATTR,
     STEP_REMOVEXATTR,
@@ -24,7 +24,7 @@ STEP_SHARE, /* one operation of a copy; it sets `size` to what it has done */
     STEP_ROLLBACK,
     STEP_SYNC, /* this one and those below commit */
     STEP_SETTLE,
-STEP_IMPORT, /* appends pieces through a bundle, and packs some of the blocks */
+    STEP_IMPORT, /* appends pieces through a bundle, and packs some of the blocks */
     STEP_REOPEN,
     STEP_SNAPSHOT,
     STEP_DELETE_SNAPSHOT,
@@ -41,8 +41,8 @@ struct step {
     mode_t mode;  /* with the type, for STEP_CREATE */
     uint32_t tag; /* the source of owners, device numbers and chosen times */
     uint64_t offset, size;
-uint64_t from, from_offset; /* for STEP_SHARE, in the snapshot `name` unless that is empty */
-    const uint8_t *bytes; /* data, an xattr's value, or a symlink's target with its NUL */
+    uint64_t from, from_offset; /* for STEP_SHARE, in the snapshot `name` unless that is empty */
+    const uint8_t *bytes;       /* data, an xattr's value, or a symlink's target with its NUL */
 };
 
 static inline bool step_commits(const struct step *step)

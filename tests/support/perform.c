@@ -4,8 +4,8 @@
 #include "data/file.h"
 #include "history/snapshot.h"
 #include "names/namespace.h"
-#include "volume/volume.h"
 #include "tests/support/importer.h"
+#include "volume/volume.h"
 
 static int run_create(struct volume *volume, struct step *step)
 {
@@ -56,7 +56,8 @@ static int run_share(struct volume *volume, struct step *step)
     struct snapshot_info snapshot = {0};
     if (step->name[0])
         TRY(snapshot_find(volume, step->name, &snapshot));
-    const struct file_copy copy = {inode_id_in(snapshot.id, step->from), step->inode, step->from_offset, step->offset, step->size};
+    const struct file_copy copy = {inode_id_in(snapshot.id, step->from), step->inode,
+                                   step->from_offset, step->offset, step->size};
     return file_share(volume, &copy, &step->size);
 }
 
@@ -82,10 +83,10 @@ int step_perform(struct volume *volume, struct step *step)
     case STEP_ALLOCATE:
         return file_allocate(volume, step->inode, step->flags, step->offset, step->size);
     case STEP_SHARE:
-return run_share(volume, step);
-case STEP_IMPORT:
-return importer_run(volume, step);
-case STEP_SETXATTR:
+        return run_share(volume, step);
+    case STEP_IMPORT:
+        return importer_run(volume, step);
+    case STEP_SETXATTR:
         return xattr_set(
             volume, step->inode,
             &(struct xattr_change){step->name, step->bytes, step->size, step->flags, 0});

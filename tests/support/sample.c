@@ -6,9 +6,9 @@
 #include "format/refs.h"
 #include "history/snapshot.h"
 #include "names/namespace.h"
-#include "volume/volume.h"
 #include "tests/support/importer.h"
 #include "volume/copy.h"
+#include "volume/volume.h"
 
 #include <sys/sysmacros.h>
 
@@ -83,8 +83,12 @@ static void pack(struct volume *volume)
     static uint8_t bytes[5 * PAGE_BYTES + 300];
     for (size_t i = 0; i < sizeof bytes; i++)
         bytes[i] = (uint8_t)(1 + i / 50 % 251);
-    const struct step step = {.inode = add_file(volume, ROOT_ID, "slices", 0), .flags = PAGE_BYTES, .size = sizeof bytes, .bytes = bytes};
-    const inode_id original = add_file(volume, ROOT_ID, "original", CHUNK_BYTES + 9000), copy = add_file(volume, ROOT_ID, "copy", 0);
+    const struct step step = {.inode = add_file(volume, ROOT_ID, "slices", 0),
+                              .flags = PAGE_BYTES,
+                              .size = sizeof bytes,
+                              .bytes = bytes};
+    const inode_id original = add_file(volume, ROOT_ID, "original", CHUNK_BYTES + 9000),
+                   copy = add_file(volume, ROOT_ID, "copy", 0);
     uint64_t done;
     MUST(copy_range(volume, &(struct file_copy){original, copy, .size = UINT32_MAX}, &done));
     put(volume, copy, 2 * PAGE_BYTES, 100, 1);
@@ -112,15 +116,16 @@ struct memdev *sample_build(struct sample_options options)
     struct memdev *disk = memdev_new();
     struct volume *volume;
     const struct volume_settings settings = {.hash_key = "sample",
-                                             .format = options.format, .max_keys = options.max_keys,
+                                             .format = options.format,
+                                             .max_keys = options.max_keys,
                                              .zstd_level = options.zstd_level,
                                              .hash_bits = options.hash_bits};
     MUST(volume_format(&disk->device, &settings, CACHE_BYTES, &volume));
     volume_freeze_clock(volume, (struct timespec){.tv_sec = 1700000000});
     populate(volume, options.files);
     if (options.packed)
-pack(volume);
-if (options.snapshots) {
+        pack(volume);
+    if (options.snapshots) {
         change(volume, "first", 1);
         change(volume, "second", 2);
     }

@@ -10,8 +10,8 @@ struct sample_options {
     unsigned files; /* in its largest directory */
     unsigned max_keys, zstd_level, hash_bits;
     unsigned format;
-bool packed; /* with copies that share data, small files in one frame, and packed blocks */
-bool snapshots; /* "first" and "second", with changes after each */
+    bool packed;    /* with copies that share data, small files in one frame, and packed blocks */
+    bool snapshots; /* "first" and "second", with changes after each */
 };
 
 struct memdev *sample_build(struct sample_options options);

@@ -66,7 +66,9 @@ static const struct mix mix = {.names = 35,
                                .attributes = 10,
                                .pins = 7,
                                .commits = 10,
-                               .snapshots = 8, .shares = 10, .imports = 3,
+                               .snapshots = 8,
+                               .shares = 10,
+                               .imports = 3,
                                .inodes = 16,
                                .write_bytes = CHUNK_BYTES + PAGE_BYTES};
 

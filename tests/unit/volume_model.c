@@ -11,7 +11,9 @@ static const struct mix everything = {.names = 400,
                                       .attributes = 120,
                                       .pins = 60,
                                       .commits = 40,
-                                      .snapshots = 20, .shares = 80, .imports = 8,
+                                      .snapshots = 20,
+                                      .shares = 80,
+                                      .imports = 8,
                                       .inodes = 60,
                                       .write_bytes = MAX_STEP_BYTES};
 static const struct mix many_names = {.names = 950,
@@ -19,14 +21,17 @@ static const struct mix many_names = {.names = 950,
                                       .attributes = 30,
                                       .pins = 10,
                                       .commits = 8,
-                                      .snapshots = 2, .imports = 3,
+                                      .snapshots = 2,
+                                      .imports = 3,
                                       .inodes = 700,
                                       .write_bytes = 200};
 static const struct mix few_files = {.names = 20,
                                      .contents = 950,
                                      .pins = 5,
                                      .commits = 20,
-                                     .snapshots = 5, .shares = 150, .imports = 10,
+                                     .snapshots = 5,
+                                     .shares = 150,
+                                     .imports = 10,
                                      .inodes = 5,
                                      .write_bytes = MAX_STEP_BYTES};
 
@@ -163,7 +168,8 @@ Test(model, agrees_on_compressed_files)
 
 Test(model, agrees_in_format_1)
 {
-    agrees((struct workload_options){.mix = everything, .settings = {.format = 1, .zstd_level = 1}}, 2000);
+    agrees((struct workload_options){.mix = everything, .settings = {.format = 1, .zstd_level = 1}},
+           2000);
 }
 
 Test(model, agrees_on_an_image_that_is_mostly_full)

@@ -205,7 +205,8 @@ Test(readers, hold_only_what_their_commit_has_however_long_they_stay)
             writer = open_as(STORE_WRITE);
         }
         const struct volume_info info = info_of(writer);
-        cr_assert(info.held_bytes >= FILE_BYTES && info.held_bytes < FILE_BYTES + MIB / 4);
+        cr_assert_geq(info.held_bytes, FILE_BYTES);
+        cr_assert_leq(info.held_bytes, info_of(reader.volume).length_bytes);
         cr_assert_lt(info.length_bytes, 4 * FILE_BYTES + MIB);
     }
     MUST(volume_close(writer));

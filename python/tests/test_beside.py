@@ -1,0 +1,69 @@
+"""Readers beside the writer."""
+
+import errno
+import os
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+from support import outcome
+
+import btreefs
+
+
+def commit_version(writer, number):
+    for _ in range(3):
+        writer.write_bytes("version", bytes([number]) * 300_000)
+        writer.commit()
+
+
+def version(reader):
+    (number,) = set(reader.read_bytes("version"))
+    return number
+
+
+def test_a_reader_stays_at_its_commit_until_it_is_refreshed(file):
+    with btreefs.Image(file, "r+") as writer:
+        commit_version(writer, 1)
+        reader = btreefs.Image(file)
+        commit_version(writer, 2)
+        assert version(reader) == 1
+        assert writer.info().held_bytes > 0
+        with reader.open("version", "rb"):
+            assert outcome(reader.refresh) == (OSError, errno.EBUSY)
+        reader.refresh()
+        assert (version(reader), writer.info().held_bytes) == (2, 0)
+
+
+def test_a_pickle_opens_the_same_commit_while_it_has_a_reader(file):
+    with btreefs.Image(file, "r+") as writer:
+        commit_version(writer, 1)
+        with btreefs.Image(file) as reader:
+            pickled = pickle.dumps(reader)
+            commit_version(writer, 2)
+            copy = pickle.loads(pickled)
+        commit_version(writer, 3)
+        assert version(copy) == 1
+        copy.refresh()
+        assert outcome(pickle.loads, pickled) == (OSError, errno.ESTALE)
+
+
+def test_other_threads_read_on_through_refreshes(file):
+    def follow():
+        seen = [0]
+        while seen[-1] < 20 and os.path.exists(file):
+            seen.append(version(reader))
+        return seen
+
+    with btreefs.Image(file, "r+") as writer, ThreadPoolExecutor() as pool:
+        commit_version(writer, 0)
+        reader = btreefs.Image(file)
+        followers = [pool.submit(follow) for _ in range(3)]
+        try:
+            for number in range(1, 21):
+                commit_version(writer, number)
+                reader.refresh()
+        except BaseException:
+            os.remove(file)
+            raise
+    for follower in followers:
+        assert follower.result() == sorted(follower.result())
