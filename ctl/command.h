@@ -19,6 +19,8 @@ int command_export(int argc, char **argv);
 int command_resize(int argc, char **argv);
 int command_compact(int argc, char **argv);
 int command_snapshot(int argc, char **argv);
+int command_send(int argc, char **argv);
+int command_receive(int argc, char **argv);
 
 /* The whole program, when umount(8) runs it under the name of a helper. */
 int command_umount_helper(int argc, char **argv);

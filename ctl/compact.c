@@ -13,6 +13,7 @@ static const struct cli cli = {
     .program = "btreefsctl compact",
     .help = "Usage: btreefsctl compact IMAGE\n"
             "Shorten an unmounted image to about what it holds. Snapshots are kept.\n"
+            "In format 2, equal data is stored once, and small files are compressed together.\n"
             "A copy is written beside the image, verified, and then put in its place, so the host\n"
             "needs room for that copy and an interruption changes nothing.\n",
     .short_options = "",
@@ -43,6 +44,10 @@ static int replace(struct volume *volume, struct staging *staging, struct device
     volume_info(volume, &info);
     int err = error_from(error, compact_volume(volume, device, progress_observer(&progress)));
     progress_clear(&progress);
+    struct stat copy;
+    if (err == ERR_NO_SMALLER ||
+        (!err && fstat(staging->fd, &copy) == 0 && (uint64_t)copy.st_size > info.length_bytes))
+        return 0; /* the image is as short as it gets */
     if (!err)
         err = verify_copy(staging, error);
     if (err == -ENOSPC)

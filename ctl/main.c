@@ -21,6 +21,8 @@ static const struct cli cli = {
             "  resize IMAGE SIZE|none      change the size cap\n"
             "  compact IMAGE               shorten the file to about what it holds\n"
             "  snapshot ACTION ...         create, list, delete, compare or roll back snapshots\n"
+            "  send IMAGE NAME             write a snapshot, or what it changed, as a stream\n"
+            "  receive IMAGE               apply such a stream\n"
             "\n"
             "  -h, --help                  show this help; after a command, that command's\n"
             "  -V, --version               show the version\n",
@@ -38,6 +40,7 @@ static const struct {
     {"export", command_export},   {"tree", command_tree},         {"resize", command_resize},
     {"compact", command_compact}, {"snapshot", command_snapshot}, {"put", command_put},
     {"rm", command_rm},           {"mkdir", command_mkdir},       {"mv", command_mv},
+    {"send", command_send},       {"receive", command_receive},
 };
 
 int main(int argc, char **argv)

@@ -36,7 +36,7 @@ _btreefs_value() {
     --compress) _btreefs_offer < <(printf '%s\n' none zstd) ;;
     --format) _btreefs_offer < <(printf '%s\n' 1 2) ;;
     --encoding | --exclude | --label | --max-keys | --mode | --owner) ;;
-    --size | --snapshot | --threads | --uuid) ;;
+    --since | --size | --snapshot | --threads | --uuid) ;;
     *) return 1 ;;
     esac
 }
@@ -77,7 +77,7 @@ _btreefsctl() {
         fi
     done
     for ((i = 1; i < cword; i++)); do
-        [[ ${words[i]} == -* || ${words[i - 1]} == -[om] ]] || operands+=("${words[i]}")
+        [[ ${words[i]} == -* || ${words[i - 1]} == @(-[om]|--since) ]] || operands+=("${words[i]}")
     done
     if [[ $prev == -o ]]; then
         _btreefs_mount_option "${words[0]%ctl}"
@@ -96,6 +96,7 @@ _btreefsctl() {
     3:snapshot:delete | 3:snapshot:rollback | [34]:snapshot:diff)
         _btreefs_offer_snapshots "${operands[2]}"
         ;;
+    2:send:*) _btreefs_offer_snapshots "${operands[1]}" ;;
     2:resize:*) _btreefs_offer <<<none ;;
     *) _filedir ;;
     esac

@@ -2,8 +2,8 @@
 #include "api/handle.h"
 
 #include "api/watch.h"
-#include "archive/pipeline.h"
 #include "archive/sources/charset.h"
+#include "base/pipeline.h"
 #include "transfer/import.h"
 
 #include <signal.h>

@@ -111,6 +111,26 @@ int acl_follow_mode(struct volume *volume, struct inode *inode)
     return apply(volume, inode, &acl, inode_mode(inode));
 }
 
+static int verify_one(struct volume *volume, struct inode *inode, const char *name)
+{
+    struct acl acl;
+    const int err = xattr_load(volume, inode, name, &acl.stored, sizeof acl.stored, &acl.size);
+    if (err)
+        return err == -ENODATA ? 0 : err;
+    const mode_t mode = inode_mode(inode);
+    const bool good = acl.size <= MAX_ACL_BYTES && parse(&acl) &&
+                      (strcmp(name, XATTR_DEFAULT_ACL) == 0
+                           ? S_ISDIR(mode)
+                           : acl.extended && permissions_of(&acl) == (mode & ACCESSPERMS));
+    return good ? 0 : -EINVAL;
+}
+
+int acl_verify(struct volume *volume, struct inode *inode)
+{
+    TRY(verify_one(volume, inode, XATTR_ACCESS_ACL));
+    return verify_one(volume, inode, XATTR_DEFAULT_ACL);
+}
+
 int acl_inherit(struct volume *volume, struct inode *parent, struct inode *inode, mode_t umask)
 {
     struct acl acl;

@@ -143,6 +143,8 @@ int bundle_encode(struct bundle *bundle, struct encoder *encoder, unsigned zstd_
 static int load_place(struct volume *volume, struct duplicate_place place, struct extent *extent)
 {
     struct inode inode;
+    if (place.snapshot > get32(volume->store.roots.last_snapshot))
+        place.snapshot = 0;
     int err = place.inode ? inode_read(volume, inode_id_in(place.snapshot, place.inode), &inode)
                           : -ENOENT;
     if (!err)
@@ -153,17 +155,23 @@ static int load_place(struct volume *volume, struct duplicate_place place, struc
     return err || extent->page == place.page ? err : -ENOENT;
 }
 
-NOINLINE static int find_equal(struct volume *volume, const struct bundle_piece *piece,
-                               struct extent *extent)
+NOINLINE int bundle_find_equal(struct volume *volume, struct duplicate_place place,
+                               const void *data, size_t size, struct extent *extent)
 {
     uint8_t bytes[CHUNK_BYTES];
-    TRY(load_place(volume, piece->slot->place, extent));
-    if (get32(extent->disk.length) != size_of(piece))
+    TRY(load_place(volume, place, extent));
+    if (get32(extent->disk.length) != size)
         return -ENOENT;
-    int err =
-        decoder_read(volume->decoder, &volume->store, &extent->disk, 0, bytes, size_of(piece));
+    int err = decoder_read(volume->decoder, &volume->store, &extent->disk, 0, bytes, size);
     TRY(error_is_damage(err) ? -ENOENT : err);
-    return memcmp(bytes, piece->encoded.plain, size_of(piece)) == 0 ? 0 : -ENOENT;
+    return memcmp(bytes, data, size) == 0 ? 0 : -ENOENT;
+}
+
+static int find_equal(struct volume *volume, const struct bundle_piece *piece,
+                      struct extent *extent)
+{
+    return bundle_find_equal(volume, piece->slot->place, piece->encoded.plain, size_of(piece),
+                             extent);
 }
 
 /* The file that was the last to get a slice may have been replaced since. */
@@ -206,22 +214,59 @@ NOINLINE static int write_mistaken(struct volume *volume, const struct bundle_pi
     return file_write_encoded(volume, file, piece->offset, &encoded);
 }
 
+static bool may_share(const struct bundle_piece *piece)
+{
+    return piece->seen_before || (piece->first && piece->first->frame_at.inode);
+}
+
+static void note_place(struct bundle_piece *piece, inode_id file)
+{
+    const struct duplicate_place here = duplicates_place(file, piece->offset / PAGE_BYTES);
+    if (piece->slot)
+        piece->slot->place = here;
+    if (piece->first)
+        piece->first->frame_at = here;
+}
+
 int bundle_store(struct volume *volume, struct bundle_piece *piece, inode_id file)
 {
     struct op op = {.volume = volume, .reserve = RESERVE_ALL, .result = -ENOENT};
-    while ((piece->seen_before || (piece->first && piece->first->frame_at.inode)) &&
-           op_attempt(&op))
+    while (may_share(piece) && op_attempt(&op))
         op.result = share(volume, piece, file);
     if (op.result != -ENOENT && (op.result || piece->seen_before))
         return op.result;
     if (op.result)
         TRY(piece->seen_before ? write_mistaken(volume, piece, file)
                                : file_write_encoded(volume, file, piece->offset, &piece->encoded));
+    note_place(piece, file);
+    return 0;
+}
 
-    const struct duplicate_place here = duplicates_place(file, piece->offset / PAGE_BYTES);
-    if (piece->slot)
-        piece->slot->place = here;
-    if (piece->first)
-        piece->first->frame_at = here;
+NOINLINE static int store_in_hole(struct volume *volume, const struct bundle_piece *piece,
+                                  struct inode *inode)
+{
+    uint8_t scratch[CHUNK_BYTES];
+    struct encoded encoded = piece->encoded;
+    if (piece->seen_before)
+        TRY(encoder_pool_encode(volume->encoders, volume->zstd_level, encoded.plain, size_of(piece),
+                                scratch, &encoded));
+    return data_store(volume, inode, piece->offset / PAGE_BYTES, &encoded);
+}
+
+int bundle_fill_hole(struct volume *volume, struct bundle_piece *piece, struct inode *inode,
+                     uint32_t snapshot)
+{
+    struct extent extent;
+    int err = -ENOENT;
+    if (may_share(piece)) {
+        TRY(inode_write(volume, inode)); /* what it shares may be in this file */
+        err = (piece->seen_before ? find_equal : find_frame)(volume, piece, &extent);
+    }
+    extent.page = piece->offset / PAGE_BYTES;
+    TRY(err == -ENOENT ? store_in_hole(volume, piece, inode)
+        : err          ? err
+                       : share_extent(volume, inode, &extent));
+    if (err || !piece->seen_before)
+        note_place(piece, inode_id_in(snapshot, inode->number));
     return 0;
 }

@@ -55,6 +55,18 @@ int bundle_encode(struct bundle *bundle, struct encoder *encoder, unsigned zstd_
  * writer. */
 int bundle_store(struct volume *volume, struct bundle_piece *piece, inode_id file);
 
+struct inode;
+struct extent;
+
+/* The same within an operation, into a hole of a file that is not inline. `snapshot` is the id that
+ * the live tree is going to get, or 0. */
+int bundle_fill_hole(struct volume *volume, struct bundle_piece *piece, struct inode *inode,
+                     uint32_t snapshot);
+
+/* Gives the extent at that place if it has just these bytes, or returns -ENOENT. */
+int bundle_find_equal(struct volume *volume, struct duplicate_place place, const void *data,
+                      size_t size, struct extent *extent);
+
 static inline void bundle_clear(struct bundle *bundle)
 {
     bundle->count = bundle->used = 0;

@@ -22,12 +22,12 @@ static bool ptr_ok(const struct disk_ptr *ptr, uint64_t newest)
                                 range_is_valid(addr, units) && birth_ok(ptr->birth, newest));
 }
 
-static bool time_ok(const struct disk_time *time)
+bool verify_time(const struct disk_time *time)
 {
     return get32(time->nanoseconds) < 1000000000;
 }
 
-static bool type_ok(unsigned mode)
+bool verify_type(unsigned mode)
 {
     return S_ISREG(mode) || S_ISDIR(mode) || S_ISLNK(mode) || S_ISCHR(mode) || S_ISBLK(mode) ||
            S_ISFIFO(mode) || S_ISSOCK(mode);
@@ -78,8 +78,9 @@ static bool body_ok(const struct disk_inode *inode, uint64_t newest)
 static bool inode_ok(const struct disk_inode *inode, uint64_t newest)
 {
     unsigned mode = get16(inode->mode);
-    return type_ok(mode) && get64(inode->size) <= (S_ISLNK(mode) ? MAX_SYMLINK : MAX_FILE_BYTES) &&
-           time_ok(&inode->atime) && time_ok(&inode->mtime) && time_ok(&inode->ctime) &&
+    return verify_type(mode) &&
+           get64(inode->size) <= (S_ISLNK(mode) ? MAX_SYMLINK : MAX_FILE_BYTES) &&
+           verify_time(&inode->atime) && verify_time(&inode->mtime) && verify_time(&inode->ctime) &&
            ptr_ok(&inode->xattrs, newest) && body_ok(inode, newest);
 }
 
@@ -133,7 +134,7 @@ static bool dirent_ok(struct node_entry entry)
     const struct disk_dirent *dirent = entry.value;
     return entry.size > sizeof *dirent && name_key_ok(entry.key) &&
            get32(dirent->inode) > ROOT_INODE && dirent->type < 16 &&
-           type_ok((unsigned)dirent->type << 12) &&
+           verify_type((unsigned)dirent->type << 12) &&
            verify_name(dirent->name, entry.size - sizeof *dirent);
 }
 
@@ -168,8 +169,8 @@ static bool snapshot_ok(struct node_entry entry, uint64_t newest)
     const size_t length = entry.size - snapshot_overhead(snapshot);
     return entry.key > 0 && entry.key <= MAX_SNAPSHOT_ID &&
            birth_ok(snapshot->generation, newest) &&
-           view_ok(&snapshot->view, get64(snapshot->generation)) && time_ok(&snapshot->created) &&
-           verify_name(snapshot->name, length) &&
+           view_ok(&snapshot->view, get64(snapshot->generation)) &&
+           verify_time(&snapshot->created) && verify_name(snapshot->name, length) &&
            (!(get32(snapshot->flags) & SNAPSHOT_IDENTIFIED) || snapshot->name[length] == 0);
 }
 

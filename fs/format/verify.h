@@ -38,5 +38,10 @@ int verify_read(const struct disk_block *block, uint64_t image, uint64_t addr);
 /* Checks the fields of a superblock whose version is known. */
 bool verify_super(const struct disk_super *super);
 
+bool verify_time(const struct disk_time *time);
+
+/* True if the mode has the type of some file. */
+bool verify_type(unsigned mode);
+
 /* True for 1 to 255 bytes without '/' or NUL, other than "." and "..". */
 bool verify_name(const char *name, size_t length);

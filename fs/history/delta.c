@@ -124,7 +124,8 @@ static int list_names(struct listing *listing, enum block_type type)
 uint64_t delta_location(const struct disk_extent *extent)
 {
     const uint64_t addr = get64(extent->addr);
-    return extent->codec == CODEC_PAGED ? addr * UNIT_BYTES : UINT64_C(1) << 63 | addr << 18;
+    return extent->codec == CODEC_PAGED ? addr * UNIT_BYTES
+                                        : UINT64_C(1) << 63 | addr << 18 | extent_offset(extent);
 }
 
 /* True if `new` is what a write or a truncation has left of `old`. */

@@ -134,9 +134,14 @@ void store_unlock(struct store *store)
 {
     if (store->mode != STORE_READ)
         atomic_store_explicit(&store->used_units, store->space.map.used, memory_order_relaxed);
+    store_let_go(store);
+    latch_leave();
+}
+
+void store_let_go(struct store *store)
+{
     cache_let_go(&store->cache);
     cache_trim(&store->cache);
-    latch_leave();
 }
 
 int store_fail(struct store *store, int err)

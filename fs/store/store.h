@@ -118,6 +118,9 @@ static inline bool store_is_format1(const struct store *store)
 void store_lock(struct store *store);
 void store_unlock(struct store *store);
 
+/* For one who holds the lock for long: lets the blocks that it has read leave the cache. */
+void store_let_go(struct store *store);
+
 /* True for a reader that runs in the middle of a transaction, which it must not see. */
 static inline bool store_hides_txn(const struct store *store)
 {

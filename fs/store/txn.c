@@ -28,8 +28,7 @@ void txn_yield(struct store *store)
 {
     if (++store->txn.turns % TURNS_PER_YIELD != 0 || !store->latch.writer_in)
         return;
-    cache_let_go(&store->cache);
-    cache_trim(&store->cache);
+    store_let_go(store);
     latch_resume(latch_pause());
 }
 

@@ -1,7 +1,7 @@
 #include "transfer/console.h"
 
-#include "archive/pipeline.h"
 #include "archive/sources/charset.h"
+#include "base/pipeline.h"
 #include "base/report.h"
 
 static int take_owner(struct import_options *options, const char *text, struct error *error)

@@ -3,31 +3,23 @@
 #include "archive/scratch.h"
 #include "archive/sources/directory.h"
 #include "archive/sources/volume.h"
+#include "base/pipeline.h"
 #include "store/host.h"
 #include "transfer/selection.h"
 #include "volume/volume.h"
 
 #include <fcntl.h>
-#include <sched.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-/* Beyond this the one thread that reads cannot keep them busy at the default level. */
-#define MAX_DEFAULT_THREADS 16U
-
 #define SCRATCH_CACHE_BYTES (64 * MIB)
 
 int import_options_init(struct import_options *options, struct error *error)
 {
-    cpu_set_t cores;
-    unsigned count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores)
-                                                                     : MAX_DEFAULT_THREADS;
-    *options =
-        (struct import_options){.sink = {.uid = geteuid(),
-                                         .gid = getegid(),
-                                         .threads = (unsigned)min_u64(count, MAX_DEFAULT_THREADS)}};
+    *options = (struct import_options){
+        .sink = {.uid = geteuid(), .gid = getegid(), .threads = pipeline_cores()}};
     const char *text = getenv("SOURCE_DATE_EPOCH");
     uint64_t epoch;
     if (!text || !text[0])

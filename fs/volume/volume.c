@@ -149,6 +149,21 @@ static int make_root(struct volume *volume, const struct volume_settings *settin
     return inode_write(volume, &root);
 }
 
+static int create(struct device *device, const struct disk_super *super,
+                  const struct volume_settings *settings, uint64_t cache_bytes,
+                  struct volume **result)
+{
+    struct volume *volume = allocate(device, cache_bytes);
+    if (!volume)
+        return -ENOMEM;
+    struct op op = {.volume = volume, .reserve = RESERVE_SOME};
+    op.result = store_create(&volume->store, device, super, cache_bytes);
+    if (!op.result)
+        while (op_attempt(&op))
+            op.result = make_root(volume, settings);
+    return deliver(volume, op.result, result);
+}
+
 int volume_format(struct device *device, const struct volume_settings *settings,
                   uint64_t cache_bytes, struct volume **result)
 {
@@ -162,16 +177,17 @@ int volume_format(struct device *device, const struct volume_settings *settings,
     memcpy(super.uuid, settings->uuid, sizeof super.uuid);
     memcpy(super.hash_key, settings->hash_key, sizeof super.hash_key);
     memcpy(super.label, settings->label, strnlen(settings->label, MAX_LABEL));
+    return create(device, &super, settings, cache_bytes, result);
+}
 
-    struct volume *volume = allocate(device, cache_bytes);
-    if (!volume)
-        return -ENOMEM;
-    struct op op = {.volume = volume, .reserve = RESERVE_SOME};
-    op.result = store_create(&volume->store, device, &super, cache_bytes);
-    if (!op.result)
-        while (op_attempt(&op))
-            op.result = make_root(volume, settings);
-    return deliver(volume, op.result, result);
+int volume_format_like(struct device *device, const struct disk_super *model, uint64_t cache_bytes,
+                       struct volume **result)
+{
+    struct disk_super super = *model;
+    super.sequence = super.used = put64(0);
+    memset(super.map, 0, sizeof super.map);
+    roots_store(&super, &(struct disk_roots){0});
+    return create(device, &super, &(struct volume_settings){0}, cache_bytes, result);
 }
 
 int volume_open(struct device *device, enum store_mode mode, uint64_t cache_bytes,

@@ -39,6 +39,10 @@ int volume_parse_cap(const char *text, uint64_t *cap_bytes, struct error *error)
 int volume_format(struct device *device, const struct volume_settings *settings,
                   uint64_t cache_bytes, struct volume **volume);
 
+/* The same with the version, features and settings of another image, and later generations. */
+int volume_format_like(struct device *device, const struct disk_super *model, uint64_t cache_bytes,
+                       struct volume **volume);
+
 /* In STORE_WRITE mode this also finishes the deletions that a crash cut short. */
 int volume_open(struct device *device, enum store_mode mode, uint64_t cache_bytes,
                 struct volume **volume, struct error *error);

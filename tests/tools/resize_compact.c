@@ -10,7 +10,8 @@ static void make_gappy_image(void)
     sh("mkdir work ballast; head -c 8M /dev/urandom >ballast/tiny; full_tree old\n"
        "mkbtreefs --compress zstd --label mine --size 1G --from ballast work/img\n"
        "btreefsctl import work/img old; btreefsctl snapshot create work/img kept\n"
-       "mkdir more; seq 9999 >more/added; btreefsctl import work/img more\n"
+       "mkdir more; seq 9999 >more/added; head -c 200K /dev/urandom >more/noise\n"
+       "echo marker | poke more/noise 5000; btreefsctl import work/img more\n"
        "btreefsctl export work/img new");
     cr_assert_gt(sh_number("stat -c %%s work/img"), 8 << 20);
 }
@@ -45,7 +46,8 @@ Test(resize_compact, compact_shortens_the_file_and_keeps_everything)
 {
     make_gappy_image();
     const char *facts = "btreefsctl info --json work/img | jq '.label, .uuid, .cap_bytes,"
-                        " .used_bytes, .compression'; btreefsctl snapshot list --json work/img;"
+                        " .compression'; btreefsctl snapshot list --json work/img |"
+                        " jq 'map(del(.unique_bytes))';"
                         " stat -c '%a %u:%g' work/img; getfattr -d work/img";
     sh("chown 7:8 work/img; chmod 640 work/img; setfattr -n user.a work/img; ln -s work/img link\n"
        "(%s) >before; btreefsctl compact link; [ -L link ]; (%s) | diff before -",
@@ -61,7 +63,7 @@ Test(resize_compact, compact_killed_at_any_step_loses_nothing)
 {
     make_gappy_image();
     sh("cp work/img before");
-    foreach (step, "pwritev 1", "pwritev 40", "fdatasync 2", "fdatasync 3", "linkat 1")
+    foreach (step, "pwritev 1", "pwritev 5", "fdatasync 2", "fdatasync 3", "linkat 1")
         sh_prints("img",
                   "killed_at %s btreefsctl compact work/img; cmp before work/img; ls -A work",
                   step);
@@ -86,7 +88,7 @@ Test(resize_compact, compact_refuses_what_it_cannot_do_safely)
     sh_refused(1, "has other hard links", "ln work/img other; btreefsctl compact work/img");
     sh_refused(1, "cannot create a file in its directory",
                "rm other; chmod 666 work/img; as_user btreefsctl compact work/img");
-    sh("cmp before work/img; spoil work/img ends-in-data; cp work/img before");
+    sh("cmp before work/img; spoil work/img marker; cp work/img before");
     sh_refused(1, "is damaged, and was left unchanged", "btreefsctl compact work/img");
     sh_prints("img", "cmp before work/img; ls -A work");
 }

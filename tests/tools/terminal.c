@@ -37,4 +37,8 @@ Test(terminal, no_archive_is_read_from_or_written_to_a_terminal)
        "grep 'standard output is a terminal' shown\n"
        "fails on_terminal 'btreefsctl import img -' >shown\n"
        "grep 'standard input is a terminal' shown");
+    sh("btreefsctl snapshot create img a; fails on_terminal 'btreefsctl send img a' >shown\n"
+       "grep 'standard output is a terminal' shown\n"
+       "fails on_terminal 'btreefsctl receive new' >shown\n"
+       "grep 'standard input is a terminal' shown");
 }

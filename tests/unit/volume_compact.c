@@ -22,7 +22,7 @@ static void compact_and_compare(struct sample_options options)
     }
 
     struct volume *compacted = sample_open(copy, STORE_WRITE);
-    cr_assert_eq(get64(volume_store(compacted)->super.used), get64(volume_store(old)->super.used));
+    cr_assert_leq(get64(volume_store(compacted)->super.used), get64(volume_store(old)->super.used));
     cr_assert_eq(snapshot_delete(compacted, "second"), 0);
     cr_assert_eq(snapshot_rollback(compacted, "first"), 0);
     cr_assert_eq(volume_close(compacted), 0);

@@ -1,9 +1,9 @@
 #include "archive/sinks/volume.h"
 
 #include "archive/convert.h"
-#include "archive/pipeline.h"
 #include "archive/sinks/placer.h"
 #include "archive/sinks/sieve.h"
+#include "base/pipeline.h"
 #include "data/bundle.h"
 #include "volume/volume.h"
 

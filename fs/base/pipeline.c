@@ -1,6 +1,19 @@
-#include "archive/pipeline.h"
+#include "base/pipeline.h"
 
+#include <sched.h>
 #include <signal.h>
+
+/* Beyond this the one thread that fills cannot keep them busy at the default level. */
+#define MAX_DEFAULT_WORKERS 16U
+
+unsigned pipeline_cores(void)
+{
+    cpu_set_t cores;
+    const unsigned count = sched_getaffinity(0, sizeof cores, &cores) == 0
+                               ? (unsigned)CPU_COUNT(&cores)
+                               : MAX_DEFAULT_WORKERS;
+    return count < MAX_DEFAULT_WORKERS ? count : MAX_DEFAULT_WORKERS;
+}
 
 /* These two are entered and left with the lock held. */
 

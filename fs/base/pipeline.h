@@ -32,6 +32,9 @@ struct pipeline {
     int failure;
 };
 
+/* A good number of workers for this machine. */
+unsigned pipeline_cores(void);
+
 /* The caller then fills slot 0. Call pipeline_stop also if this fails. */
 int pipeline_start(struct pipeline *pipeline, unsigned workers);
 
