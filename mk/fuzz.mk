@@ -1,9 +1,9 @@
 ## fuzz       run each libFuzzer target for FUZZ_SECONDS (600), under ASan and UBSan
-## fuzz-open, fuzz-walk, fuzz-modify, fuzz-check, fuzz-repair
+## fuzz-open, fuzz-walk, fuzz-modify, fuzz-check, fuzz-repair, fuzz-stream
 ##            run one; its corpus and any input that fails are kept in build/fuzz
 ## test-fuzz  run each briefly, from a fixed seed
 
-FUZZERS := open walk modify check repair
+FUZZERS := open walk modify check repair stream
 FUZZ_SECONDS ?= 600
 FUZZ_CC ?= clang
 # Tracing comparisons would cost a third of the time, and teach nothing about a list of edits.

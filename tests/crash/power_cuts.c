@@ -5,15 +5,17 @@
 #include "tests/crash/replay.h"
 
 #include "format/geometry.h"
+#include "history/receive.h"
 #include "history/snapshot.h"
 #include "tests/support/rig.h"
 #include "tests/support/setting.h"
+#include "tests/support/streams.h"
 
 #include <criterion/criterion.h>
 #include <stdio.h>
 
 #define DEFAULT_IMAGES 20000U
-#define SCENARIOS 13U /* the tests that call survives() */
+#define SCENARIOS 14U /* the tests that call survives() */
 
 /* What the workloads did, so that a test can show that it met what it is named for. */
 struct tally {
@@ -237,6 +239,50 @@ Test(power_cut, free_space_that_is_being_gathered)
         .prepare = scatter_free_space,
         .script = fill_the_gaps,
         .steps = 40});
+}
+
+/* Each stream counts as one step. */
+static void receive_streams(struct workload *work)
+{
+    struct workload_options options = work->options;
+    options.mix.snapshots = 0;
+    struct memdev *disk = memdev_new();
+    struct workload *source = workload_start(&disk->device, &options);
+    for (unsigned i = 0; i < 6; i++) {
+        struct step step = {.kind = STEP_SNAPSHOT};
+        struct tape tape = {0};
+        struct receiver *receiver;
+        struct error error;
+        strcpy(step.name, numbered(i).text);
+        workload_run(source, 60);
+        MUST(workload_step(source, step));
+        tape_send(&tape, source->volume, i ? numbered(i - 1).text : NULL, step.name);
+
+        work->in_step = true;
+        volume_set_batch(work->volume, true);
+        MUST(receive_open(tape_reading(&tape), (struct observer){0}, &receiver, &error));
+        MUST(receive_into(receiver, work->volume, &error));
+        MUST(volume_sync(work->volume));
+        volume_set_batch(work->volume, false);
+        work->in_step = false;
+        work->durable = work->history.count;
+        MUST(ARRAY_PUSH(&work->history, state_digest(&source->model)));
+        receive_close(receiver);
+        ARRAY_FREE(&tape.bytes);
+    }
+    workload_end(source);
+    memdev_free(disk);
+    state_free(&work->model);
+    MUST(state_read(work->volume, &work->model));
+}
+
+Test(power_cut, streams_that_are_being_received)
+{
+    survives((struct scenario){.workload = {.mix = everything,
+                                            .settings = {.zstd_level = 1, .max_keys = 5},
+                                            .cache_bytes = 1},
+                               .script = receive_streams,
+                               .steps = 10});
 }
 
 static struct verdict with_sabotage(enum sabotage sabotage)

@@ -27,6 +27,19 @@ Test(snapshots, keep_their_state_while_the_live_tree_changes)
     sh("same_tree before " ONE);
 }
 
+Test(snapshots, can_be_sent_while_the_image_is_written)
+{
+    snapshot_a_small_tree();
+    sh("(while [ ! -e stop ]; do seq 99999 >mnt/busy; sync mnt/busy; done) &\n"
+       "trap 'touch stop; wait' EXIT; btreefsctl send img one | btreefsctl receive copy\n"
+       "mv mnt/dir mnt/moved; btreefsctl snapshot create mnt two\n"
+       "btreefsctl send --since one img two | btreefsctl receive copy");
+    sh("holds copy before --snapshot one; cp -a " LIST "/two two; holds copy two");
+    sh_refused(1, "mounted",
+               "btreefsctl send copy two >two.stream; btreefsctl receive img <two.stream");
+    unmount();
+}
+
 Test(snapshots, cp_a_restores_files_into_the_live_tree)
 {
     snapshot_a_small_tree();

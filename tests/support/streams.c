@@ -4,6 +4,7 @@
 #include "history/send.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
+#include "tests/support/state.h"
 #include "volume/compact.h"
 
 static int64_t append(void *context, void *bytes, size_t size)
@@ -56,6 +57,47 @@ int tape_receive(struct tape *tape, struct device *device, struct error *error)
         err = error_from(error, volume_close(volume));
     receive_close(receiver);
     return err;
+}
+
+void tape_unwrap(struct tape *tape, struct parcel *all)
+{
+    static struct parcel part;
+    struct error error;
+    struct stream stream = {
+        .channel = tape_reading(tape), .progress = &(struct observer_progress){0}, .error = &error};
+    MUST(stream_read_header(&stream));
+    all->record_bytes = all->data_bytes = 0;
+    while (tape->at < tape->bytes.count) {
+        MUST(stream_read(&stream, &part));
+        REQUIRE(all->record_bytes + part.record_bytes <= PARCEL_RECORD_BYTES &&
+                all->data_bytes + part.data_bytes <= PARCEL_DATA_BYTES);
+        memcpy(all->records + all->record_bytes, part.records, part.record_bytes);
+        memcpy(all->data + all->data_bytes, part.data, part.data_bytes);
+        all->record_bytes += part.record_bytes;
+        all->data_bytes += part.data_bytes;
+    }
+    stream_free(&stream);
+}
+
+void tape_wrap(struct tape *tape, struct parcel *parcel)
+{
+    struct error error;
+    struct stream stream = {
+        .channel = tape_writing(tape), .progress = &(struct observer_progress){0}, .error = &error};
+    MUST(stream_write_header(&stream));
+    MUST(stream_write(&stream, parcel));
+    stream_free(&stream);
+}
+
+uint64_t image_digest(struct memdev *disk)
+{
+    struct state state = {0};
+    struct volume *volume = sample_open(disk, STORE_READ);
+    MUST(state_read(volume, &state));
+    const uint64_t digest = state_digest(&state);
+    state_free(&state);
+    volume_abandon(volume);
+    return digest;
 }
 
 struct memdev *empty_image(struct volume_settings settings)

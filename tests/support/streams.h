@@ -19,6 +19,13 @@ void tape_send(struct tape *tape, struct volume *volume, const char *since, cons
 /* Commits all of the tape's streams to the image on the device, or nothing. */
 int tape_receive(struct tape *tape, struct device *device, struct error *error);
 
+/* All of a short stream's records and data in one parcel, and back, with good checksums. */
+void tape_unwrap(struct tape *tape, struct parcel *parcel);
+void tape_wrap(struct tape *tape, struct parcel *parcel);
+
+/* The digest of all that the image's trees hold. */
+uint64_t image_digest(struct memdev *disk);
+
 struct memdev *empty_image(struct volume_settings settings);
 
 /* Replaces the image by a compacted copy, which must pass the checker. */

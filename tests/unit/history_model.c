@@ -51,15 +51,6 @@ static void for_each_kind_of_history(void (*run)(struct workload_options options
     }
 }
 
-static struct state state_of(struct memdev *disk)
-{
-    struct state state = {0};
-    struct volume *volume = sample_open(disk, STORE_READ);
-    MUST(state_read(volume, &state));
-    volume_abandon(volume);
-    return state;
-}
-
 /* The copy is worked on in turn, so what a replay builds is also changed, deleted and rolled back.
  */
 static void compacts(struct workload_options options)
@@ -73,9 +64,7 @@ static void compacts(struct workload_options options)
         workload_end(work);
         cr_assert(checks_clean(disk), "seed %ju", (uintmax_t)options.seed);
         compact_in_memory(&disk);
-        struct state found = state_of(disk);
-        cr_assert_eq(state_digest(&found), expected, "seed %ju", (uintmax_t)options.seed);
-        state_free(&found);
+        cr_assert_eq(image_digest(disk), expected, "seed %ju", (uintmax_t)options.seed);
     }
     memdev_free(disk);
 }
@@ -118,12 +107,8 @@ static void sends(struct workload_options options)
         cr_assert_eq(tape_receive(&tape, &target->device, &error), 0, "seed %ju: %s",
                      (uintmax_t)options.seed, error.text);
         cr_assert(checks_clean(target), "seed %ju", (uintmax_t)options.seed);
-        struct state found = state_of(target);
-        if (state_digest(&found) != state_digest(&work->model)) {
-            state_explain(&work->model, &found);
-            cr_assert_fail("seed %ju", (uintmax_t)options.seed);
-        }
-        state_free(&found);
+        cr_assert_eq(image_digest(target), state_digest(&work->model), "seed %ju",
+                     (uintmax_t)options.seed);
         ARRAY_FREE(&tape.bytes);
         workload_end(work);
         last = step;
