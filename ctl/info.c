@@ -10,7 +10,8 @@
 static const struct cli cli = {
     .program = "btreefsctl info",
     .help = "Usage: btreefsctl info [--json] IMAGE|MOUNTPOINT\n"
-            "Show an image's label, UUID, format version, space, counts and compression.\n"
+            "Show an image's label, UUID, format version, space and counts, and what compression\n"
+            "and sharing save.\n"
             "\n"
             "  --json  as JSON, with sizes in bytes\n",
     .short_options = "",
@@ -21,6 +22,8 @@ static const struct cli cli = {
 struct summary {
     struct volume_info info;
     char uuid[40], compression[24];
+    uint64_t distinct_bytes; /* of data, without what is shared */
+    uint64_t compression_saved, sharing_saved;
     double ratio;
 };
 
@@ -41,8 +44,11 @@ static void print_text(const struct summary *summary)
     printf("directories:       %" PRIu64 "\n", info->directories);
     printf("snapshots:         %" PRIu64 "\n", info->snapshots);
     printf("compression:       %s\n", summary->compression);
-    printf("compression ratio: %.2f (%s", summary->ratio, size_format(info->data_bytes).text);
+    printf("compression ratio: %.2f (%s", summary->ratio,
+           size_format(summary->distinct_bytes).text);
     printf(" of data stored in %s)\n", size_format(info->stored_bytes).text);
+    printf("compression saved: %s\n", size_format(summary->compression_saved).text);
+    printf("sharing saved:     %s\n", size_format(summary->sharing_saved).text);
     if (info->max_keys)
         printf("keys in a node:    at most %" PRIu32 "\n", info->max_keys);
 }
@@ -61,13 +67,19 @@ static void print_json(const struct summary *summary)
     const struct {
         const char *name;
         uint64_t value;
-    } numbers[] = {
-        {"format_version", info->version},          {"length_bytes", info->length_bytes},
-        {"total_bytes", info->total_bytes},         {"used_bytes", info->used_bytes},
-        {"available_bytes", info->available_bytes}, {"files", info->inodes - info->directories},
-        {"directories", info->directories},         {"snapshots", info->snapshots},
-        {"held_bytes", info->held_bytes},           {"data_bytes", info->data_bytes},
-        {"stored_bytes", info->stored_bytes}};
+    } numbers[] = {{"format_version", info->version},
+                   {"length_bytes", info->length_bytes},
+                   {"total_bytes", info->total_bytes},
+                   {"used_bytes", info->used_bytes},
+                   {"available_bytes", info->available_bytes},
+                   {"files", info->inodes - info->directories},
+                   {"directories", info->directories},
+                   {"snapshots", info->snapshots},
+                   {"held_bytes", info->held_bytes},
+                   {"data_bytes", info->data_bytes},
+                   {"stored_bytes", info->stored_bytes},
+                   {"compression_saved_bytes", summary->compression_saved},
+                   {"sharing_saved_bytes", summary->sharing_saved}};
     fputs("{\n  \"label\": ", stdout);
     quote_json(stdout, info->label, strnlen(info->label, MAX_LABEL));
     printf(",\n  \"uuid\": \"%s\",\n  \"created\": \"%s\",\n", summary->uuid,
@@ -78,6 +90,23 @@ static void print_json(const struct summary *summary)
     print_limit("max_keys", info->max_keys);
     printf("  \"compression\": \"%s\",\n  \"compression_ratio\": %.3f\n}\n", summary->compression,
            summary->ratio);
+}
+
+static int measure_savings(const struct ctl_target *target, struct summary *summary)
+{
+    struct volume_info *info = &summary->info;
+    struct savings savings = {.stored_bytes = info->stored_bytes};
+    if (info->version > 1)
+        TRY(target->volume ? savings_measure(target->volume, &savings)
+                           : ctl_target_ask(target, CONTROL_SAVINGS, &savings));
+    info->stored_bytes = savings.stored_bytes;
+    summary->sharing_saved = min_u64(savings.shared_bytes, info->data_bytes);
+    summary->distinct_bytes = info->data_bytes - summary->sharing_saved;
+    summary->compression_saved =
+        summary->distinct_bytes - min_u64(summary->distinct_bytes, info->stored_bytes);
+    summary->ratio =
+        info->stored_bytes ? (double)summary->distinct_bytes / (double)info->stored_bytes : 1;
+    return 0;
 }
 
 static int gather(const struct ctl_target *target, struct summary *summary)
@@ -93,8 +122,7 @@ static int gather(const struct ctl_target *target, struct summary *summary)
     if (info->zstd_level)
         snprintf(summary->compression, sizeof summary->compression, "zstd:%" PRIu32,
                  info->zstd_level);
-    summary->ratio = info->stored_bytes ? (double)info->data_bytes / (double)info->stored_bytes : 1;
-    return 0;
+    return measure_savings(target, summary);
 }
 
 int command_info(int argc, char **argv)

@@ -165,7 +165,7 @@ struct btreefs_info {
     uint64_t cap_bytes, length_bytes;     /* of the file; a cap of 0 is none */
     uint64_t used_bytes, available_bytes; /* as df shows them */
     uint64_t inodes, directories;
-    uint64_t data_bytes, stored_bytes; /* file contents, before and after compression */
+    uint64_t data_bytes; /* the contents of files */
     uint64_t commit_id;  /* tells the last commit from all others, of this image or any */
     uint64_t held_bytes; /* kept from reuse by readers of older commits */
     uint64_t reserved[6];
@@ -260,6 +260,13 @@ int btreefs_write(btreefs *image, const char *path, uint64_t offset, const void 
 
 int btreefs_truncate(btreefs *image, const char *path, uint64_t size);
 
+/* Gives `to` the contents of the file `from`, which lies in `snapshot` unless that is NULL. In
+ * format 2 both then share the data, so it takes little time and space. Creates `to`, and takes
+ * flags, as btreefs_write_file does. Gives -EINVAL if both are one file. After -ENOSPC or -EIO,
+ * `to` may hold just a part. */
+int btreefs_copy_file(btreefs *image, const char *snapshot, const char *from, const char *to,
+                      unsigned flags);
+
 /* ---- Open files, for many calls on one file. It stays the same one if it is renamed or removed.
  */
 
@@ -280,6 +287,11 @@ int btreefs_file_truncate(btreefs_file *file, uint64_t size);
 
 /* Writes at the end, whatever other threads append. `end`, unless NULL, gets the new size. */
 int btreefs_file_append(btreefs_file *file, const void *data, size_t size, uint64_t *end);
+
+/* As copy_file_range(2), between files of one handle. Pages that line up in both are shared. `done`
+ * is less than `size` at the end of `from`, and counts what was copied also after an error. */
+int btreefs_file_copy(btreefs_file *from, uint64_t from_offset, btreefs_file *to,
+                      uint64_t to_offset, uint64_t size, uint64_t *done);
 
 /* ---- Directories and names ---- */
 

@@ -3,6 +3,8 @@
 
 #include "data/data.h"
 #include "data/file.h"
+#include "history/snapshot.h"
+#include "volume/copy.h"
 
 #include <stdlib.h>
 
@@ -78,6 +80,43 @@ int btreefs_truncate(btreefs *image, const char *path, uint64_t size)
     TRY(handle_begin_change(image, 0, 0));
     int err = place_find(image, path, 0, &id);
     return handle_end_change(image, path, err ? err : resize(image, id, size));
+}
+
+static int find_source(btreefs *image, uint32_t snapshot, const char *path, inode_id *id)
+{
+    struct attr attr;
+    TRY(path_resolve(image->volume, inode_id_in(snapshot, ROOT_INODE), path, true, &attr));
+    *id = attr.stat.st_ino;
+    return S_ISREG(attr.stat.st_mode) ? 0 : S_ISDIR(attr.stat.st_mode) ? -EISDIR : -EINVAL;
+}
+
+static int copy_to(btreefs *image, inode_id from, const char *path, unsigned flags)
+{
+    struct path_place place;
+    struct file_copy copy = {.from = from, .size = MAX_FILE_BYTES};
+    uint64_t done;
+    TRY(locate_file(image, path, flags, &place));
+    if (!place.exists)
+        TRY(place_create(image, &place, (struct new_inode){.mode = FILE_MODE}, &copy.to));
+    else if ((copy.to = place.inode.number) == from)
+        return -EINVAL;
+    else
+        TRY(resize(image, copy.to, 0));
+    return copy_range(image->volume, &copy, &done);
+}
+
+int btreefs_copy_file(btreefs *image, const char *snapshot, const char *from, const char *to,
+                      unsigned flags)
+{
+    TRY(handle_begin_change(image, flags, BTREEFS_PARENTS | BTREEFS_EXCLUSIVE));
+    struct snapshot_info info = {0};
+    inode_id source;
+    int err = snapshot ? snapshot_find(image->volume, snapshot, &info) : 0;
+    if (err)
+        return handle_end_change(image, snapshot, err);
+    if ((err = find_source(image, info.id, from, &source)) != 0)
+        return handle_end_change(image, from, err);
+    return handle_end_change(image, to, copy_to(image, source, to, flags));
 }
 
 static int open_existing(btreefs_file *file)
@@ -190,4 +229,15 @@ int btreefs_file_append(btreefs_file *file, const void *data, size_t size, uint6
 {
     TRY(handle_begin_change(file->image, 0, 0));
     return handle_end_change(file->image, file->path, append(file, data, size, end));
+}
+
+int btreefs_file_copy(btreefs_file *from, uint64_t from_offset, btreefs_file *to,
+                      uint64_t to_offset, uint64_t size, uint64_t *done)
+{
+    const struct file_copy copy = {from->number, to->number, from_offset, to_offset, size};
+    *done = 0;
+    TRY(handle_begin_change(to->image, 0, 0));
+    return handle_end_change(to->image, to->path,
+                             from->image == to->image ? copy_range(to->image->volume, &copy, done)
+                                                      : -EXDEV);
 }

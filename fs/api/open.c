@@ -239,7 +239,7 @@ int btreefs_get_info(btreefs *image, struct btreefs_info *info)
                                   .inodes = found.inodes,
                                   .directories = found.directories,
                                   .data_bytes = found.data_bytes,
-                                  .stored_bytes = found.stored_bytes,
+
                                   .held_bytes = found.held_bytes,
                                   .commit_id = volume_store(image->volume)->commit_id};
     memcpy(info->label, found.label, sizeof info->label);

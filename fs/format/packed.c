@@ -7,15 +7,14 @@
 #include <zstd.h>
 #include <zstd_errors.h>
 
-#define ZSTD_LEVEL 3
 #define REST_BYTES (PAGE_BYTES - sizeof(struct disk_header))
 
-int packed_compress(struct ZSTD_CCtx_s *zstd, const struct disk_block *block,
+int packed_compress(struct ZSTD_CCtx_s *zstd, int level, const struct disk_block *block,
                     struct packed_block *packed, uint64_t *units)
 {
     const size_t size =
         ZSTD_compressCCtx(zstd, packed->frame, sizeof packed->frame,
-                          (const uint8_t *)block + sizeof block->header, REST_BYTES, ZSTD_LEVEL);
+                          (const uint8_t *)block + sizeof block->header, REST_BYTES, level);
     *units = PAGE_UNITS;
     if (ZSTD_isError(size))
         return ZSTD_getErrorCode(size) == ZSTD_error_memory_allocation ? -ENOMEM : 0;

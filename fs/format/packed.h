@@ -16,7 +16,7 @@ struct packed_block {
 struct ZSTD_CCtx_s;
 
 /* Sets `units` to what the result takes, or to PAGE_UNITS if the block is better left as it is. */
-int packed_compress(struct ZSTD_CCtx_s *zstd, const struct disk_block *block,
+int packed_compress(struct ZSTD_CCtx_s *zstd, int level, const struct disk_block *block,
                     struct packed_block *packed, uint64_t *units);
 
 /* Gives it its address, and then its sum. */

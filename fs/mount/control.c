@@ -17,6 +17,7 @@ union payload {
     struct snapshot_info snapshot;
     struct control_writebacks writebacks;
     struct control_image image;
+    struct savings savings;
     uint32_t flag;
 };
 
@@ -55,6 +56,8 @@ static int serve(fuse_req_t request, unsigned command, union payload *payload)
     case CONTROL_INFO:
         volume_info(volume, &payload->info);
         return snapshot_count(volume, &payload->info.snapshots);
+    case CONTROL_SAVINGS:
+        return savings_measure(volume, &payload->savings);
     case CONTROL_SNAPSHOT_CREATE:
         return change_snapshot(request, &payload->name, snapshot_create);
     case CONTROL_SNAPSHOT_DELETE:

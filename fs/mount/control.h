@@ -3,6 +3,7 @@
 
 #include "base/clock.h"
 #include "history/snapshot.h"
+#include "volume/savings.h"
 #include "volume/volume.h"
 
 #include <sys/ioctl.h>
@@ -38,6 +39,8 @@ struct control_image {
 
 /* After a remount: whether every change is to be committed. Only for the mount's owner and root. */
 #define CONTROL_SET_SYNC _IOW(CONTROL_MAGIC, 7, uint32_t)
+
+#define CONTROL_SAVINGS _IOR(CONTROL_MAGIC, 16, struct savings)
 
 /* A program that never stops storing is waited for only so long. */
 #define CONTROL_FLUSH_SECONDS 60U

@@ -5,11 +5,16 @@
 
 #include <zstd.h>
 
-void packer_start(struct packer *packer, struct store *store)
+/* The second is slow, but makes up for what a change adds, so that a block keeps its size. */
+#define ZSTD_LEVEL 3
+#define SQUEEZING_ZSTD_LEVEL 13
+
+int packer_start(struct packer *packer, struct store *store)
 {
     packer->store = store;
     packer->squeezing = store->unpacked && store->unplaced == 0 && store->mode != STORE_REPAIR &&
                         space_fill_reserve(&store->space) == -ENOSPC;
+    return packer->squeezing ? squeeze_start(&packer->squeeze, &store->space) : 0;
 }
 
 static int place_page(struct packer *packer, struct disk_block *block)
@@ -28,7 +33,7 @@ static int place_packed(struct packer *packer, struct packed_block *packed, uint
     uint64_t addr = get64(packed->header.addr);
     TRY(ARRAY_RESERVE(runs, 1));
     TRY(ARRAY_RESERVE(&packer->bytes, units * UNIT_BYTES));
-    TRY(packer->squeezing ? space_shrink_page(space, units, &addr)
+    TRY(packer->squeezing ? squeeze_block(&packer->squeeze, units, &addr)
                           : space_take(space, units, &addr));
     packed_place(packed, addr, units);
     memcpy(packer->bytes.items + packer->bytes.count, packed, units * UNIT_BYTES);
@@ -48,7 +53,10 @@ static int try_packing(struct packer *packer, struct disk_block *block, uint64_t
         return ERR_STRUCTURE;
     if (!packer->zstd)
         packer->zstd = ZSTD_createCCtx();
-    TRY(packer->zstd ? packed_compress(packer->zstd, block, &packed, units) : -ENOMEM);
+    TRY(packer->zstd
+            ? packed_compress(packer->zstd, packer->squeezing ? SQUEEZING_ZSTD_LEVEL : ZSTD_LEVEL,
+                              block, &packed, units)
+            : -ENOMEM);
     if (*units == PAGE_UNITS)
         return 0;
     TRY(place_packed(packer, &packed, *units));
@@ -98,6 +106,7 @@ int packer_write(const struct packer *packer)
 void packer_free(struct packer *packer)
 {
     ZSTD_freeCCtx(packer->zstd);
+    squeeze_free(&packer->squeeze);
     ARRAY_FREE(&packer->pages);
     ARRAY_FREE(&packer->runs);
     ARRAY_FREE(&packer->bytes);

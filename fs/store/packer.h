@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "store/squeeze.h"
 #include "store/store.h"
 
 /* The blocks of P1 have addresses from here up. */
@@ -18,6 +19,7 @@
 struct packer {
     struct store *store;
     bool squeezing; /* P2 */
+    struct squeeze squeeze;
     struct ZSTD_CCtx_s *zstd;
     range_array pages;    /* taken for blocks that did not compress */
     range_array runs;     /* taken for those that did */
@@ -26,7 +28,7 @@ struct packer {
 
 /* The next three need the lock. */
 
-void packer_start(struct packer *packer, struct store *store);
+int packer_start(struct packer *packer, struct store *store);
 
 /* Gives a block, whose children are done, its final address and its sum. */
 int packer_finish_block(struct packer *packer, struct disk_block *block);

@@ -84,8 +84,9 @@ int seal_generation(struct store *store, buffer_array *sealed, struct packer *pa
     struct seal seal = {.store = store, .packer = packer};
     store->cache.frozen = true;
     const struct latch_ticket ticket = latch_pause();
-    packer_start(packer, store);
-    int err = sum_all(&seal);
+    int err = packer_start(packer, store);
+    if (!err)
+        err = sum_all(&seal);
     if (err == -ENOSPC)
         packer_undo(packer);
     latch_resume(ticket);

@@ -215,13 +215,12 @@ int space_take(struct space *space, uint64_t units, uint64_t *addr)
     return 0;
 }
 
-int space_take_at(struct space *space, uint64_t addr, uint64_t units)
+int space_take_gap(struct space *space, uint64_t addr, uint64_t units)
 {
     size_t start = addr % GROUP_UNITS;
     if (!range_is_valid(addr, units) || addr + units > space->limit ||
         past_fence(space, addr, units) > addr)
         return -ENOSPC;
-    TRY(space_fill_reserve(space));
     TRY(freemap_load(&space->map, addr / GROUP_UNITS));
     uint64_t *busy = group_of(space, addr)->bits->busy;
     if (bits_find(busy, start, start + units, true) < start + units)
@@ -229,6 +228,13 @@ int space_take_at(struct space *space, uint64_t addr, uint64_t units)
     TRY(back(space, addr, units));
     bits_fill(busy, start, start + units, true);
     freemap_mark(&space->map, addr, units, true);
+    return 0;
+}
+
+int space_take_at(struct space *space, uint64_t addr, uint64_t units)
+{
+    TRY(space_fill_reserve(space));
+    TRY(space_take_gap(space, addr, units));
     space->data_end = addr + units;
     return 0;
 }
@@ -244,18 +250,6 @@ int space_take_below(struct space *space, uint64_t units, uint64_t end, uint64_t
         return -ENOENT;
     }
     freemap_mark(&space->map, *addr, units, true);
-    return 0;
-}
-
-int space_shrink_page(struct space *space, uint64_t units, uint64_t *addr)
-{
-    const uint64_t page = *addr;
-    int err = space_take_below(space, units, UINT64_MAX, addr);
-    if (err && err != -ENOENT)
-        return err;
-    const uint64_t kept = err ? units : 0;
-    *addr = err ? page : *addr;
-    space_free_now(space, page + kept, PAGE_UNITS - kept);
     return 0;
 }
 

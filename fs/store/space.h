@@ -63,8 +63,8 @@ int space_take_at(struct space *space, uint64_t addr, uint64_t units);
 /* Takes units that lie before `end`, for data that moves there, or returns -ENOENT. */
 int space_take_below(struct space *space, uint64_t units, uint64_t end, uint64_t *addr);
 
-/* Exchanges the page at *addr, which no commit refers to, for fewer units. Needs no free space. */
-int space_shrink_page(struct space *space, uint64_t units, uint64_t *addr);
+/* space_take_at, whatever the pool holds. */
+int space_take_gap(struct space *space, uint64_t addr, uint64_t units);
 
 /* Has the host reserve the free units that follow the last ones taken for data, if it can. */
 void space_reserve_ahead(struct space *space, uint64_t units);

@@ -157,6 +157,13 @@ class Tree(_native.Image):
         """Give `src` the second name `dst`."""
         self._link(src, dst)
 
+    def copyfile(self, src: InnerPath, dst: InnerPath, *, snapshot: str | None = None) -> None:
+        """Give `dst` the contents of `src`, which may be in a snapshot. Makes the parents.
+
+        In format 2 both then share the data.
+        """
+        self._copy(src, dst, snapshot)
+
     def symlink(self, src: InnerPath, dst: InnerPath) -> None:
         """Make `dst` a symlink to `src`."""
         self._symlink(src, dst)

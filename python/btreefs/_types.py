@@ -57,7 +57,6 @@ class Info:
     inodes: int
     directories: int
     data_bytes: int  # file contents before compression
-    stored_bytes: int  # and after
     commit_id: int  # differs between any two committed states
     held_bytes: int  # kept from reuse by readers of older commits
 

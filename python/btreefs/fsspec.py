@@ -307,8 +307,7 @@ class BtreefsFileSystem(AbstractFileSystem):
                 return
             if image.exists(new) and image.stat(old).st_ino == image.stat(new).st_ino:
                 raise shutil.SameFileError(f"{old!r} and {new!r} are the same file")
-            with image.open(old, "rb", 0) as source, image.open(new, "wb", 0) as dest:
-                shutil.copyfileobj(source, dest, _COPY_BYTES)
+            image.copyfile(old, new)
 
     def mv(self, path1: Any, path2: Any, *args: Any, **options: Any) -> None:
         with self._writing() as image:

@@ -154,11 +154,11 @@ static PyObject *image_info(PyObject *self, PyObject *Py_UNUSED(args))
     btreefs *handle = call_begin(&call, self);
     if (!handle || !call_end(&call, btreefs_get_info(handle, &info), NULL, NULL))
         return NULL;
-    return Py_BuildValue("yy#LIIIKKKKKKKKKK", info.label, info.uuid, (Py_ssize_t)sizeof info.uuid,
+    return Py_BuildValue("yy#LIIIKKKKKKKKK", info.label, info.uuid, (Py_ssize_t)sizeof info.uuid,
                          info.created, info.may_be_stale, info.format_version, info.zstd_level,
                          info.cap_bytes, info.length_bytes, info.used_bytes, info.available_bytes,
-                         info.inodes, info.directories, info.data_bytes, info.stored_bytes,
-                         info.commit_id, info.held_bytes);
+                         info.inodes, info.directories, info.data_bytes, info.commit_id,
+                         info.held_bytes);
 }
 
 static PyObject *change_snapshot(PyObject *self, PyObject *given,

@@ -133,6 +133,22 @@ static PyObject *names_symlink(PyObject *self, PyObject *args)
     return join_two(self, args, btreefs_symlink);
 }
 
+static PyObject *names_copy(PyObject *self, PyObject *args)
+{
+    NAME(from);
+    NAME(to);
+    const char *snapshot;
+    if (!PyArg_ParseTuple(args, "O&O&z", convert_name, &from, convert_name, &to, &snapshot))
+        return NULL;
+    struct call call;
+    btreefs *handle = call_begin(&call, self);
+    if (!handle ||
+        !call_end(&call, btreefs_copy_file(handle, snapshot, from.text, to.text, BTREEFS_PARENTS),
+                  from.given, to.given))
+        return NULL;
+    return convert_none();
+}
+
 static PyObject *names_readlink(PyObject *self, PyObject *given)
 {
     NAME(path);
@@ -146,9 +162,15 @@ static PyObject *names_readlink(PyObject *self, PyObject *given)
 }
 
 PyMethodDef names_methods[] = {
-    {"_list", names_list, METH_O, NULL},           {"_scan", names_scan, METH_O, NULL},
-    {"_mkdir", names_mkdir, METH_VARARGS, NULL},   {"_mknod", names_mknod, METH_VARARGS, NULL},
-    {"_remove", names_remove, METH_VARARGS, NULL}, {"_rename", names_rename, METH_VARARGS, NULL},
-    {"_link", names_link, METH_VARARGS, NULL},     {"_symlink", names_symlink, METH_VARARGS, NULL},
-    {"_readlink", names_readlink, METH_O, NULL},   {0},
+    {"_list", names_list, METH_O, NULL},
+    {"_scan", names_scan, METH_O, NULL},
+    {"_mkdir", names_mkdir, METH_VARARGS, NULL},
+    {"_mknod", names_mknod, METH_VARARGS, NULL},
+    {"_remove", names_remove, METH_VARARGS, NULL},
+    {"_rename", names_rename, METH_VARARGS, NULL},
+    {"_link", names_link, METH_VARARGS, NULL},
+    {"_symlink", names_symlink, METH_VARARGS, NULL},
+    {"_copy", names_copy, METH_VARARGS, NULL},
+    {"_readlink", names_readlink, METH_O, NULL},
+    {0},
 };

@@ -17,6 +17,21 @@ import btreefs
 from support import outcome
 
 
+def test_a_copy_shares_data_also_with_a_snapshot(file):
+    data = random.Random(1).randbytes(3 << 20)
+    with btreefs.Image(file, "r+") as image:
+        image.write_bytes("original", data)
+        image.create_snapshot("then")
+        used = image.info().used_bytes
+        image.copyfile("original", "copies/live")
+        image.remove("original")
+        image.copyfile("original", "copies/old", snapshot="then")
+        assert image.info().used_bytes - used < len(data) / 20
+        assert image.read_bytes("copies/live") == image.read_bytes("copies/old") == data
+        with pytest.raises(FileNotFoundError):
+            image.copyfile("original", "absent")
+
+
 def test_snapshots_keep_earlier_states(file):
     with btreefs.Image(file, "r+") as image:
         image.create_snapshot("first")

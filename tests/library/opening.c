@@ -40,7 +40,7 @@ Test(opening, options_become_the_settings_of_a_new_image)
     reopen(BTREEFS_READ);
     const struct btreefs_info info = info_of_image();
     cr_assert(!info.writable && !info.may_be_stale && info.zstd_level == 5);
-    cr_assert(info.data_bytes == 8000 && info.stored_bytes < 1000);
+    cr_assert(info.data_bytes == 8000);
     sh_prints(format("%s %02x%02x %u %lld %d %zu %zu %zu %zu %zu", info.label, info.uuid[0],
                      info.uuid[1], info.format_version, (long long)info.created, 1,
                      (size_t)info.directories, (size_t)info.cap_bytes, (size_t)info.length_bytes,

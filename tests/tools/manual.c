@@ -67,7 +67,7 @@ Test(manual, completion_offers_commands_options_and_their_values)
     assert_completes("btreefsctl run -o commit=1,compress=z", "zstd");
     assert_completes("btreefsctl run -o ro img dir ", "--");
     assert_completes("btreefsck --m", "--metadata-only");
-    assert_completes("mkbtreefs --f", "--force --from");
+    assert_completes("mkbtreefs --f", "--force --format --from");
     assert_completes("mkbtreefs --compress ", "none zstd");
     assert_completes("btreefs -o ro,al", "ro,allow_other");
     assert_completes("btreefs -o commit=1,compress=z", "zstd");
