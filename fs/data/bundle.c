@@ -3,9 +3,9 @@
 #include "data/data.h"
 #include "data/file.h"
 #include "data/share.h"
-#include "format/checksum.h"
 
-#define MAX_PASSED_OVER 8U
+/* Neighbours are alike, so a frame is not filled from far ahead. */
+#define MAX_PASSED_OVER 2U
 
 static size_t size_of(const struct bundle_piece *piece)
 {
@@ -32,12 +32,6 @@ struct bundle_piece *bundle_add(struct bundle *bundle, struct duplicates *duplic
         piece->seen_before = duplicates_look_up(duplicates, encoder_hint(&piece->encoded.extent),
                                                 size, &piece->slot);
     return piece;
-}
-
-uint32_t bundle_kind(const char *name)
-{
-    const char *dot = strrchr(name, '.');
-    return dot ? (uint32_t)checksum_bytes(dot, strlen(dot)) : 0;
 }
 
 /* ---- Compressing ---- */
@@ -92,18 +86,11 @@ NOINLINE static int encode_together(struct framing *framing, const struct member
     return 0;
 }
 
-static int by_kind(const void *left, const void *right)
-{
-    const struct bundle_piece *a = ((const struct member *)left)->piece,
-                              *b = ((const struct member *)right)->piece;
-    return a->kind != b->kind ? compare_u64(a->kind, b->kind) : (a > b) - (a < b);
-}
-
 /* Each frame takes the next pieces in order, and of those after one that does not fit, a few. */
 static int encode_waiting(struct framing *framing)
 {
     struct member *waiting = framing->waiting;
-    array_sort(waiting, framing->count, sizeof *waiting, by_kind);
+
     for (size_t start = 0, end; start < framing->count; start = end) {
         size_t size = 0;
         end = start;

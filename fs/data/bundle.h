@@ -20,7 +20,6 @@ struct bundle_piece {
     struct encoded encoded;
     struct duplicate *slot; /* NULL if it cannot be shared */
     bool seen_before;
-    uint32_t kind;                   /* pieces of one kind go into the same frames */
     struct bundle_piece *first;      /* of those that share its frame, or NULL */
     struct duplicate_place frame_at; /* in the first: who has last stored a slice of the frame */
 };
@@ -41,9 +40,6 @@ uint8_t *bundle_room(struct bundle *bundle);
  * of their file and stay within a chunk. `duplicates` is NULL in format 1. */
 struct bundle_piece *bundle_add(struct bundle *bundle, struct duplicates *duplicates,
                                 const uint8_t *bytes, size_t size, uint64_t offset);
-
-/* The kind of the pieces of a file with this name. */
-uint32_t bundle_kind(const char *name);
 
 /* ---- 2. Compressing, which needs no volume ---- */
 

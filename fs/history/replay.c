@@ -5,7 +5,6 @@
 #include "history/apply.h"
 #include "history/emit.h"
 #include "history/snapshot.h"
-#include "inode/table.h"
 
 #include <stdlib.h>
 #include <zstd.h>
@@ -34,7 +33,6 @@ struct replay {
     /* For the thread that reads. */
     struct emitter emitter;
     struct snapshot_record reading; /* with id 0 for the live tree */
-    struct record_names names;      /* of the last inode */
     bool ends_tree;
 
     /* For the worker that is applying. */
@@ -108,35 +106,13 @@ static int apply_batch(void *context, unsigned slot)
 
 /* ---- In the thread that reads ---- */
 
-/* By its name, if it has just one. */
-static uint32_t kind_of_last_inode(struct replay *replay)
-{
-    struct store *store = &replay->from->store;
-    struct inode directory;
-    struct node_entry entry;
-    char text[MAX_NAME + 1] = "";
-    if (get32(replay->names.links) == 1 &&
-        table_read(store, &replay->reading.view, get32(replay->names.parent), &directory) == 0 &&
-        S_ISDIR(inode_mode(&directory))) {
-        const struct btree tree = inode_tree(store, &directory, BLOCK_DIRECTORY);
-        if (btree_find(&tree, get64(replay->names.name_key), &entry) == 0) {
-            const struct name name = name_in(BLOCK_DIRECTORY, entry);
-            memcpy(text, name.text, name.length);
-        }
-    }
-    return bundle_kind(text);
-}
-
 static void add_to_bundle(struct replay *replay, struct bundle *bundle, const struct record *record)
 {
     const struct record_piece *given = record->body;
     const size_t size = get32(given->length);
     struct duplicates *duplicates = replay->duplicates.slots ? &replay->duplicates : NULL;
-    struct bundle_piece *piece =
-        bundle_add(bundle, duplicates, memcpy(bundle->data + bundle->used, record->data, size),
-                   size, get64(given->offset));
-    if (duplicates && replay->to->zstd_level && size < CHUNK_BYTES)
-        piece->kind = kind_of_last_inode(replay);
+    bundle_add(bundle, duplicates, memcpy(bundle->data + bundle->used, record->data, size), size,
+               get64(given->offset));
 }
 
 static struct kept_piece look_up(struct replay *replay, const struct record_slice *slice)
@@ -156,9 +132,7 @@ static int ship(void *context, struct parcel **parcel)
     struct kept_piece *kept = batch->kept;
     bundle_clear(&batch->bundle);
     for (struct record record; parcel_next(&reader, &record) == 0;) {
-        if (record.kind == RECORD_NAMES)
-            replay->names = *(const struct record_names *)record.body;
-        else if (record.kind == RECORD_DATA)
+        if (record.kind == RECORD_DATA)
             add_to_bundle(replay, &batch->bundle, &record);
         else if (record.kind == RECORD_FRAME || record.kind == RECORD_SLICE)
             *kept++ = look_up(replay, record.body);

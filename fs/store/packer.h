@@ -2,10 +2,11 @@
  * Packs blocks while their generation is sealed. That happens in two cases.
  *
  * P1. A batch that wants a small image sets `store->packing`. Its new blocks then have no address
- *     until they are sealed, when their size is known. The batch ends its packing with a spill,
- * which may find no room; that changes nothing. P2. A change writes a packed block as a page, and
- * frees less than one. On a full image that would use up the reserve, so there the changed blocks
- * are packed again: into the gaps that earlier ones left, or else into the start of their own page.
+ *     until they are sealed, when their size is known. It ends its packing with a spill. That may
+ *     find no room, and then changes nothing.
+ *
+ * P2. A change writes a packed block as a page, and frees less than one. On a full image that would
+ *     use up the reserve, so there the changed blocks are packed again; see squeeze.h.
  */
 #pragma once
 

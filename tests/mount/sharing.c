@@ -70,8 +70,8 @@ Test(sharing, a_copy_has_what_was_stored_through_a_mapping_and_replaces_cached_p
 Test(sharing, a_copy_into_a_setuid_file_clears_the_bit)
 {
     sh("seq 10000 >mnt/from; echo x >mnt/to; chmod 4777 mnt/to");
-    sh_prints("777", "as_user python3 -c 'import os; os.copy_file_range(os.open(\"mnt/from\", 0), os.open(\"mnt/to\", 1), 99999)'\n"
-              "cmp mnt/from mnt/to; stat -c %%a mnt/to");
+    sh("as_user cat mnt/from 1<>mnt/to; cmp mnt/from mnt/to"); /* cat uses copy_file_range */
+    EQUAL(stat_of("mnt/to").st_mode & 07777, 0777);
 }
 
 Test(sharing, format_1_copies_the_bytes)
@@ -93,7 +93,8 @@ Test(sharing, a_small_overwrite_of_a_compressed_file_stores_only_itself)
     sh("btreefsctl snapshot create mnt before");
     const long long used = df_used();
     sh("for page in 0 40 95 130 131 200; do for file in {src,mnt}/file; do\n"
-       "    dd if=/dev/zero of=$file bs=4096 seek=$page count=1 conv=notrunc status=none; done; done");
+       "    dd if=/dev/zero of=$file bs=4096 seek=$page count=1 conv=notrunc status=none; done; "
+       "done");
     remount();
     sh("cmp src/file mnt/file");
     cr_assert_lt(df_used() - used, 40 * KIBI);
@@ -103,7 +104,8 @@ Test(sharing, an_imported_tree_stays_writable_and_frees_all_its_space)
 {
     const long long empty = df_used();
     unmount();
-    sh("rm img; mkdir -p src/a; for i in {1..300}; do seq $i 3000 >src/a/$i; done; cp -r src/{a,b}");
+    sh("rm img; mkdir -p src/a; for i in {1..300}; do seq $i 3000 >src/a/$i; done; cp -r "
+       "src/{a,b}");
     mount_new("--compress zstd --from src", "");
     sh("for top in src mnt; do echo more >>$top/a/7; truncate -s 5000 $top/a/8; rm $top/a/1?\n"
        "    fallocate -p -o 4096 -l 4096 $top/b/9; echo new >$top/b/20; mv $top/{a/3,b/4}; done");

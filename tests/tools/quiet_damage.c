@@ -46,7 +46,7 @@ static void add_to_top_count(const char *path, int change)
 
 Test(quiet_damage, a_wrong_count_in_the_index_of_the_free_map_is_found_and_mended)
 {
-    sh("mkdir src; head -c 130M /dev/zero >src/large; mkbtreefs --from src img; btreefsck img");
+    sh("mkdir src; head -c 130M /dev/urandom >src/large; mkbtreefs --from src img; btreefsck img");
     for (int change = -1; change <= 1; change += 2) {
         add_to_top_count("img", change);
         sh_prints("damaged totals",

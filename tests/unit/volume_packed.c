@@ -5,16 +5,18 @@
 
 #include "volume/copy.h"
 
-
+#include <criterion/criterion.h>
+#include <stdio.h>
 
 struct packed {
     struct rig rig;
-    
+
     unsigned files, directories;
-inode_id directory_ids[1000];
+    inode_id directory_ids[1000];
 };
 
-/* Directories differ in size and in the length of their names, so their nodes come in every size. */
+/* Directories differ in size and in the length of their names, so their nodes come in every size.
+ */
 static inode_id place_of(const struct packed *image, unsigned file, char name[MAX_NAME + 1])
 {
     const unsigned count = image->directories;
@@ -42,10 +44,12 @@ static void fill(struct packed *image, bool host_is_full)
 /* Every file is a copy of one, so deleting any but the last frees no data. */
 static struct packed build(unsigned files, uint64_t cap_bytes)
 {
-    struct packed image = {.rig = rig_start((struct volume_settings){.cap_bytes = cap_bytes}), .files = files, .directories = files / 160};
+    struct packed image = {.rig = rig_start((struct volume_settings){.cap_bytes = cap_bytes}),
+                           .files = files,
+                           .directories = files / 160};
     struct volume *volume = image.rig.volume;
     struct attr attr, original;
-    
+
     rig_write(&image.rig, "original", 1, 1000);
     MUST(namespace_lookup(volume, ROOT_ID, "original", &original));
     volume_set_batch(volume, true);
@@ -58,7 +62,7 @@ static struct packed build(unsigned files, uint64_t cap_bytes)
     for (unsigned i = 0; i < files; i++) {
         char name[MAX_NAME + 1];
         uint64_t done;
-        
+
         MUST(namespace_create(volume, place_of(&image, i, name), name,
                               &(struct new_inode){.mode = S_IFREG | 0644}, &attr));
         MUST(copy_range(volume,
@@ -74,13 +78,14 @@ static struct packed build(unsigned files, uint64_t cap_bytes)
 }
 
 /* Takes every `stride`th file, again and again, so that each deletion changes other blocks. */
-static void delete_files(struct packed *image, unsigned count, unsigned stride, unsigned refill_every)
+static void delete_files(struct packed *image, unsigned count, unsigned stride,
+                         unsigned refill_every)
 {
     struct volume *volume = image->rig.volume;
     for (unsigned first = 0, done = 0; done < count; first++) {
         for (unsigned i = first; i < image->files; i += stride) {
             char name[MAX_NAME + 1];
-            
+
             const int err = namespace_unlink(volume, place_of(image, i, name), name);
             cr_assert_eq(err, 0, "deletion %u: %s", done, error_text(err));
             if (++done % refill_every == 0)

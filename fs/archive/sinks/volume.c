@@ -132,10 +132,8 @@ static int add_contents(struct writer *writer, const struct entry *entry)
         if (size == 0)
             break;
         for (size_t at = 0, run; (run = entry_next_run(chunk, size, sparse, &at)) > 0; at += run) {
-            struct bundle_piece *piece =
+            add_step(batch, STEP_DATA)->piece =
                 bundle_add(&batch->bundle, duplicates, chunk + at, run, offset + at);
-            piece->kind = bundle_kind(entry_name(entry->path));
-            add_step(batch, STEP_DATA)->piece = piece;
             stored_end = offset + at + run;
         }
         end = max_u64(end, offset + size);
