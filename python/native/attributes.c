@@ -71,11 +71,11 @@ static PyObject *set_xattr(PyObject *self, PyObject *args)
     NAME(path);
     NAME(name);
     unsigned flags;
-    const char *value;
-    Py_ssize_t size;
-    if (!PyArg_ParseTuple(args, "O&IO&y#", convert_name, &path, &flags, convert_name, &name, &value,
-                          &size))
+    PyObject *bytes;
+    if (!PyArg_ParseTuple(args, "O&IO&S", convert_name, &path, &flags, convert_name, &name, &bytes))
         return NULL;
+    const char *value = PyBytes_AsString(bytes);
+    const Py_ssize_t size = PyBytes_Size(bytes);
     struct call call;
     btreefs *handle = call_begin(&call, self);
     if (!handle)

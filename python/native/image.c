@@ -29,6 +29,12 @@ int image_read_range(void *self, void *buffer, size_t size, uint64_t offset)
     return copied ? 0 : -EIO;
 }
 
+/* NULL unless the object is that many bytes. */
+static const void *bytes_of(PyObject *object, Py_ssize_t size)
+{
+    return PyBytes_Check(object) && PyBytes_Size(object) == size ? PyBytes_AsString(object) : NULL;
+}
+
 /* The mode is "r", "r+", "x", or "reader", for which `file` is only a name. */
 static PyObject *image_open(PyObject *self, PyObject *args)
 {
@@ -37,15 +43,15 @@ static PyObject *image_open(PyObject *self, PyObject *args)
     struct btreefs_reader reader = {.read = image_read_range, .context = self};
     const char *mode;
     PyObject *name;
-    Py_ssize_t uuid_size = 0, token_size = 0;
-    if (!PyArg_ParseTuple(args, "OysO&zzzz#O&O&z#", &name, &reader.name, &mode, convert_size,
-                          &reader.size, &options.compress, &options.snapshot, &options.label,
-                          &options.uuid, &uuid_size, convert_size, &options.cap_bytes, convert_size,
-                          &options.cache_bytes, &options.commit, &token_size))
+    PyObject *uuid, *token;
+    if (!PyArg_ParseTuple(args, "OysO&zzzOO&O&O", &name, &reader.name, &mode, convert_size,
+                          &reader.size, &options.compress, &options.snapshot, &options.label, &uuid,
+                          convert_size, &options.cap_bytes, convert_size, &options.cache_bytes,
+                          &token))
         return NULL;
-    if (options.uuid && uuid_size != 16)
+    if (uuid != Py_None && !(options.uuid = bytes_of(uuid, 16)))
         return PyErr_Format(PyExc_ValueError, "a UUID has 16 bytes");
-    if (options.commit && token_size != sizeof *options.commit)
+    if (token != Py_None && !(options.commit = bytes_of(token, sizeof *options.commit)))
         return PyErr_Format(PyExc_ValueError, "that names no commit");
     if (image->handle || image->calls > 0)
         return PyErr_Format(PyExc_ValueError, "the image is open already");
@@ -154,7 +160,8 @@ static PyObject *image_info(PyObject *self, PyObject *Py_UNUSED(args))
     btreefs *handle = call_begin(&call, self);
     if (!handle || !call_end(&call, btreefs_get_info(handle, &info), NULL, NULL))
         return NULL;
-    return Py_BuildValue("yy#LIIIKKKKKKKKK", info.label, info.uuid, (Py_ssize_t)sizeof info.uuid,
+    return Py_BuildValue("yNLIIIKKKKKKKKK", info.label,
+                         PyBytes_FromStringAndSize((const char *)info.uuid, sizeof info.uuid),
                          info.created, info.may_be_stale, info.format_version, info.zstd_level,
                          info.cap_bytes, info.length_bytes, info.used_bytes, info.available_bytes,
                          info.inodes, info.directories, info.data_bytes, info.commit_id,

@@ -14,7 +14,7 @@
 #if PY_VERSION_HEX >= 0x030B0000 && !defined(Py_GIL_DISABLED)
 #define Py_LIMITED_API 0x030B0000
 #endif
-#define PY_SSIZE_T_CLEAN
+/* No format here may have a '#': built with the headers of 3.13, that fails in earlier Pythons. */
 #include <Python.h>
 
 #include <btreefs.h>
