@@ -111,3 +111,36 @@ Test(discard, readers_beside_it_get_whole_files)
     cr_assert_eq(misreads, 0);
     close_and_check();
 }
+
+static void expect_noise(btreefs *reader, uint64_t seed)
+{
+    void *data;
+    size_t size;
+    WORKS(btreefs_read_file(reader, "file", &data, &size));
+    cr_assert(size == MEGABYTE && memcmp(data, noise(seed, size), size) == 0);
+    free(data);
+}
+
+Test(discard, leaves_readers_of_older_commits_their_space)
+{
+    btreefs *readers[2];
+    for (unsigned i = 0; i < 2; i++) {
+        WORKS(btreefs_write_file(image, "file", noise(i, MEGABYTE), MEGABYTE, 0));
+        WORKS(btreefs_commit(image));
+        WORKS(btreefs_open("img", BTREEFS_READ, NULL, &readers[i]));
+        WORKS(btreefs_remove(image, "file", 0));
+        WORKS(btreefs_commit(image));
+        if (i == 0)
+            reopen(BTREEFS_WRITE);
+    }
+    for (int round = 0; round < 3; round++) {
+        WORKS(btreefs_discard(image));
+        WORKS(btreefs_write_file(image, "other", noise(9, 4 * MEGABYTE), 4 * MEGABYTE, 0));
+        WORKS(round == 1 ? btreefs_commit(image) : 0);
+    }
+    for (unsigned i = 0; i < 2; i++) {
+        expect_noise(readers[i], i);
+        WORKS(btreefs_close(readers[i]));
+    }
+    close_and_check();
+}
