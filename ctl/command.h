@@ -21,6 +21,9 @@ int command_compact(int argc, char **argv);
 int command_snapshot(int argc, char **argv);
 int command_send(int argc, char **argv);
 int command_receive(int argc, char **argv);
+int command_branch(int argc, char **argv);
+int command_rebase(int argc, char **argv);
+int command_flatten(int argc, char **argv);
 
 /* The whole program, when umount(8) runs it under the name of a helper. */
 int command_umount_helper(int argc, char **argv);

@@ -64,6 +64,14 @@ int ctl_open_at(const char *file, const char *snapshot, const char *path, bool f
     return err;
 }
 
+void ctl_warn_unmarked(const char *base, const char *snapshot, const char *branch, int err)
+{
+    if (err)
+        report_error("%s: cannot mark the snapshot '%s' as branched (%s); nothing keeps its owner "
+                     "from deleting it or compacting the image, which would break %s",
+                     base, snapshot, error_text(err), branch);
+}
+
 int ctl_commit_mount(const struct mount_info *mount)
 {
     struct stat image;

@@ -27,6 +27,9 @@ int ctl_open_image(const char *file, const char *snapshot, btreefs **image);
 int ctl_open_at(const char *file, const char *snapshot, const char *path, bool follow,
                 btreefs **image, struct attr *attr);
 
+/* Unless `err` is 0, warns that a snapshot of `base` could not be marked for `branch`. */
+void ctl_warn_unmarked(const char *base, const char *snapshot, const char *branch, int err);
+
 /* Has a mount commit, so that its image can be read in its place. */
 int ctl_commit_mount(const struct mount_info *mount);
 

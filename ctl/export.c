@@ -1,7 +1,9 @@
 #include "ctl/ctl.h"
 
+#include "api/handle.h"
 #include "base/progress.h"
 #include "base/report.h"
+#include "store/base.h"
 
 static const struct cli cli = {
     .program = "btreefsctl export",
@@ -51,6 +53,10 @@ int command_export(int argc, char **argv)
     progress_clear(&line);
     if (err && err != -ENOMSG) /* for that, the notices have said it all */
         report_quoted(btreefs_message());
+    if (!err && volume_store(image->volume)->base)
+        report_error("%s: is a branch; the export is complete, but the image file alone is no "
+                     "backup, since it needs %s",
+                     argv[optind], volume_store(image->volume)->base->path);
     btreefs_close(image);
     return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }

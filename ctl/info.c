@@ -33,6 +33,13 @@ static void print_text(const struct summary *summary)
     fputs("label:             ", stdout);
     quote_text(stdout, info->label, strnlen(info->label, MAX_LABEL));
     printf("\nuuid:              %s\n", summary->uuid);
+    if (info->base[0]) {
+        fputs("branch of:         snapshot '", stdout);
+        quote_text(stdout, info->origin, strnlen(info->origin, MAX_NAME));
+        fputs("' of ", stdout);
+        quote_text(stdout, info->base, strnlen(info->base, sizeof info->base));
+        puts("\n                   (it needs that file, and alone is no backup)");
+    }
     printf("format version:    %" PRIu32 "\n", info->version);
     printf("created:           %s\n", ctl_format_time(info->created).text);
     printf("size cap:          %s\n", info->cap_bytes ? size_format(info->cap_bytes).text : "none");
@@ -61,6 +68,14 @@ static void print_limit(const char *name, uint64_t limit)
         printf("  \"%s\": null,\n", name);
 }
 
+static void print_name(const char *name, const char *text, size_t capacity)
+{
+    printf("  \"%s\": ", name);
+    if (text[0])
+        quote_json(stdout, text, strnlen(text, capacity));
+    puts(text[0] ? "," : "null,");
+}
+
 static void print_json(const struct summary *summary)
 {
     const struct volume_info *info = &summary->info;
@@ -87,6 +102,8 @@ static void print_json(const struct summary *summary)
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
         printf("  \"%s\": %" PRIu64 ",\n", numbers[i].name, numbers[i].value);
     print_limit("cap_bytes", info->cap_bytes);
+    print_name("base", info->base, sizeof info->base);
+    print_name("base_snapshot", info->origin, sizeof info->origin);
     print_limit("max_keys", info->max_keys);
     printf("  \"compression\": \"%s\",\n  \"compression_ratio\": %.3f\n}\n", summary->compression,
            summary->ratio);

@@ -23,6 +23,9 @@ static const struct cli cli = {
             "  snapshot ACTION ...         create, list, delete, compare or roll back snapshots\n"
             "  send IMAGE NAME             write a snapshot, or what it changed, as a stream\n"
             "  receive IMAGE               apply such a stream\n"
+            "  branch BASE NAME NEW        make a thin writable image that starts as a snapshot\n"
+            "  rebase BRANCH BASE          tell a branch where its base is now\n"
+            "  flatten BRANCH              make a branch stand alone\n"
             "\n"
             "  -h, --help                  show this help; after a command, that command's\n"
             "  -V, --version               show the version\n",
@@ -40,7 +43,8 @@ static const struct {
     {"export", command_export},   {"tree", command_tree},         {"resize", command_resize},
     {"compact", command_compact}, {"snapshot", command_snapshot}, {"put", command_put},
     {"rm", command_rm},           {"mkdir", command_mkdir},       {"mv", command_mv},
-    {"send", command_send},       {"receive", command_receive},
+    {"send", command_send},       {"receive", command_receive},   {"branch", command_branch},
+    {"rebase", command_rebase},   {"flatten", command_flatten},
 };
 
 int main(int argc, char **argv)

@@ -11,13 +11,14 @@
 static const struct cli cli = {
     .program = "btreefsctl snapshot",
     .help = "Usage: btreefsctl snapshot create TARGET NAME\n"
-            "       btreefsctl snapshot delete TARGET NAME\n"
+            "       btreefsctl snapshot delete [--force] TARGET NAME\n"
             "       btreefsctl snapshot list [--json] TARGET\n"
             "       btreefsctl snapshot diff [--json] TARGET NAME [OTHER]\n"
             "       btreefsctl snapshot rollback [--force] IMAGE NAME\n"
             "Keep states of an image. TARGET is an image or a mount point. In a mount, snapshots\n"
             "can be read at .btreefs/snapshots/NAME.\n"
             "\n"
+            "  delete    --force allows it for a snapshot that has branches, and breaks them\n"
             "  diff      list what was added (+), removed (-) and changed (M) from NAME to OTHER,\n"
             "            or to the live tree\n"
             "  rollback  make NAME the live tree; --force allows it to delete newer snapshots\n",
@@ -57,10 +58,13 @@ static int create(struct request *request)
 
 static int destroy(struct request *request)
 {
-    if (request->target.volume)
-        return snapshot_explain(snapshot_delete(request->target.volume, request->name),
-                                request->name, &request->error);
-    return ask_mount(request, CONTROL_SNAPSHOT_DELETE);
+    struct volume *volume = request->target.volume;
+    if (!volume)
+        return ask_mount(request,
+                         request->force ? CONTROL_SNAPSHOT_FORCE_DELETE : CONTROL_SNAPSHOT_DELETE);
+    const int err =
+        (request->force ? snapshot_force_delete : snapshot_delete)(volume, request->name);
+    return snapshot_explain(err, request->name, &request->error);
 }
 
 static int next_measured(const struct ctl_target *target, struct snapshot_info *info)
@@ -77,17 +81,18 @@ static void print_snapshot(const struct snapshot_info *info, bool json, bool fir
     if (json) {
         printf("%s\n  {\"name\": ", first ? "" : ",");
         quote_json(stdout, info->name, length);
-        printf(", \"time\": \"%s\", \"unique_bytes\": %" PRIu64 ", \"damaged\": %s}",
+        printf(", \"time\": \"%s\", \"unique_bytes\": %" PRIu64
+               ", \"damaged\": %s, \"branched\": %s}",
                ctl_format_time(info->seconds).text, info->unique_bytes,
-               info->damaged ? "true" : "false");
+               info->damaged ? "true" : "false", info->branched ? "true" : "false");
         return;
     }
     if (first)
         printf("%-24s  %-20s  %10s\n", "NAME", "TIME", "UNIQUE");
     quote_text(stdout, info->name, length);
-    printf("%*s  %-20s  %10s%s\n", (int)(24 - min_u64(length, 24)), "",
+    printf("%*s  %-20s  %10s%s%s\n", (int)(24 - min_u64(length, 24)), "",
            ctl_format_time(info->seconds).text, size_format(info->unique_bytes).text,
-           info->damaged ? "  damaged" : "");
+           info->damaged ? "  damaged" : "", info->branched ? "  branched" : "");
 }
 
 static int list(struct request *request)
@@ -113,7 +118,10 @@ static int refuse_if_newer(struct request *request, struct snapshot_info info)
     int err;
     for (const char *comma = ""; (err = snapshot_next(request->target.volume, info.id, &info)) == 0;
          comma = ", ")
-        fprintf(out, "%s'%s'", comma, info.name);
+        fprintf(out, "%s'%s'%s", comma, info.name,
+                snapshot_measure(request->target.volume, &info) == 0 && info.branched
+                    ? " (whose branches would break)"
+                    : "");
     fclose(out);
     if (err == -ENOENT && size > 0)
         err = ERROR_SET(
@@ -134,7 +142,7 @@ static int rollback(struct request *request)
                          &request->error));
     if (!request->force)
         TRY(refuse_if_newer(request, info));
-    int err = snapshot_rollback(volume, request->name);
+    int err = snapshot_force_rollback(volume, request->name); /* or there is none newer */
     if (err == ERR_CHECKSUM || err == ERR_STRUCTURE)
         return ERROR_SET(&request->error, err,
                          "is damaged; run 'btreefsck --repair', then roll back again");
@@ -195,7 +203,7 @@ static const struct action {
     int (*run)(struct request *request);
 } actions[] = {
     {"create", "TARGET NAME", 2, 2, 0, true, STORE_WRITE, create},
-    {"delete", "TARGET NAME", 2, 2, 0, true, STORE_WRITE, destroy},
+    {"delete", "TARGET NAME", 2, 2, 'f', true, STORE_WRITE, destroy},
     {"list", "TARGET", 1, 1, 'j', true, STORE_READ, list},
     {"diff", "TARGET NAME [OTHER]", 2, 3, 'j', false, STORE_READ, diff},
     {"rollback", "IMAGE NAME", 2, 2, 'f', false, STORE_WRITE, rollback},

@@ -1,5 +1,6 @@
 #include "api/handle.h"
 
+#include "store/base.h"
 #include "store/host.h"
 
 #include <stdio.h>
@@ -27,6 +28,8 @@ static void after_fork(bool in_child)
             volume_after_fork(image->volume, in_child);
         } else if (in_child && !image->forsaken) {
             host_forget(volume_store(image->volume)->device);
+            if (volume_store(image->volume)->base)
+                host_forget(volume_store(image->volume)->base->store.device);
             image->forsaken = true;
         }
         if (in_child)

@@ -36,7 +36,8 @@ int reader_open(const struct btreefs_reader *reader, struct device **device, str
     struct reader_device *made = malloc(sizeof *made);
     if (!made)
         return error_from(error, -ENOMEM);
-    *made = (struct reader_device){{.ops = &ops, .length = reader->size, .fixed = true}, *reader};
+    *made = (struct reader_device){
+        {.ops = &ops, .length = reader->size, .fixed = true, .foreign = true}, *reader};
     *device = &made->device;
     return 0;
 }

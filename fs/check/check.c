@@ -2,6 +2,7 @@
 
 #include "check/claim.h"
 #include "format/geometry.h"
+#include "store/base.h"
 
 int check_survey(struct survey *survey, struct volume *volume, const struct check_options *options,
                  struct check_result *result)
@@ -23,6 +24,8 @@ int check_survey(struct survey *survey, struct volume *volume, const struct chec
             TRY(survey_note(survey, (struct problem){.kind = FOUND_SUPERBLOCK,
                                                      .offset = super_offset(i),
                                                      .length = UNIT_BYTES}));
+    if (store->base && store->base->record_is_damaged)
+        TRY(survey_note(survey, (struct problem){.kind = FOUND_BASE_RECORD}));
     if (super_may_be_stale(store->health))
         TRY(survey_note(survey, (struct problem){.kind = FOUND_STALE}));
 

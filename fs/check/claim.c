@@ -2,6 +2,7 @@
 
 #include "format/checksum.h"
 #include "format/geometry.h"
+#include "store/base.h"
 #include "store/lease.h"
 
 uint64_t claim_limit(const struct store *store)
@@ -9,6 +10,12 @@ uint64_t claim_limit(const struct store *store)
     uint64_t units = round_down(store->device->length / UNIT_BYTES, SEGMENT_UNITS),
              cap = get64(store->super.cap);
     return cap ? min_u64(units, round_down(cap, SEGMENT_UNITS)) : units;
+}
+
+bool claim_is_outside(const struct store *store, uint64_t addr, uint64_t units)
+{
+    return addr + units >
+           (store_in_base(store, addr) ? base_limit(store->base) : claim_limit(store));
 }
 
 /* Remembers the birth, so that a snapshot which is older cannot be taken to share the space. */
@@ -70,12 +77,26 @@ static int claim_in_snapshot(struct survey *survey, uint64_t addr, uint64_t unit
     return 0;
 }
 
+/* A branch accounts for nothing in its base, but still goes through each block only once. */
+static int claim_in_base(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units)
+{
+    if (!unit_set_has_any(&survey->in_base, addr, units)) {
+        TRY(observer_advance(&survey->observer, &survey->progress, 0, units * UNIT_BYTES));
+        return unit_set_add(&survey->in_base, addr, units);
+    }
+    return survey->current
+               ? CLAIM_SHARED
+               : survey_note(survey, (struct problem){.kind = FOUND_SHARED_SPACE, .inode = inode});
+}
+
 int claim_space(struct survey *survey, uint32_t inode, uint64_t addr, uint64_t units,
                 uint64_t birth)
 {
     survey->birth = birth;
-    if (addr + units > claim_limit(survey->store))
+    if (claim_is_outside(survey->store, addr, units))
         return 0; /* reading it will fail */
+    if (store_in_base(survey->store, addr))
+        return claim_in_base(survey, inode, addr - BASE_BIT, units);
     TRY(claim_note_progress(survey, (struct range){addr, units}));
     if (unit_set_has_any(survey->current ? &survey->too_young : &survey->claimed, addr, units) ||
         unit_set_has_any(&survey->file_data, addr, units))

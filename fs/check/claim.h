@@ -23,6 +23,9 @@ uint64_t claim_weight(uint64_t addr, uint64_t end);
 /* The units that the image really has. */
 uint64_t claim_limit(const struct store *store);
 
+/* True for units that neither it nor its base has. */
+bool claim_is_outside(const struct store *store, uint64_t addr, uint64_t units);
+
 /* Compares the claims with the free map. */
 int claim_check_map(struct survey *survey);
 

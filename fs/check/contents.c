@@ -69,7 +69,7 @@ static int survey_data(struct contents *contents, const struct disk_extent *exte
                                      &(struct extent){contents->offset / PAGE_BYTES, *extent});
     if (err)
         return err == CLAIM_SHARED ? probe_shared_tail(contents, extent) : err;
-    if (addr + units > claim_limit(survey->store))
+    if (claim_is_outside(survey->store, addr, units))
         return note_bad_data(contents, 0, get32(extent->length));
     if (!(survey->current ? survey->read_snapshot_data : survey->read_live_data))
         return 0;
@@ -173,7 +173,7 @@ int survey_fill(struct survey *survey, const struct visited *at, enum finding_ki
 static int on_node(void *context, const struct visited *at)
 {
     struct contents *contents = context;
-    bool outside = ptr_addr(at->ptr) + ptr_units(at->ptr) > claim_limit(contents->survey->store);
+    bool outside = claim_is_outside(contents->survey->store, ptr_addr(at->ptr), ptr_units(at->ptr));
     if (!at->error && !outside)
         return survey_fill(contents->survey, at, FOUND_TREE_FILL, contents->inode->number);
     if (at->error && !error_is_damage(at->error))

@@ -7,6 +7,7 @@ static const struct {
     [FOUND_STALE] = {"last-commit", "both copies of one commit's superblock are damaged; if it was "
                                     "the newest, its changes are lost"},
     [FOUND_TRUNCATED] = {"truncated", "the end of the image is missing"},
+    [FOUND_BASE_RECORD] = {"base-record", "a copy of the record of the base is damaged"},
     [FOUND_MAP_BLOCK] = {"map-block", "the free map for this part of the image is damaged"},
     [FOUND_MAP_UNMARKED] = {"map-unmarked", "space in use is marked as free"},
     [FOUND_MAP_LEAKED] = {"map-leaked", "space that nothing uses is marked as in use"},
@@ -51,10 +52,10 @@ static const struct {
 
 bool finding_is_harmless(enum finding_kind kind)
 {
-    return kind == FOUND_SUPERBLOCK || kind == FOUND_MAP_BLOCK || kind == FOUND_MAP_UNMARKED ||
-           kind == FOUND_MAP_LEAKED || kind == FOUND_TOTALS || kind == FOUND_TABLE_COUNTS ||
-           kind == FOUND_INODE_COUNTS || kind == FOUND_LINKS || kind == FOUND_SNAPSHOT_COPY ||
-           kind == FOUND_DEAD_LIST || kind == FOUND_REFERENCES;
+    return kind == FOUND_SUPERBLOCK || kind == FOUND_BASE_RECORD || kind == FOUND_MAP_BLOCK ||
+           kind == FOUND_MAP_UNMARKED || kind == FOUND_MAP_LEAKED || kind == FOUND_TOTALS ||
+           kind == FOUND_TABLE_COUNTS || kind == FOUND_INODE_COUNTS || kind == FOUND_LINKS ||
+           kind == FOUND_SNAPSHOT_COPY || kind == FOUND_DEAD_LIST || kind == FOUND_REFERENCES;
 }
 
 const char *finding_code(enum finding_kind kind)

@@ -157,7 +157,8 @@ int medium_guard(struct device *inner, struct device **guarded)
     *medium = (struct medium){.device = {.ops = &ops,
                                          .length = inner->length,
                                          .fixed = inner->fixed,
-                                         .shared = inner->shared},
+                                         .shared = inner->shared,
+                                         .path = inner->path},
                               .inner = inner};
     *guarded = &medium->device;
     return 0;

@@ -165,6 +165,9 @@ int references_claim(struct survey *survey, uint32_t inode, const struct extent 
 {
     const struct range range = extent_range(extent);
     survey->birth = get64(extent->disk.birth);
+    if (store_in_base(survey->store, range.addr))
+        return observer_advance(&survey->observer, &survey->progress, 0,
+                                extent_charge(&extent->disk) * UNIT_BYTES);
     if (range.addr + range.units > claim_limit(survey->store))
         return 0; /* reading it will fail */
     TRY(claim_note_progress(survey, range));

@@ -61,6 +61,7 @@ void survey_clear(struct survey *survey)
     ARRAY_FREE(&survey->held);
     unit_set_free(&survey->claimed);
     unit_set_free(&survey->live);
+    unit_set_free(&survey->in_base);
     unit_set_free(&survey->too_young);
     unit_set_free(&survey->expected);
     unit_set_free(&survey->file_data);
@@ -80,6 +81,8 @@ int survey_run(struct survey *survey)
     survey->progress =
         (struct observer_progress){.phase = survey->progress.phase,
                                    .total_bytes = get64(survey->store->super.used) * UNIT_BYTES};
+    if (survey->store->base)
+        survey->progress.total_bytes = 0; /* nothing says how much of the base it uses */
     TRY(survey_load_snapshots(survey));
     TRY(references_load(survey));
     const bool lists_lost = survey->lost_blocks;

@@ -63,6 +63,7 @@ struct survey {
     struct unit_set claimed;
     struct unit_set live;      /* the part that the live tree and the two lists claim */
     struct unit_set too_young; /* the part that the current snapshot cannot share */
+    struct unit_set in_base;   /* not part of it: what has been met in a branch's base */
     struct unit_set expected;  /* all that the dead list names */
     struct unit_set file_data; /* the part of `claimed` that can have several references */
     uint64_t birth;            /* of the latest claim */

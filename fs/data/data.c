@@ -178,6 +178,7 @@ static int find_open_tail(struct store *store, struct inode *inode, uint64_t off
     TRY(extent_from(store, inode, (offset - 1) / PAGE_BYTES, extent));
     bool open = extent->disk.codec == CODEC_PAGED &&
                 get64(extent->disk.birth) == store->generation &&
+                !store_in_base(store, get64(extent->disk.addr)) &&
                 !unit_set_has_any(&store->shared_lately, get64(extent->disk.addr),
                                   extent_units(&extent->disk));
     return open && extent_end(extent) == offset ? 0 : -ENOENT;

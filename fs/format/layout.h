@@ -34,6 +34,9 @@
 /* The address of a packed block has, from this bit up, the number of units that it takes. */
 #define PACKED_SHIFT 56U
 
+/* In a branch, this bit of an address says that it lies in the base. */
+#define BASE_BIT (UINT64_C(1) << 40)
+
 struct disk_ptr {
     le64 addr; /* 0 points nowhere; see ptr_addr and ptr_units */
     le64 birth;
@@ -244,11 +247,13 @@ struct disk_roots {
 
 #define SUPER_COPIES 4U
 
+#define FEATURE_BRANCH 1U /* incompatible; format 2 only */
+
 struct disk_super {
     char magic[8];
     le64 sum; /* of the rest of the sector */
     le32 version;
-    le32 compatible, read_only_compatible, incompatible; /* feature bits; none is defined */
+    le32 compatible, read_only_compatible, incompatible; /* feature bits */
     uint8_t uuid[16];
     uint8_t hash_key[16];
     le64 sequence;   /* counts commits */
@@ -268,6 +273,36 @@ struct disk_super {
     uint8_t spare[8];
 };
 
+/* ---- The pages among the superblocks, in format 2 ---- */
+
+/* These two each have a second copy that many pages on. */
+#define BASE_PAGE 10U
+#define MARKS_PAGE 11U
+#define TWIN_DISTANCE 3U
+
+#define BASE_PATH_BYTES 1900U
+
+/* The snapshot that a branch started as. */
+struct disk_origin {
+    le32 id;
+    struct disk_ptr root; /* of its inode table, with BASE_BIT */
+    char name[MAX_NAME + 1];
+};
+
+struct disk_base {
+    le64 sum;
+    struct disk_origin origin;
+    uint8_t zero[4];
+    char absolute[BASE_PATH_BYTES];
+    char relative[BASE_PATH_BYTES]; /* to the branch's directory; may be empty */
+};
+
+/* The ids of the snapshots that have branches, and then zeros. */
+struct disk_marks {
+    le64 sum;
+    le32 snapshots[1022];
+};
+
 #define FENCE_PAGE 15U
 #define FENCE_RANGES 254U
 
@@ -282,6 +317,8 @@ struct disk_fence {
     } ranges[FENCE_RANGES];
 };
 
+static_assert(sizeof(struct disk_base) == PAGE_BYTES, "record of the base");
+static_assert(sizeof(struct disk_marks) == PAGE_BYTES, "marks");
 static_assert(sizeof(struct disk_fence) == PAGE_BYTES, "fence");
 static_assert(sizeof(struct disk_ptr) == 24, "pointer");
 static_assert(sizeof(struct disk_header) == 40, "header");
@@ -303,6 +340,11 @@ static_assert(sizeof(struct disk_super) == UNIT_BYTES, "one sector, so it is nev
 static inline bool super_is_format1(const struct disk_super *super)
 {
     return get32(super->version) == 1;
+}
+
+static inline bool super_is_branch(const struct disk_super *super)
+{
+    return get32(super->incompatible) & FEATURE_BRANCH;
 }
 
 static inline struct disk_roots roots_load(const struct disk_super *super)

@@ -17,9 +17,10 @@ static bool birth_ok(le64 birth, uint64_t newest)
 static bool ptr_ok(const struct disk_ptr *ptr, uint64_t newest)
 {
     const uint64_t addr = ptr_addr(ptr), units = ptr_units(ptr);
-    return ptr_is_null(ptr) || ((units < PAGE_UNITS || get64(ptr->addr) % PAGE_UNITS == 0) &&
-                                get64(ptr->addr) == block_address(addr, units) &&
-                                range_is_valid(addr, units) && birth_ok(ptr->birth, newest));
+    return ptr_is_null(ptr) ||
+           ((units < PAGE_UNITS || get64(ptr->addr) % PAGE_UNITS == 0) &&
+            get64(ptr->addr) == block_address(addr, units) &&
+            range_is_valid(addr & ~BASE_BIT, units) && birth_ok(ptr->birth, newest));
 }
 
 bool verify_time(const struct disk_time *time)
@@ -51,7 +52,7 @@ static size_t extent_size(const void *record, size_t room, uint64_t newest,
     bool ok = length > 0 && (uint64_t)length + extent_offset(extent) <= CHUNK_BYTES &&
               stored <= CHUNK_BYTES && extent->codec <= CODEC_SLICE &&
               (extent_is_frame(extent) || stored == length) &&
-              range_is_valid(get64(extent->addr), extent_units(extent)) &&
+              range_is_valid(get64(extent->addr) & ~BASE_BIT, extent_units(extent)) &&
               birth_ok(extent->birth, newest) && extent_record_size(extent) <= room;
     return ok ? extent_record_size(extent) : 0;
 }

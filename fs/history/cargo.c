@@ -91,7 +91,7 @@ static int note_use(void *context, const struct inode *inode, const struct exten
 int cargo_survey(struct cargo *cargo, const struct disk_view *old, const struct disk_view *new)
 {
     struct store *store = &cargo->volume->store;
-    if (ptr_is_null(&store->roots.references))
+    if (ptr_is_null(&store->roots.references) && !store->base)
         return 0;
     return delta_list(store, old, new,
                       &(struct delta_visitor){.extent = note_use, .context = cargo});
@@ -103,25 +103,31 @@ static int note_place_in_base(void *context, const struct inode *inode, const st
     const struct part part = all_of(inode->number, extent);
     struct usage_run *run;
     return usage_find(&cargo->usage, location_of(part), location_of(part) + part.to, &run)
-               ? places_add(&cargo->places, place_of(part, RECORD_BASE_TREE))
+               ? places_add(&cargo->places, place_of(part, cargo->base_tree))
                : 0;
 }
 
 /* Nothing leads from data back to its files, so only a walk finds them. */
-int cargo_survey_with_base(struct cargo *cargo, const struct disk_view *base,
-                           const struct disk_view *new)
+int cargo_look_in_base(struct cargo *cargo, const struct disk_view *base, uint32_t tree)
 {
     const uint64_t steps = get32(base->table.inodes) + get64(base->data_bytes) / CHUNK_BYTES;
-    TRY(cargo_survey(cargo, base, new));
     if (cargo->shared_bytes <= steps * BYTES_PER_STEP)
         return 0;
     usage_settle(&cargo->usage);
+    cargo->base_tree = tree;
     TRY(delta_list(&cargo->volume->store, &(struct disk_view){0}, base,
                    &(struct delta_visitor){.extent = note_place_in_base, .context = cargo}));
-    if (cargo->places.all.count == 0)
-        return 0;
-    usage_free(&cargo->usage);
-    return cargo_survey(cargo, base, new);
+    if (cargo->places.all.count > 0)
+        usage_free(&cargo->usage);
+    return 0;
+}
+
+int cargo_survey_with_base(struct cargo *cargo, const struct disk_view *base,
+                           const struct disk_view *new)
+{
+    TRY(cargo_survey(cargo, base, new));
+    TRY(cargo_look_in_base(cargo, base, RECORD_BASE_TREE));
+    return cargo->places.all.count > 0 ? cargo_survey(cargo, base, new) : 0;
 }
 
 /* ---- Frames ---- */

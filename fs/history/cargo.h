@@ -25,7 +25,8 @@ struct cargo {
     struct parcel_writer *writer;
     enum cargo_policy policy;
 
-    uint32_t tree; /* being written, as RECORD_CLONE will call it once it is a snapshot */
+    uint32_t tree;      /* being written, as RECORD_CLONE will call it once it is a snapshot */
+    uint32_t base_tree; /* the same for the one that the other side starts from */
     struct usage usage;
     struct places places;
     uint64_t shared_bytes, frames;
@@ -41,6 +42,9 @@ int cargo_survey(struct cargo *cargo, const struct disk_view *old, const struct 
  * difference shares with it, if that is worth the walk. */
 int cargo_survey_with_base(struct cargo *cargo, const struct disk_view *base,
                            const struct disk_view *new);
+
+/* That looking alone, after the surveys. If it finds `places`, they must be made again. */
+int cargo_look_in_base(struct cargo *cargo, const struct disk_view *base, uint32_t tree);
 
 int cargo_write(struct cargo *cargo, uint32_t inode, const struct extent *extent);
 

@@ -189,6 +189,18 @@ static int each_tree(struct replay *replay, uint32_t after,
     return 0;
 }
 
+/* What later trees share with the one that both volumes have need not be copied. */
+static int look_in_start(struct replay *replay, uint32_t after)
+{
+    struct cargo *cargo = &replay->emitter.cargo;
+    struct snapshot_record start;
+    TRY(snapshot_next_record(replay->from, after - 1, &start));
+    store_lock(&replay->from->store);
+    const int err = cargo_look_in_base(cargo, &start.view, after);
+    store_unlock(&replay->from->store);
+    return err || cargo->places.all.count == 0 ? err : each_tree(replay, after, survey_tree);
+}
+
 static int run(struct replay *replay, const struct replay_options *options, unsigned threads)
 {
     TRY(pipeline_start(&replay->pipeline, threads));
@@ -201,6 +213,8 @@ static int run(struct replay *replay, const struct replay_options *options, unsi
     if (!store_is_format1(&replay->to->store))
         TRY(duplicates_load(&replay->duplicates, replay->to));
     TRY(each_tree(replay, options->after, survey_tree));
+    if (options->after)
+        TRY(look_in_start(replay, options->after));
     return each_tree(replay, options->after, emit_tree);
 }
 

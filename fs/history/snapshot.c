@@ -2,10 +2,13 @@
 
 #include "base/quote.h"
 #include "format/checksum.h"
+#include "history/branch.h"
 #include "inode/inode.h"
 #include "space/deadlist.h"
 #include "space/release.h"
 #include "space/snaplist.h"
+#include "store/base.h"
+#include "store/marks.h"
 #include "upkeep/compress.h"
 #include "upkeep/reclaim.h"
 
@@ -21,6 +24,16 @@ int snapshot_explain(int err, const char *name, struct error *error)
 {
     if (err == -ENOENT)
         return ERROR_SET(error, err, "has no snapshot named '%s'; see 'btreefsctl snapshot list'",
+                         name);
+    if (err == ERR_BRANCHED)
+        return ERROR_SET(error, err,
+                         "that would delete a snapshot from which branches were made, and break "
+                         "them; once they are flattened or not needed, use 'btreefsctl snapshot' "
+                         "with --force");
+    if (err == ERR_ORIGIN)
+        return ERROR_SET(error, err,
+                         "is a branch that starts as '%s', so that snapshot stays until "
+                         "'btreefsctl flatten'",
                          name);
     if (err == -EEXIST)
         return ERROR_SET(error, err, "already has a snapshot named '%s'", name);
@@ -120,6 +133,8 @@ static int find_neighbours(struct store *store, uint32_t id, struct neighbours *
 int snapshot_measure(struct volume *volume, struct snapshot_info *info)
 {
     struct neighbours around = {0};
+    struct disk_marks marks;
+    info->branched = marks_read(&volume->store, &marks) == 0 && marks_have(&marks, info->id);
     struct query query = {.store = &volume->store};
     while (query_attempt(&query))
         query.result = find_neighbours(&volume->store, info->id, &around);
@@ -276,6 +291,8 @@ static int destroy(struct volume *volume, const char *name)
 {
     struct snapshot_info info = {0};
     TRY(snapshot_find(volume, name, &info));
+    if (volume->store.base && info.id == get32(volume->store.base->record.origin.id))
+        return ERR_ORIGIN;
     TRY(reclaim_sweep(volume)); /* the roots have room for one unfinished deletion */
     TRY(run_remove_record(volume, &info));
     TRY(reclaim_sweep(volume));
@@ -299,7 +316,28 @@ int snapshot_create(struct volume *volume, const char *name)
     return one_at_a_time(volume, name, create);
 }
 
+/* Returns ERR_BRANCHED if the snapshot is marked, or with `newer` if any later one is. */
+static int refuse_marked(struct volume *volume, const char *name, bool newer)
+{
+    struct snapshot_info info = {0}, marked = {0};
+    TRY(snapshot_find(volume, name, &info));
+    const int err = branch_find_marked(volume, newer ? info.id : info.id - 1, &marked);
+    TRY(err == -ENOENT ? 0 : err);
+    return !err && (newer || marked.id == info.id) ? ERR_BRANCHED : 0;
+}
+
+static int destroy_unmarked(struct volume *volume, const char *name)
+{
+    TRY(refuse_marked(volume, name, false));
+    return destroy(volume, name);
+}
+
 int snapshot_delete(struct volume *volume, const char *name)
+{
+    return one_at_a_time(volume, name, destroy_unmarked);
+}
+
+int snapshot_force_delete(struct volume *volume, const char *name)
 {
     return one_at_a_time(volume, name, destroy);
 }
@@ -334,7 +372,18 @@ static int run_roll_back(struct volume *volume, const char *name)
     return op.result;
 }
 
+static int roll_back_unmarked(struct volume *volume, const char *name)
+{
+    TRY(refuse_marked(volume, name, true));
+    return run_roll_back(volume, name);
+}
+
 int snapshot_rollback(struct volume *volume, const char *name)
+{
+    return one_at_a_time(volume, name, roll_back_unmarked);
+}
+
+int snapshot_force_rollback(struct volume *volume, const char *name)
 {
     return one_at_a_time(volume, name, run_roll_back);
 }

@@ -12,6 +12,7 @@ struct snapshot_info {
     int64_t seconds;
     uint64_t generation, dead_start;
     uint64_t unique_bytes; /* set by snapshot_measure */
+    uint32_t branched;     /* so is this */
     char name[MAX_NAME + 1];
 };
 
@@ -30,6 +31,14 @@ int snapshot_delete(struct volume *volume, const char *name);
 /* Makes a snapshot the live tree and deletes all newer ones, as one operation. No inode may be
  * pinned. */
 int snapshot_rollback(struct volume *volume, const char *name);
+
+/* Those two give this for a snapshot that has branches, and the next two do not. */
+#define ERR_BRANCHED (-ETXTBSY)
+int snapshot_force_delete(struct volume *volume, const char *name);
+int snapshot_force_rollback(struct volume *volume, const char *name);
+
+/* Deleting a branch's first snapshot always gives this. */
+#define ERR_ORIGIN (-EXDEV)
 
 /* These two return -ENOENT. A newer snapshot has a higher id; start after 0. */
 int snapshot_find(struct volume *volume, const char *name, struct snapshot_info *info);

@@ -62,6 +62,8 @@ static int serve(fuse_req_t request, unsigned command, union payload *payload)
         return change_snapshot(request, &payload->name, snapshot_create);
     case CONTROL_SNAPSHOT_DELETE:
         return change_snapshot(request, &payload->name, snapshot_delete);
+    case CONTROL_SNAPSHOT_FORCE_DELETE:
+        return change_snapshot(request, &payload->name, snapshot_force_delete);
     case CONTROL_SNAPSHOT_NEXT:
         TRY(snapshot_next(volume, payload->snapshot.id, &payload->snapshot));
         return snapshot_measure(volume, &payload->snapshot);

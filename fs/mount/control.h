@@ -40,6 +40,9 @@ struct control_image {
 /* After a remount: whether every change is to be committed. Only for the mount's owner and root. */
 #define CONTROL_SET_SYNC _IOW(CONTROL_MAGIC, 7, uint32_t)
 
+/* Also one that has branches. */
+#define CONTROL_SNAPSHOT_FORCE_DELETE _IOW(CONTROL_MAGIC, 8, struct control_name)
+
 #define CONTROL_SAVINGS _IOR(CONTROL_MAGIC, 16, struct savings)
 
 /* A program that never stops storing is waited for only so long. */

@@ -111,7 +111,8 @@ static int restore_run(struct rebuild *rebuild, size_t offset, size_t length, co
         part.disk.birth = rebuild->extent.disk.birth;
     }
     rebuild->inode.disk.size = put64(max_u64(inode_size(&rebuild->inode), extent_end(&part)));
-    bool outside = get64(part.disk.addr) + extent_units(&part.disk) > claim_limit(&volume->store);
+    bool outside =
+        claim_is_outside(&volume->store, get64(part.disk.addr), extent_units(&part.disk));
     TRY(rebuild->copy_data || outside ? data_store(volume, &rebuild->inode, part.page, &encoded)
                                       : extent_insert(&volume->store, &rebuild->inode, &part));
     return save(rebuild);

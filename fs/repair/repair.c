@@ -2,6 +2,7 @@
 
 #include "repair/salvage.h"
 
+#include "store/base.h"
 #include "volume/volume.h"
 
 #include <stdlib.h>
@@ -74,6 +75,8 @@ static int mend(struct repair *repair, const struct check_options *options)
     survey->progress = (struct observer_progress){.phase = "repairing"};
     TRY(observer_advance(&survey->observer, &survey->progress, 0, 0));
     TRY(super_confirm(store->device, &store->super, store->health));
+    if (store->base && store->base->record_is_damaged)
+        TRY(base_save_record(store));
     TRY(salvage_begin(repair));
     /* A repair frees nothing before it commits, so on a full image it has to pass the cap. */
     const uint64_t cap = get64(store->super.cap);

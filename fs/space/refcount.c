@@ -20,6 +20,9 @@ static int find(struct store *store, struct range range, struct refcount *found)
 int refcount_is_shared(struct store *store, struct range range, bool *shared)
 {
     struct refcount found;
+    *shared = store_in_base(store, range.addr);
+    if (*shared)
+        return 0;
     TRY(find(store, range, &found));
     *shared = found.count > 1 || found.end < range.addr + range.units;
     return 0;
@@ -66,7 +69,7 @@ int refcount_raise(struct store *store, struct range range, uint64_t more)
 
 int refcount_add(struct store *store, struct range range)
 {
-    if (store->mode == STORE_REPAIR)
+    if (store->mode == STORE_REPAIR || store_in_base(store, range.addr))
         return 0;
     TRY(space_check_used(&store->space, range.addr, range.units));
     TRY(unit_set_add(&store->shared_lately, range.addr, range.units));

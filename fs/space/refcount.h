@@ -27,7 +27,7 @@ static inline struct refcount refcount_of(struct node_entry entry)
                              get64(references->count)};
 }
 
-/* Says if any of the units has more than one reference. */
+/* Says if any of the units has more than one reference, or lies in a branch's base. */
 int refcount_is_shared(struct store *store, struct range range, bool *shared);
 
 /* The rest need a transaction, and format 2. */

@@ -40,6 +40,8 @@ struct device {
     bool fixed;        /* the length cannot change, as on a block device */
     bool grows_slowly; /* each reservation costs a flush */
     bool shared;       /* readers and a writer may have it open together; see lease.h */
+    bool foreign;      /* it is not on this host, so paths in it mean nothing here */
+    char *path;        /* by which it was opened, or NULL */
 };
 
 /*

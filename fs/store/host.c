@@ -172,6 +172,7 @@ static void host_close(struct device *device)
     combiner_free(((struct host *)device)->combiner);
     hostfile_destroy(file_of(device));
     lock_release(host_fd(device), &((struct host *)device)->lock);
+    free(device->path);
     free(device);
 }
 
@@ -255,5 +256,8 @@ int host_open(const char *path, enum lock_access access, struct device **device,
     }
     ((struct host *)*device)->lock = lock;
     (*device)->shared = lock.shared;
-    return 0;
+    if (((*device)->path = strdup(path)) != NULL)
+        return 0;
+    device_close(*device);
+    return error_from(error, -ENOMEM);
 }

@@ -29,11 +29,11 @@ uint64_t store_held_units(struct store *store)
     return store->holds.units;
 }
 
-int store_trim(struct store *store)
+static int trim(struct store *store, bool keep_reserve)
 {
     store_held_units(store); /* some readers may have gone */
     store_lock(store);
-    int err = store->failure ? store->failure : space_lower_pool(&store->space);
+    int err = store->failure ? store->failure : space_lower_pool(&store->space, keep_reserve);
     store_unlock(store);
     uint64_t group = 0;
     for (bool done = false; !done && !err;) {
@@ -42,6 +42,16 @@ int store_trim(struct store *store)
         store_unlock(store);
     }
     return err == -ENOSPC ? 0 : err;
+}
+
+int store_trim(struct store *store)
+{
+    return trim(store, true);
+}
+
+int store_trim_reserve(struct store *store)
+{
+    return trim(store, false);
 }
 
 void store_revert(struct store *store)

@@ -21,9 +21,10 @@
 enum mark {
     MARK_CLOSING,
     MARK_READING = 2, /* a block device */
-    MARK_WRITER = 4,  /* the only one that is exclusive */
+    MARK_WRITER = 4,  /* exclusive */
     MARK_READER = 6,
     MARK_SERVED = 8,
+    MARK_MARKING = 10, /* exclusive */
 };
 
 /* One attempt to lock an image. */
@@ -102,6 +103,15 @@ bool lock_has_readers(int fd)
 static void pause_briefly(void)
 {
     nanosleep(&(struct timespec){.tv_nsec = 5000000}, NULL);
+}
+
+int lock_for_marking(int fd)
+{
+    int err;
+    for (const uint64_t deadline = clock_ns() + 20 * GRACE_NS;
+         (err = lock_bytes(fd, F_WRLCK, MARK_MARKING, 1)) == -EAGAIN && clock_ns() < deadline;)
+        pause_briefly();
+    return err;
 }
 
 static int refuse(const struct attempt *attempt, int fd)

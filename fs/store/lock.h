@@ -48,6 +48,12 @@ bool lock_has_writer(int fd);
 /* Of a shared image, and other than through `fd`. */
 bool lock_has_readers(int fd);
 
+/* Waits until nobody else is changing the marks of marks.h. Closing `fd` ends the lock. */
+int lock_for_marking(int fd);
+
+/* A byte on which a shared lock means nothing. */
+#define LOCK_FRESH_BYTE 12
+
 /* Tells others that `fd` is that of a writable mount. */
 void lock_mark_served(int fd);
 

@@ -305,11 +305,11 @@ void space_free_later(struct space *space, uint64_t addr, uint64_t units)
     space->deferred.count++;
 }
 
-int space_lower_pool(struct space *space)
+int space_lower_pool(struct space *space, bool refill)
 {
     while (space->pool_count > 0)
         space_offer(space, pool_pop(space), PAGE_UNITS);
-    return space_fill_reserve(space);
+    return refill ? space_fill_reserve(space) : 0;
 }
 
 uint64_t space_capacity(struct device *device, uint64_t cap)

@@ -84,9 +84,9 @@ void space_free_later(struct space *space, uint64_t addr, uint64_t units);
 /* Makes free units available that were kept busy. Their group need not be loaded. */
 void space_offer(struct space *space, uint64_t addr, uint64_t units);
 
-/* Moves the pool to the lowest free pages. Returns -ENOSPC if it cannot be filled; the image then
- * has nothing to spare, and must not be trimmed. */
-int space_lower_pool(struct space *space);
+/* Moves the pool to the lowest free pages, or just empties it. Returns -ENOSPC if it cannot be
+ * filled; the image then has nothing to spare, and must not be trimmed. */
+int space_lower_pool(struct space *space, bool refill);
 
 /* The units that files and metadata can take in all, given a cap and what the host has left. */
 uint64_t space_capacity(struct device *device, uint64_t cap);

@@ -4,6 +4,7 @@
 #include "format/checksum.h"
 #include "format/geometry.h"
 #include "format/packed.h"
+#include "store/base.h"
 #include "store/lease.h"
 #include "store/query.h"
 
@@ -117,6 +118,7 @@ void store_close(struct store *store)
     ARRAY_FREE(&store->txn.retired);
     unit_set_free(&store->shared_lately);
     space_close(&store->space);
+    base_close(store->base);
     hold_free_all(&store->holds);
     cache_destroy(&store->cache);
     pthread_cond_destroy(&store->commits.turn);
@@ -160,6 +162,8 @@ const char *store_hint(struct store *store, int err)
         store->mode == STORE_READ && lease_is_overtaken(store->device, &store->super))
         return "; but it has been written since it was opened, which does this to a reader that "
                "has no lock or has lost it, so first open it again";
+    if (error_is_damage(err) && store->base)
+        return "; it is a branch, so the cause may also lie in its base";
     return "";
 }
 
@@ -173,17 +177,24 @@ static inline int check_pointer(const struct disk_block *block, bool sealed,
                : ERR_STRUCTURE;
 }
 
-int store_read_stray(struct store *store, uint64_t addr, uint64_t units, struct disk_block *block)
+static int read_units(struct store *store, uint64_t addr, uint64_t units, struct disk_block *block)
 {
+    const uint64_t written_at = store->base ? addr & ~BASE_BIT : addr;
     if (units == PAGE_UNITS) {
         TRY(store_read_data(store, addr, 0, block, sizeof *block));
-        return verify_read(block, store->image, addr);
+        return verify_read(block, store->image, written_at);
     }
     struct packed_block packed;
     if (store_is_format1(store))
         return ERR_STRUCTURE;
     TRY(store_read_data(store, addr, 0, &packed, units * UNIT_BYTES));
-    return packed_read(&packed, store->image, addr, units, block);
+    return packed_read(&packed, store->image, written_at, units, block);
+}
+
+int store_read_stray(struct store *store, uint64_t addr, uint64_t units, struct disk_block *block)
+{
+    TRY(read_units(store, addr, units, block));
+    return store_in_base(store, addr) ? base_adopt_block(block) : 0;
 }
 
 static int read_and_verify(struct store *store, const struct disk_ptr *ptr, struct block_id id,
@@ -272,5 +283,7 @@ int store_copy_block(struct store *store, const struct disk_ptr *ptr, struct blo
 
 int store_read_data(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size)
 {
+    if (store_in_base(store, addr))
+        return base_read(store, addr, offset, buffer, size);
     return device_read(store->device, buffer, size, addr * UNIT_BYTES + offset);
 }

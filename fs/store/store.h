@@ -62,6 +62,7 @@ struct commit_queue {
 
 struct store {
     struct device *device;
+    struct base *base; /* NULL unless it is a branch */
     _Atomic enum store_mode mode;
     struct disk_super super; /* settings; the rest is as of the last commit */
     struct super_health health;
@@ -113,6 +114,11 @@ void store_close(struct store *store);
 static inline bool store_is_format1(const struct store *store)
 {
     return super_is_format1(&store->super);
+}
+
+static inline bool store_in_base(const struct store *store, uint64_t addr)
+{
+    return store->base && (addr & BASE_BIT);
 }
 
 void store_lock(struct store *store);
@@ -173,6 +179,9 @@ const char *store_hint(struct store *store, int err);
 
 /* Gives free space back to the host, a little at a time. */
 int store_trim(struct store *store);
+
+/* Gives back even the pages that are set aside for metadata. For a store about to be closed. */
+int store_trim_reserve(struct store *store);
 
 /* Gives back the space that an uncommitted batch took. The store can only be closed afterwards. */
 void store_revert(struct store *store);

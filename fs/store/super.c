@@ -13,6 +13,11 @@ enum copy_state {
     COPY_NEWER
 };
 
+static uint32_t unknown_features(const struct disk_super *super)
+{
+    return get32(super->incompatible) & ~(super_is_format1(super) ? 0 : FEATURE_BRANCH);
+}
+
 static enum copy_state read_copy(struct device *device, unsigned copy, struct disk_super *super)
 {
     if (device->length < super_offset(copy) + sizeof *super)
@@ -23,7 +28,7 @@ static enum copy_state read_copy(struct device *device, unsigned copy, struct di
         return COPY_FOREIGN;
     if (get64(super->sum) != checksum_super(super))
         return COPY_DAMAGED;
-    if (get32(super->version) > FORMAT_VERSION || get32(super->incompatible))
+    if (get32(super->version) > FORMAT_VERSION || unknown_features(super))
         return COPY_NEWER;
     return get32(super->version) > 0 && verify_super(super) ? COPY_VALID : COPY_DAMAGED;
 }
@@ -42,7 +47,7 @@ static int refuse(enum copy_state state, const struct disk_super *super, struct 
                          get32(super->version), FORMAT_VERSION);
     return ERROR_SET(error, -ENOTSUP,
                      "uses features (0x%x) that this program does not know; upgrade btreefs",
-                     get32(super->incompatible));
+                     unknown_features(super));
 }
 
 int super_load(struct device *device, struct disk_super *super, struct super_health *health,

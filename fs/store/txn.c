@@ -1,5 +1,6 @@
 #include "store/txn.h"
 
+#include "store/base.h"
 #include "store/packer.h"
 
 #include <stdlib.h>
@@ -189,14 +190,18 @@ static bool can_join(const struct store *store, const struct retired *first, str
 
 static int retire(struct store *store, struct retired gone)
 {
+    const bool in_base = store_in_base(store, gone.addr);
     gone.kept = gone.addr >= PACKER_UNPLACED;
     if (store->mode != STORE_REPAIR && !gone.kept) {
-        TRY(space_prepare_free(&store->space, gone.addr, gone.units));
+        TRY(in_base ? 0 : space_prepare_free(&store->space, gone.addr, gone.units));
         /* This ends the freeing of a tree that links the same subtree over and over. */
         store->txn.retired_units += gone.is_counted ? 0 : gone.units;
-        if (store->txn.retired_units > store->space.map.used)
+        if (store->txn.retired_units >
+            store->space.map.used + (store->base ? store->base->store.used_units : 0))
             return ERR_STRUCTURE;
     }
+    if (in_base)
+        return 0;
     const size_t count = store->txn.retired.count;
     if (count == 0 || !can_join(store, &store->txn.retired.items[count - 1], gone))
         return ARRAY_PUSH(&store->txn.retired, gone);
@@ -248,6 +253,7 @@ int txn_take_data_below(struct store *store, uint64_t units, uint64_t end, uint6
 int txn_write_data(struct store *store, uint64_t addr, uint64_t offset, const void *buffer,
                    size_t size)
 {
+    assert(!store_in_base(store, addr));
     int err = device_write(store->device, buffer, size, addr * UNIT_BYTES + offset);
     /* A copy-on-write host can lack room even for what it reserved. That harms nothing else. */
     return err && err != -ENOSPC ? store_fail(store, err) : err;

@@ -1,24 +1,52 @@
 #include "volume/compact.h"
 
 #include "history/replay.h"
+#include "store/base.h"
+#include "volume/sprout.h"
 
 /* The copy is made without a cap, since it takes pages that it gives back in the end. */
-static int copy_into(struct volume *volume, struct volume *copy, struct observer observer)
+static int copy_into(struct volume *volume, struct volume *copy, uint32_t after,
+                     struct observer observer)
 {
     const uint64_t cap = get64(volume->store.super.cap);
-    TRY(replay_history(volume, copy, &(struct replay_options){.observer = observer}));
+    TRY(replay_history(volume, copy,
+                       &(struct replay_options){.after = after, .observer = observer}));
     TRY(volume_sync(copy));
     const int err = store_set_cap(&copy->store, cap);
     return err == -ENOSPC ? ERR_NO_SMALLER : err ? err : volume_sync(copy);
 }
 
-int compact_volume(struct volume *volume, struct device *device, struct observer observer)
+int compact_flatten(struct volume *volume, struct device *device, struct observer observer)
 {
     struct disk_super model = volume->store.super;
     model.cap = put64(0);
+    model.incompatible = put32(get32(model.incompatible) & ~FEATURE_BRANCH);
     struct volume *copy;
     TRY(volume_format_like(device, &model, COMPACT_CACHE_BYTES, &copy));
-    const int err = copy_into(volume, copy, observer);
+    const int err = copy_into(volume, copy, 0, observer);
     volume_abandon(copy);
     return err;
+}
+
+static int compact_branch(struct volume *volume, struct device *device, struct observer observer)
+{
+    const struct store *store = &volume->store;
+    const uint32_t id = get32(store->base->record.origin.id);
+    struct snapshot_record origin;
+    int err = snapshot_next_record(volume, id - 1, &origin);
+    if (err || origin.id != id) {
+        device_close(device);
+        return err && err != -ENOENT ? err : ERR_STRUCTURE;
+    }
+    struct volume *copy;
+    TRY(sprout_volume(device, &store->super, store->device->path, store->base->path, &origin, &copy,
+                      &(struct error){""}));
+    err = copy_into(volume, copy, id, observer);
+    volume_abandon(copy);
+    return err;
+}
+
+int compact_volume(struct volume *volume, struct device *device, struct observer observer)
+{
+    return (volume->store.base ? compact_branch : compact_flatten)(volume, device, observer);
 }

@@ -12,3 +12,6 @@
 
 /* `volume` must be committed, and have no other user. Takes over `device`, which must be empty. */
 int compact_volume(struct volume *volume, struct device *device, struct observer observer);
+
+/* The same, but the copy of a branch has all of its own, and needs no base. */
+int compact_flatten(struct volume *volume, struct device *device, struct observer observer);

@@ -2,9 +2,11 @@
 
 #include "data/backlog.h"
 #include "data/decoder.h"
+#include "history/branch.h"
 #include "inode/inode.h"
 #include "inode/pins.h"
 #include "names/readahead.h"
+#include "store/base.h"
 #include "store/host.h"
 #include "upkeep/compress.h"
 #include "upkeep/gather.h"
@@ -158,7 +160,7 @@ static int create(struct device *device, const struct disk_super *super,
         return -ENOMEM;
     struct op op = {.volume = volume, .reserve = RESERVE_SOME};
     op.result = store_create(&volume->store, device, super, cache_bytes);
-    if (!op.result)
+    if (!op.result && !super_is_branch(super))
         while (op_attempt(&op))
             op.result = make_root(volume, settings);
     return deliver(volume, op.result, result);
@@ -197,6 +199,8 @@ int volume_open(struct device *device, enum store_mode mode, uint64_t cache_byte
     if (!volume)
         return error_from(error, -ENOMEM);
     int err = store_open(&volume->store, device, mode, cache_bytes, error);
+    if (!err && super_is_branch(&volume->store.super))
+        err = branch_attach(&volume->store, error);
     if (!err && mode == STORE_WRITE) {
         /* What cannot be finished now only keeps space in use, so it need not stop anyone. */
         reclaim_sweep(volume);
@@ -344,6 +348,10 @@ void volume_info(struct volume *volume, struct volume_info *info)
                                  .data_bytes = get64(live->data_bytes),
                                  .stored_bytes = get64(live->data_units) * UNIT_BYTES};
     memcpy(info->label, super->label, sizeof info->label);
+    if (store->base) {
+        memcpy(info->base, store->base->path, sizeof info->base);
+        memcpy(info->origin, store->base->record.origin.name, sizeof info->origin);
+    }
     memcpy(info->uuid, super->uuid, sizeof info->uuid);
 }
 

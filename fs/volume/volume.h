@@ -12,6 +12,7 @@
 #include "data/encoder.h"
 #include "inode/id.h"
 
+#include <limits.h>
 #include <sys/stat.h>
 
 #define DEFAULT_CACHE_BYTES (256 * MIB)
@@ -95,6 +96,7 @@ void volume_keep_directory_times(struct volume *volume);
 /* Plain data, so that it can cross a process boundary. */
 struct volume_info {
     char label[MAX_LABEL + 1];
+    char base[PATH_MAX], origin[MAX_NAME + 1]; /* empty unless it is a branch */
     uint8_t uuid[16];
     uint32_t version, max_keys, zstd_level, read_only;
     int64_t created;

@@ -15,7 +15,7 @@
 #include <stdio.h>
 
 #define DEFAULT_IMAGES 20000U
-#define SCENARIOS 14U /* the tests that call survives() */
+#define SCENARIOS 15U /* the tests that call survives() */
 
 /* What the workloads did, so that a test can show that it met what it is named for. */
 struct tally {
@@ -109,6 +109,13 @@ Test(power_cut, splits_merges_and_renames_in_deep_trees)
 Test(power_cut, commits_forced_by_a_small_cache)
 {
     survives((struct scenario){.workload = {.mix = everything, .cache_bytes = 1}, .steps = 400});
+}
+
+Test(power_cut, a_branch)
+{
+    survives((struct scenario){
+        .workload = {.mix = everything, .base_steps = 300, .settings.zstd_level = 1},
+        .steps = 300});
 }
 
 Test(power_cut, overwrites_growth_and_shrinking)

@@ -3,12 +3,16 @@
 #include "data/file.h"
 #include "history/snapshot.h"
 #include "names/namespace.h"
+#include "store/host.h"
 #include "tests/support/must.h"
 #include "tests/support/perform.h"
 #include "tests/support/random.h"
-#include "volume/volume.h"
+#include "tests/support/tap.h"
+#include "volume/sprout.h"
 
 #include <stdarg.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #define PLENTY_OF_CACHE (4 * MIB)
 
@@ -48,6 +52,43 @@ static void adopt_image(struct workload *work)
     MUST(state_read(work->volume, &work->model));
 }
 
+static int forward(void *below, const struct call *call)
+{
+    return call_forward(below, call);
+}
+
+/* The base goes on changing after the origin. Its file lasts until the next one is made. */
+static void format_branch(struct workload *work)
+{
+    static int fd = -1;
+    struct workload_options options = work->options;
+    struct snapshot_record origin;
+    struct device *file;
+    struct error error;
+    struct tap tap;
+    char path[64];
+    close(fd);
+    fd = memfd_create("base", MFD_CLOEXEC);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
+    MUST(host_adopt(dup(fd), &file));
+    tap_init(&tap, file, forward, file);
+    options.seed += 7777;
+    options.base_steps = options.mix.snapshots = 0;
+    options.settings.cap_bytes = 0;
+    struct workload *base = workload_start(&tap.device, &options);
+    workload_run(base, work->options.base_steps);
+    MUST(workload_step(base, (struct step){.kind = STEP_SNAPSHOT, .name = "origin"}));
+    workload_run(base, work->options.base_steps / 4);
+    MUST(volume_settle(base->volume));
+    MUST(snapshot_find_record(base->volume, "origin", &origin));
+    MUST(sprout_volume(work->device, &volume_store(base->volume)->super, NULL, path, &origin,
+                       &work->volume, &error));
+    MUST(store_set_cap(volume_store(work->volume), work->options.settings.cap_bytes / UNIT_BYTES));
+    MUST(volume_close(work->volume));
+    workload_end(base);
+    device_close(file);
+}
+
 struct workload *workload_start(struct device *device, const struct workload_options *options)
 {
     struct workload *work = calloc(1, sizeof *work);
@@ -58,7 +99,9 @@ struct workload *workload_start(struct device *device, const struct workload_opt
     work->device = device;
     work->chooser.mix = options->mix;
     work->chooser.random = random_mix(options->seed);
-    if (device->length == 0) {
+    if (device->length == 0 && options->base_steps) {
+        format_branch(work);
+    } else if (device->length == 0) {
         MUST(volume_format(device, &options->settings, PLENTY_OF_CACHE, &work->volume));
         MUST(volume_close(work->volume));
     }
@@ -172,7 +215,9 @@ int workload_step(struct workload *work, struct step step)
         model_unpin_all(&work->model);
 
     const bool read_only = result == -EROFS && work->volume && volume_store(work->volume)->failure;
-    if (work->options.tolerated && (result == work->options.tolerated || read_only)) {
+    if (result == ERR_ORIGIN) {
+        workload_require(work, strcmp(step.name, "origin") == 0, "another snapshot had to stay");
+    } else if (work->options.tolerated && (result == work->options.tolerated || read_only)) {
         work->refused++;
         if (took_effect(work, &step))
             MUST(model_apply(&work->model, &step));

@@ -19,6 +19,7 @@ struct workload_options {
     uint64_t cache_bytes; /* 0 for plenty */
     int tolerated;        /* an error that any step may give, if it then has no effect */
     bool keep_history;
+    unsigned base_steps; /* if not 0, a new image is a branch of one that has had this many */
 };
 
 struct workload {

@@ -67,8 +67,9 @@ static void remove_below(struct workload *work, uint64_t dir)
 static void remove_all(struct workload *work)
 {
     const struct state *model = &work->model;
-    while (model->snapshots.count > 0) {
-        size_t i = random_below(&work->chooser.random, model->snapshots.count);
+    const size_t kept = work->options.base_steps > 0;
+    while (model->snapshots.count > kept) {
+        size_t i = kept + random_below(&work->chooser.random, model->snapshots.count - kept);
         must_step(work, (struct step){.kind = STEP_DELETE_SNAPSHOT},
                   model->snapshots.items[i].name);
     }
@@ -87,7 +88,8 @@ static unsigned run_one_history(const struct workload_options *options, unsigned
 {
     struct memdev *disk = memdev_new();
     struct workload *work = workload_start(&disk->device, options);
-    const uint64_t empty = used_bytes(work->volume);
+    /* A branch that is rolled back has only the two copies of its list of snapshots. */
+    const uint64_t empty = options->base_steps ? 2 * PAGE_BYTES : used_bytes(work->volume);
     for (unsigned part = 0; part < 4; part++) {
         workload_run(work, steps / 4);
         reopen_and_check(work, disk);
@@ -97,6 +99,8 @@ static unsigned run_one_history(const struct workload_options *options, unsigned
         kinds |= (work->done[kind] > 0) << kind;
 
     remove_all(work);
+    if (options->base_steps)
+        must_step(work, (struct step){.kind = STEP_ROLLBACK}, "origin");
     cr_assert_eq(used_bytes(work->volume), empty, "seed %ju leaks space", (uintmax_t)options->seed);
     reopen_and_check(work, disk);
     cr_assert_eq(disk->unreserved_writes, 0);
@@ -179,4 +183,14 @@ Test(model, agrees_on_an_image_that_is_mostly_full)
     agrees(options, 3000);
     options.settings = (struct volume_settings){.cap_bytes = MIB, .max_keys = 3, .zstd_level = 1};
     agrees(options, 3000);
+}
+
+Test(model, agrees_on_a_branch)
+{
+    struct workload_options options = {
+        .mix = everything, .base_steps = 600, .settings.max_keys = 3};
+    agrees(options, 1000);
+    options.settings = (struct volume_settings){.cap_bytes = 2 * MIB, .zstd_level = 1};
+    options.tolerated = -ENOSPC;
+    agrees(options, 1000);
 }

@@ -89,6 +89,8 @@ static const struct mix churn = {.names = 350,
                                  .pins = 30,
                                  .commits = 120,
                                  .snapshots = 25,
+                                 .shares = 60,
+                                 .imports = 10,
                                  .inodes = 30,
                                  .write_bytes = CHUNK_BYTES};
 

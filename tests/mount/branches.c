@@ -1,0 +1,44 @@
+/* Branches, mounted, and of a base that is mounted. */
+#include "tests/mount/mounted.h"
+
+TestSuite(branches, .init = unmounted_enter, .fini = mounted_leave);
+
+Test(branches, a_hundred_start_at_once_while_their_base_is_written)
+{
+    mount_new("", "");
+    sh("seq 100000 | tee file >mnt/file; btreefsctl snapshot create mnt one\n"
+       "(while [ ! -e done ]; do seq 5 50000 >mnt/file; sync mnt; done) & writer=$!\n"
+       "trap 'touch done; wait $writer' EXIT\n"
+       "seq 100 | xargs -P 100 -I N sh -c 'btreefsctl branch img one N &&\n"
+       "    btreefsctl cat N file | cmp - file' 2>said; [ ! -s said ]");
+    sh_prints("true", "btreefsctl snapshot list --json mnt | jq '.[0].branched'");
+    sh_refused(1, "--force", "btreefsctl snapshot delete mnt one");
+    sh("mkdir second; btreefs 7 second; btreefsctl snapshot delete --force mnt one\n"
+       "for i in 1 2 3; do seq 7 200000 >mnt/file; sync mnt; done; cmp file second/file");
+}
+
+Test(branches, a_small_change_and_a_copy_take_little_space_also_after_compact)
+{
+    foreach (compression, "none", "zstd") {
+        sh("rm -rf src base img; mkdir src; seq 3000000 >src/file\n"
+           "mkbtreefs --compress %s --from src base; btreefsctl snapshot create base one\n"
+           "btreefsctl branch base one img",
+           compression);
+        mount_image("");
+        sh("head -c 4K /dev/urandom >page; for dir in src mnt; do\n"
+           "dd if=page of=$dir/file bs=4K seek=252 conv=notrunc status=none; done");
+        remount();
+        cr_assert_leq(df_used(),
+                      40 << 10); /* with the list of snapshots, and the way to the page */
+        sh("for dir in src mnt; do cp $dir/file $dir/copy; echo more >>$dir/copy; done");
+        remount();
+        sh("cmp src/file mnt/file; cmp src/copy mnt/copy");
+        cr_assert_lt(df_used(), 256 << 10);
+        sh("head -c 3M /dev/urandom >mnt/gap; sync mnt; head -c 1M /dev/urandom >mnt/last\n"
+           "sync mnt; truncate -s 4K mnt/last; rm mnt/gap");
+        unmount();
+        sh("inode=$(stat -c %%i img); btreefsctl compact img; [ $inode != $(stat -c %%i img) ]\n"
+           "for file in file copy; do btreefsctl cat img $file | cmp - src/$file; done");
+        cr_assert_lt(sh_number("field img used_bytes"), 256 << 10);
+    }
+}

@@ -1,0 +1,148 @@
+/* btreefsctl branch, rebase and flatten, and the other commands on a branch and on its base. */
+#include "format/checksum.h"
+#include "store/host.h"
+#include "store/super.h"
+#include "store/twin.h"
+#include "tests/support/must.h"
+#include "tests/support/shell.h"
+
+#include <stdio.h>
+
+/* "base" holds "src" as its snapshot "one", and has changed since. "new" is a branch of that. */
+static void enter(void)
+{
+    scratch_enter();
+    sh("full_tree src; head -c 3M /dev/urandom >src/large; echo text >file\n"
+       "mkbtreefs --compress zstd --from src base; btreefsctl snapshot create base one\n"
+       "btreefsctl branch base one new; btreefsctl put base file large");
+}
+
+TestSuite(branches, .init = enter, .fini = scratch_leave);
+
+#define CHANGE                                                                                     \
+    "cp -a src changed; mkdir add; seq 50000 >add/numbers; cp -a add/. changed; rm "               \
+    "changed/large\n"                                                                              \
+    "btreefsctl rm new large; btreefsctl import new add; "                                         \
+    "btreefsctl export new now 2>/dev/null\n"
+
+Test(branches, one_is_small_and_starts_as_the_snapshot)
+{
+    cr_assert_lt(sh_number("stat -c %%s new"), 256 << 10);
+    sh("holds new src; holds new src --snapshot one");
+    sh_prints("one", "[ $(field new base) = $PWD/base ]; field new base_snapshot");
+    sh_prints("null", "[ $(field new uuid) != $(field base uuid) ]; field base base");
+    sh("btreefsctl info new | grep 'no backup'; btreefsctl export new out.tar 2>&1 | grep backup");
+}
+
+Test(branches, changes_stay_in_the_branch_through_compact_and_flatten)
+{
+    sh("cp base before; " CHANGE "btreefsctl snapshot create new two");
+    sh_prints("- /large\n+ /numbers",
+              "btreefsctl snapshot diff new one two | grep -v ^M | sort -k2");
+    sh("head -c 2M /dev/urandom | btreefsctl put new - gap; btreefsctl put new file last\n"
+       "btreefsctl rm new gap; btreefsctl compact new; holds new now --snapshot two");
+    cr_assert_lt(sh_number("stat -c %%s new"), 2 << 20);
+    sh_refused(1, "stays until", "btreefsctl snapshot delete --force new one");
+    sh("btreefsctl flatten new; cmp base before; rm base; holds new now --snapshot two\n"
+       "holds new src --snapshot one; btreefsctl snapshot delete new one; btreefsck new");
+    sh_prints("text null", "echo $(btreefsctl cat new last) $(field new base)");
+}
+
+Test(branches, a_stream_takes_the_changes_home)
+{
+    sh(CHANGE "btreefsctl snapshot create new two; btreefsctl snapshot rollback base one\n"
+              "btreefsctl send --since one new two | btreefsctl receive base; holds base now\n"
+              "btreefsctl send new two | btreefsctl receive whole; holds whole now; holds new now");
+}
+
+Test(branches, what_would_break_one_needs_force)
+{
+    sh("btreefsctl snapshot list base | grep branched; btreefsctl snapshot create base two\n"
+       "btreefsctl branch base two second; cp base before");
+    sh_refused(1, "--force", "btreefsctl snapshot delete base one");
+    sh_refused(1, "branches would break", "btreefsctl snapshot rollback base one");
+    sh_refused(1, "has branches", "btreefsctl compact base");
+    sh("btreefsctl snapshot delete --force base two");
+    sh_refused(1, "no longer has the snapshot", "btreefsctl ls second");
+    sh("head -c 2M /dev/urandom | btreefsctl put base - gap; btreefsctl put base file last\n"
+       "btreefsctl rm base gap; btreefsctl compact --force base");
+    sh_refused(8, "has been compacted", "btreefsck --repair new");
+    sh("btreefsctl rebase new before; holds new src; btreefsctl rebase second before");
+}
+
+Test(branches, a_base_that_has_moved_is_found_or_named)
+{
+    sh("mkdir -p a/jobs; mv base a; cp new unchanged");
+    sh_refused(1, "/base: No such file", "btreefsctl ls new");
+    sh("mkbtreefs base; btreefsctl snapshot create base one");
+    sh_refused(1, "not the image that it was branched from", "btreefsctl mkdir new dir");
+    sh_refused(1, "not the image that it was branched from", "btreefsctl rebase new base");
+    sh("cmp new unchanged; mv new a/jobs; btreefsctl rebase a/jobs/new a/base; mv a b\n"
+       "holds b/jobs/new src; mkdir c; mv b/jobs/new b/base c; holds c/new src");
+}
+
+Test(branches, a_damaged_record_of_the_base_is_mended_or_made_again)
+{
+    sh_prints("1", "echo x | poke new $((10 * 4096 + 300)); btreefsck -y new >said || echo $?");
+    sh("grep 'record of the base' said; holds new src");
+    sh("for page in 10 13; do echo x | poke new $((page * 4096 + 300)); done");
+    sh_refused(1, "btreefsctl rebase", "btreefsctl ls new");
+    sh("btreefsctl rebase new base; holds new src");
+}
+
+Test(branches, damage_in_the_base_is_never_misread_and_can_be_repaired_away)
+{
+    sh("mkdir t; repeat precious 1000 >t/bad; cp file t; mkbtreefs --from t plain\n"
+       "btreefsctl snapshot create plain one; btreefsctl branch plain one img\n"
+       "btreefsctl mkdir img dir; spoil plain precious; cp plain before");
+    sh_refused(1, "may also lie in its base", "btreefsctl cat img bad");
+    sh_prints("1", "btreefsck -y img >/dev/null || echo $?");
+    sh_prints("text", "btreefsck img >/dev/null; cmp plain before; btreefsctl cat img file");
+}
+
+Test(branches, one_needs_only_to_read_its_base_and_then_says_so)
+{
+    sh("btreefsctl snapshot create base two; mkdir -m 777 home; cp base before\n"
+       "as_user btreefsctl branch base two home/new 2>said; grep 'cannot mark' said\n"
+       "as_user btreefsctl mkdir home/new dir; as_user btreefsck home/new; cmp base before");
+    sh_prints("600", "chmod 600 base; btreefsctl branch base one private; stat -c %%a private");
+}
+
+Test(branches, what_cannot_be_branched_is_refused)
+{
+    sh("mkbtreefs --format 1 old; btreefsctl snapshot create old one");
+    sh_refused(1, "btreefsctl upgrade", "btreefsctl branch old one out");
+    sh_refused(1, "is a branch itself", "btreefsctl branch new one out");
+    sh_refused(1, "no snapshot named", "btreefsctl branch base none out");
+    sh_refused(1, "exists already", "btreefsctl branch base one base");
+    sh_refused(1, "is not a branch", "btreefsctl rebase base new");
+    sh("[ ! -e out ]; btreefsck base");
+}
+
+static void forge_path(const char *path)
+{
+    struct device *device;
+    struct disk_super super;
+    struct disk_base record;
+    struct error error;
+    MUST(host_open("new", LOCK_ALONE, &device, &error));
+    MUST(super_load(device, &super, &(struct super_health){0}, &error));
+    MUST(twin_read(device, BASE_PAGE, checksum_image_id(&super), &record, NULL));
+    snprintf(record.absolute, sizeof record.absolute, "/nonexistent/none");
+    snprintf(record.relative, sizeof record.relative, "%s", path);
+    MUST(twin_write(device, BASE_PAGE, checksum_image_id(&super), &record));
+    device_close(device);
+}
+
+Test(branches, a_strangers_path_opens_no_special_file_and_locks_no_other)
+{
+    sh("mkfifo fifo; ln -s /dev/null device; mkdir dir; seq 100000 >secret; mkbtreefs other");
+    foreach (path, "fifo", "device", "dir", "secret", "other", "new") {
+        forge_path(path);
+        sh_refused(1, "not the image that it was branched from",
+                   "strace -y -o calls -e trace=openat,flock,fcntl btreefsctl mkdir new dir");
+        if (strcmp(path, "new") != 0)
+            sh("fails grep -E 'O_RDWR.*/%1$s>|^(flock|fcntl).*/%1$s>' calls", path);
+        sh("fails grep -E 'O_NONBLOCK.*(/fifo|/dev/null|/dir)>' calls");
+    }
+}
