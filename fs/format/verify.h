@@ -28,7 +28,8 @@ static inline bool block_is_of_view(unsigned type)
     return type >= BLOCK_TABLE && type <= BLOCK_XATTRS;
 }
 
-/* Checks a block's contents, but not its checksum. */
+/* Checks a block's contents, but not its checksum. It lets BASE_BIT pass, since a block does not
+ * say whether it is a branch's; see base_rule_out. */
 bool verify_block(const struct disk_block *block);
 
 /* Checks a block just read from `addr` by its own header. Returns 0, ERR_CHECKSUM or ERR_STRUCTURE.

@@ -95,6 +95,24 @@ void base_close(struct base *base)
     free(base);
 }
 
+static int refuse_pointer(void *context, struct disk_ptr *ptr, struct block_id id)
+{
+    (void)context, (void)id;
+    return get64(ptr->addr) & BASE_BIT ? ERR_STRUCTURE : 0;
+}
+
+static int refuse_data(void *context, struct data_ref ref)
+{
+    (void)context;
+    return get64(*ref.addr) & BASE_BIT ? ERR_STRUCTURE : 0;
+}
+
+int base_rule_out(struct disk_block *block)
+{
+    const struct ref_visitor visitor = {refuse_pointer, refuse_data, NULL};
+    return block->header.type == BLOCK_MAP ? 0 : refs_of_block(block, &visitor);
+}
+
 static void tag(le64 *addr)
 {
     *addr = put64(get64(*addr) | BASE_BIT);
@@ -118,6 +136,7 @@ int base_adopt_block(struct disk_block *block)
 {
     if (!block_is_of_view(block->header.type))
         return ERR_STRUCTURE;
+    TRY(base_rule_out(block));
     tag(&block->header.addr);
     return refs_of_block(block, &(struct ref_visitor){tag_pointer, tag_data, NULL});
 }

@@ -27,6 +27,9 @@ int base_open(const char *path, uint64_t image, struct base **base, struct error
 /* Takes NULL. */
 void base_close(struct base *base);
 
+/* For a block of an image that is no branch: returns ERR_STRUCTURE if an address has BASE_BIT. */
+int base_rule_out(struct disk_block *block);
+
 /* Gives BASE_BIT to all addresses in a block from the base, or in a view. */
 int base_adopt_block(struct disk_block *block);
 void base_adopt_view(struct disk_view *view);

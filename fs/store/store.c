@@ -194,6 +194,8 @@ static int read_units(struct store *store, uint64_t addr, uint64_t units, struct
 int store_read_stray(struct store *store, uint64_t addr, uint64_t units, struct disk_block *block)
 {
     TRY(read_units(store, addr, units, block));
+    if (!super_is_branch(&store->super))
+        return base_rule_out(block);
     return store_in_base(store, addr) ? base_adopt_block(block) : 0;
 }
 

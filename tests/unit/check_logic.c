@@ -292,3 +292,11 @@ Test(check, finds_wrong_totals)
     add64(&store->roots.live.data_bytes, 1);
     expect(FOUND_TOTALS, NULL);
 }
+
+Test(check, finds_an_address_in_a_base_that_the_image_does_not_have)
+{
+    struct inode root = at("/");
+    root.disk.body.root.addr = put64(get64(root.disk.body.root.addr) | BASE_BIT);
+    cr_assert_eq(inode_write(volume, &root), 0);
+    expect(FOUND_TABLE_BLOCK, NULL);
+}
