@@ -4,7 +4,7 @@
 #: Lists are separated by commas or spaces:  make bench ROWS=stat FS=btreefs,ntfs-3g ROUNDS=1
 #: Against an earlier commit alone:          make bench FS=btreefs BASELINE=HEAD~3
 #:
-#: For bench, bench-pack and bench-scale
+#: For bench, bench-pack, bench-backup and bench-scale
 #:   FS            btreefs ntfs-3g fuse2fs ext4 erofs squashfs; each takes those it has a use for
 #:                 (all)
 #:   BASELINE      a commit to build and run as one more peer; in bench-scale, for latency only
@@ -27,6 +27,8 @@
 #:   SAMPLE        unpack one in this many of the tree's directories; 1 for all of it (4)
 #: For bench-pack
 #:   PACKS         tree zstd export many (all)
+#: For bench-backup
+#:   BACKUPS       changes none zstd (all)
 #: For bench-scale
 #:   PARTS         directory compressed latency snapshots (all)
 #:   CASES         of the latency part: creates idle refill rm-shared slow-flush slow-read big-file
@@ -54,6 +56,8 @@ all_cases+=" appends"
 : "${RESULTS:=$build/bench}" "${CACHE:=$build/bench/cache}"
 : "${TMPFS:=/dev/shm}" "${DISK:=$RESULTS}"
 : "${ROWS:=}" "${LIMIT:=8}" "${SAMPLE:=4}" "${PACKS:=$all_packs}"
+: "${BACKUPS:=changes none zstd}"
 : "${PARTS:=$all_parts}" "${CASES:=$all_cases}"
 : "${FILES:=10000000}" "${PEER_FILES:=1000000}" "${HELD:=3000000}"
 FS=${FS//,/ } ROWS=${ROWS//,/ } PACKS=${PACKS//,/ } PARTS=${PARTS//,/ } CASES=${CASES//,/ }
+BACKUPS=${BACKUPS//,/ }
