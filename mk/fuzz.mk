@@ -11,11 +11,16 @@ FUZZ_VARIANT := -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recove
 	-fno-sanitize-coverage=trace-cmp
 FUZZ_LIMITS := -max_len=400 -len_control=20 -timeout=20 -malloc_limit_mb=128 -rss_limit_mb=1024
 
+# hostile.o makes every checksum agree. Streams get real ones.
+$(patsubst %,$(BUILD)/tests/fuzz-%,$(filter-out stream,$(FUZZERS))): \
+	$(BUILD)/obj/tests/fuzz/hostile.o
+
 $(FUZZERS:%=$(BUILD)/tests/fuzz-%): $(BUILD)/tests/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o \
-		$(BUILD)/obj/tests/fuzz/hostile.o $(BUILD)/libsupport.a $(LIBRARY)
+		$(BUILD)/libsupport.a $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK  $@"
-	@$(LINK) -fsanitize=fuzzer $^ $(call package_libs,$(CORE_PACKAGES) libarchive) $(LDLIBS) -o $@
+	@$(LINK) -fsanitize=fuzzer $(filter %.o,$^) $(filter %.a,$^) \
+		$(call package_libs,$(CORE_PACKAGES) libarchive) $(LDLIBS) -o $@
 
 .PHONY: fuzz fuzzers test-fuzz $(FUZZERS:%=fuzz-%)
 fuzzers:
