@@ -20,7 +20,7 @@ $(FUZZERS:%=$(BUILD)/tests/fuzz-%): $(BUILD)/tests/fuzz-%: $(BUILD)/obj/tests/fu
 	@mkdir -p $(@D)
 	@echo "  LINK  $@"
 	@$(LINK) -fsanitize=fuzzer $(filter %.o,$^) $(filter %.a,$^) \
-		$(call package_libs,$(CORE_PACKAGES) libarchive) $(LDLIBS) -o $@
+		$(call package_libs,$(CORE_PACKAGES) libarchive uuid) $(LDLIBS) -o $@
 
 .PHONY: fuzz fuzzers test-fuzz $(FUZZERS:%=fuzz-%)
 fuzzers:

@@ -26,8 +26,8 @@ struct batch {
 struct replay {
     struct volume *from, *to;
     struct pipeline pipeline;
-    struct batch *batches;
-    struct duplicates duplicates; /* without slots in format 1 */
+    struct batch *batches[PIPELINE_SLOTS(PIPELINE_MAX_WORKERS)]; /* made as they are needed */
+    struct duplicates duplicates;                                /* without slots in format 1 */
     struct encoder encoders[PIPELINE_MAX_WORKERS];
 
     /* For the thread that reads. */
@@ -48,7 +48,7 @@ struct replay {
 static int encode_batch(void *context, unsigned slot, unsigned worker)
 {
     struct replay *replay = context;
-    return bundle_encode(&replay->batches[slot].bundle, &replay->encoders[worker],
+    return bundle_encode(&replay->batches[slot]->bundle, &replay->encoders[worker],
                          replay->to->zstd_level);
 }
 
@@ -95,7 +95,7 @@ static int find_twin(void *context, struct inode *inode, const struct record *re
 static int apply_batch(void *context, unsigned slot)
 {
     struct replay *replay = context;
-    struct batch *batch = replay->applying = &replay->batches[slot];
+    struct batch *batch = replay->applying = replay->batches[slot];
     replay->next_piece = replay->next_kept = 0;
     TRY(apply_records(&replay->apply, &(struct parcel_reader){.parcel = &batch->parcel}));
     if (!batch->ends_tree)
@@ -124,6 +124,14 @@ static struct kept_piece look_up(struct replay *replay, const struct record_slic
     return kept;
 }
 
+static int take_slot(struct replay *replay, unsigned slot, struct parcel **parcel)
+{
+    if (!replay->batches[slot] && !(replay->batches[slot] = calloc(1, sizeof(struct batch))))
+        return -ENOMEM;
+    *parcel = &replay->batches[slot]->parcel;
+    return 0;
+}
+
 static int ship(void *context, struct parcel **parcel)
 {
     struct replay *replay = context;
@@ -144,8 +152,7 @@ static int ship(void *context, struct parcel **parcel)
 
     unsigned slot;
     TRY(pipeline_submit(&replay->pipeline, &slot));
-    *parcel = &replay->batches[slot].parcel;
-    return 0;
+    return take_slot(replay, slot, parcel);
 }
 
 static int survey_tree(struct replay *replay, const struct disk_view *old)
@@ -204,12 +211,9 @@ static int look_in_start(struct replay *replay, uint32_t after)
 static int run(struct replay *replay, const struct replay_options *options, unsigned threads)
 {
     TRY(pipeline_start(&replay->pipeline, threads));
-    if (!(replay->batches = calloc(PIPELINE_SLOTS(threads), sizeof *replay->batches)))
-        return -ENOMEM;
-    replay->emitter.writer = (struct parcel_writer){.parcel = &replay->batches[0].parcel,
-                                                    .data_limit = PARCEL_DATA_BYTES,
-                                                    .ship = ship,
-                                                    .context = replay};
+    replay->emitter.writer =
+        (struct parcel_writer){.data_limit = PARCEL_DATA_BYTES, .ship = ship, .context = replay};
+    TRY(take_slot(replay, 0, &replay->emitter.writer.parcel));
     if (!store_is_format1(&replay->to->store))
         TRY(duplicates_load(&replay->duplicates, replay->to));
     TRY(each_tree(replay, options->after, survey_tree));
@@ -256,7 +260,8 @@ int replay_history(struct volume *from, struct volume *to, const struct replay_o
     cargo_free(&replay->emitter.cargo);
     apply_free(&replay->apply);
     duplicates_free(&replay->duplicates);
-    free(replay->batches);
+    for (size_t i = 0; i < COUNT_OF(replay->batches); i++)
+        free(replay->batches[i]);
     free(replay);
     return err == -EPROTO || err == -EEXIST ? ERR_STRUCTURE : err;
 }

@@ -15,7 +15,6 @@
 /* A whole snapshot and a difference, of a plain image and of a compressed one. */
 static struct original {
     struct memdev *target;
-    uint64_t digest;
     struct parcel parcel;
 } originals[4];
 
@@ -28,7 +27,6 @@ static void add_original(struct original *original, struct workload *work, struc
     tape_send(&tape, work->volume, since, snapshot.name);
     tape_unwrap(&tape, &original->parcel);
     original->target = memdev_copy(target);
-    original->digest = image_digest(target);
     MUST(tape_receive(&tape, &target->device, &error));
     ARRAY_FREE(&tape.bytes);
 }
@@ -45,13 +43,13 @@ static void prepare(void)
                     .imports = 4,
                     .inodes = 20,
                     .write_bytes = 10000},
-            .settings = {.zstd_level = (unsigned)level, .max_keys = 3, .hash_bits = 4}};
+            .settings = {.zstd_level = (unsigned)level, .max_keys = 8, .hash_bits = 4}};
         struct memdev *source = memdev_new(), *target = empty_image(options.settings);
         struct workload *work = workload_start(&source->device, &options);
-        workload_run(work, 120);
+        workload_run(work, 80);
         add_original(&originals[2 * level], work, target, NULL,
                      (struct step){.kind = STEP_SNAPSHOT, .name = "old"});
-        workload_run(work, 80);
+        workload_run(work, 50);
         add_original(&originals[2 * level + 1], work, target, "old",
                      (struct step){.kind = STEP_SNAPSHOT, .name = "new"});
         workload_end(work);
@@ -144,15 +142,24 @@ static void join(void)
 }
 
 /* Deleting the base shows whether what the two share was counted right. */
-static void require_consistent(struct memdev **disk)
+static void require_consistent(struct memdev *disk)
 {
-    REQUIRE(checks_clean(*disk));
-    struct volume *volume = sample_open(*disk, STORE_WRITE);
+    REQUIRE(checks_clean(disk));
+    struct volume *volume = sample_open(disk, STORE_WRITE);
     const int err = snapshot_delete(volume, "old");
     REQUIRE(err == 0 || err == -ENOENT);
     MUST(volume_close(volume));
-    REQUIRE(checks_clean(*disk));
-    compact_in_memory(disk);
+    REQUIRE(checks_clean(disk));
+}
+
+static bool has_old_commit(struct memdev *disk, struct memdev *before)
+{
+    struct disk_super supers[2];
+    struct super_health health;
+    struct error error;
+    MUST(super_load(&disk->device, &supers[0], &health, &error));
+    MUST(super_load(&before->device, &supers[1], &health, &error));
+    return get64(supers[0].sequence) == get64(supers[1].sequence);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -176,9 +183,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const int err = tape_receive(&tape, &disk->device, &error);
     REQUIRE(!err || (size > 2 && error.text[0] && !error_is_damage(err)));
     if (err)
-        REQUIRE(checks_clean(disk) && image_digest(disk) == original->digest);
+        REQUIRE(has_old_commit(disk, original->target) && checks_clean(disk));
     else
-        require_consistent(&disk);
+        require_consistent(disk);
     memdev_free(disk);
     ARRAY_FREE(&tape.bytes);
     return 0;

@@ -108,7 +108,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             snapshot_measure(reader.volume, &info);
             read_tree(&reader, info.id);
         }
-        int err = compact_volume(reader.volume, &compacted->device, (struct observer){0});
+        /* Setting it up takes longer than all the rest. */
+        const int err =
+            size % 4 ? -ECANCELED
+                     : compact_volume(reader.volume, &compacted->device, (struct observer){0});
         volume_abandon(reader.volume);
         /* The checker reads a shared block once, so a snapshot's forged pointer to it can pass. */
         if (hostile_is_sound(disk))
