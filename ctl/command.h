@@ -18,6 +18,7 @@ int command_import(int argc, char **argv);
 int command_export(int argc, char **argv);
 int command_resize(int argc, char **argv);
 int command_compact(int argc, char **argv);
+int command_upgrade(int argc, char **argv);
 int command_snapshot(int argc, char **argv);
 int command_send(int argc, char **argv);
 int command_receive(int argc, char **argv);

@@ -20,6 +20,7 @@ static const struct cli cli = {
             "  tree IMAGE PATH             show a directory's B-tree\n"
             "  resize IMAGE SIZE|none      change the size cap\n"
             "  compact IMAGE               shorten the file to about what it holds\n"
+            "  upgrade IMAGE               turn a format 1 image into format 2\n"
             "  snapshot ACTION ...         create, list, delete, compare or roll back snapshots\n"
             "  send IMAGE NAME             write a snapshot, or what it changed, as a stream\n"
             "  receive IMAGE               apply such a stream\n"
@@ -44,7 +45,7 @@ static const struct {
     {"compact", command_compact}, {"snapshot", command_snapshot}, {"put", command_put},
     {"rm", command_rm},           {"mkdir", command_mkdir},       {"mv", command_mv},
     {"send", command_send},       {"receive", command_receive},   {"branch", command_branch},
-    {"rebase", command_rebase},   {"flatten", command_flatten},
+    {"rebase", command_rebase},   {"flatten", command_flatten},   {"upgrade", command_upgrade},
 };
 
 int main(int argc, char **argv)

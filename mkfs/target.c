@@ -4,6 +4,7 @@
 #include "base/size.h"
 #include "format/layout.h"
 #include "store/host.h"
+#include "store/spare.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -31,6 +32,7 @@ static int wipe(struct device *device)
     TRY(device->ops->shorten(device, 0));
     for (uint64_t at = 0; device->fixed && at < PROBE_BYTES; at += PAGE_BYTES)
         TRY(device_write(device, zeros, sizeof zeros, at));
+    TRY(spare_erase(device));
     return device->ops->flush(device);
 }
 

@@ -4,11 +4,9 @@
 #include "api/reader.h"
 #include "api/watch.h"
 #include "check/medium.h"
-#include "repair/repair.h"
+#include "repair/rescue.h"
 #include "store/host.h"
 #include "store/lease.h"
-
-#include <unistd.h>
 
 /* The checker reads past the cache; only a repair's new blocks and path look-ups use it. */
 #define CACHE_BYTES (64 * MIB)
@@ -42,68 +40,46 @@ static void report(void *context, const struct finding *finding)
     uselocale(locale);
 }
 
-/* What a truncated image lacks becomes zeros, and so damage like any other. */
-static int restore_length(struct examination *exam, struct device *device)
+static struct check_options options_for(struct examination *exam)
 {
-    struct disk_super super;
-    struct super_health health;
-    const uint64_t length = device->length;
-    if (device->fixed || super_load(device, &super, &health, &exam->error) != -ENODATA)
+    return (struct check_options){.metadata_only = exam->options->metadata_only,
+                                  .report = exam->options->found ? report : NULL,
+                                  .context = exam,
+                                  .observer = watch_observer(&exam->watch)};
+}
+
+/* Nothing holds the commit of a reader that cannot lock, so a writer looks like damage. */
+static int check_unchanged(struct examination *exam, struct volume *volume)
+{
+    struct store *store = volume_store(volume);
+    if (exam->result.problems == 0 || !lease_is_overtaken(store->device, &store->super))
         return 0;
-    device->length = get64(super.length) * UNIT_BYTES;
-    if (ftruncate(host_fd(device), (off_t)device->length) != 0)
-        return error_from(&exam->error, last_error());
-    report(exam, &(struct finding){
-                     .kind = FOUND_TRUNCATED, .offset = length, .length = device->length - length});
-    return 0;
+    return ERROR_SET(&exam->error, -ESTALE, "was written during the check; check it again");
 }
 
-static int explain(int err, struct error *error)
+/* Takes over `device`. */
+static int check_device(struct examination *exam, struct device *device)
 {
-    if (err == -ENOSPC)
-        return ERROR_SET(error, err,
-                         "has no room for the repair, and is as it was; free space on the host, or "
-                         "copy it to a file where there is room and repair that");
-    if (err == ERR_FLAKY)
-        return ERROR_SET(error, -EIO,
-                         "gives read errors that come and go, so nothing was repaired; copy it to "
-                         "sound storage, as with ddrescue, and check the copy");
-    return error_from(error, err);
-}
-
-static int run(struct examination *exam, struct volume *volume)
-{
-    const struct check_options options = {.metadata_only = exam->options->metadata_only,
-                                          .report = exam->options->found ? report : NULL,
-                                          .context = exam,
-                                          .observer = watch_observer(&exam->watch)};
-    return (exam->options->repair ? repair_volume : check_volume)(volume, &options, &exam->result);
+    const struct check_options options = options_for(exam);
+    struct volume *volume;
+    TRY(volume_open(device, STORE_READ, CACHE_BYTES, &volume, &exam->error));
+    int err = error_from(&exam->error, check_volume(volume, &options, &exam->result));
+    if (!err && exam->reader && !exam->read_error)
+        err = check_unchanged(exam, volume);
+    volume_abandon(volume);
+    return err;
 }
 
 static int examine_file(struct examination *exam, const char *file)
 {
-    const bool repair = exam->options->repair;
-    struct device *host;
-    TRY(host_open(file, repair ? LOCK_ALONE : LOCK_TO_READ, &host, &exam->error));
-    const uint64_t length = host->length;
-    int err = repair ? restore_length(exam, host) : 0;
-    if (err) {
-        device_close(host);
-        return err;
-    }
-    const bool was_truncated = host->length != length;
-    struct device *guarded;
-    struct volume *volume;
-    TRY(error_from(&exam->error, medium_guard(host, &guarded)));
-    TRY(volume_open(guarded, repair ? STORE_REPAIR : STORE_READ, CACHE_BYTES, &volume,
-                    &exam->error));
-    err = run(exam, volume);
-    exam->result.problems += was_truncated;
-    if (err == -ECANCELED && host->length != length)
-        host->ops->shorten(host, length);
+    const struct check_options options = options_for(exam);
+    struct device *host, *guarded;
+    TRY(host_open(file, exam->options->repair ? LOCK_ALONE : LOCK_TO_READ, &host, &exam->error));
     host_unlock_on_close(host);
-    volume_abandon(volume);
-    return explain(err, &exam->error);
+    if (exam->options->repair)
+        return rescue_device(host, CACHE_BYTES, &options, &exam->result, &exam->error);
+    TRY(error_from(&exam->error, medium_guard(host, &guarded)));
+    return check_device(exam, guarded);
 }
 
 /* A store that cannot be reached says nothing about the image, so the rest is not even tried. */
@@ -118,15 +94,6 @@ static int read_until_failure(void *context, void *buffer, size_t size, uint64_t
     return err;
 }
 
-/* Nothing holds the commit of a reader that cannot lock, so a writer looks like damage. */
-static int check_unchanged(struct examination *exam, struct volume *volume)
-{
-    struct store *store = volume_store(volume);
-    if (exam->result.problems == 0 || !lease_is_overtaken(store->device, &store->super))
-        return 0;
-    return ERROR_SET(&exam->error, -ESTALE, "was written during the check; check it again");
-}
-
 static int examine_reader(struct examination *exam)
 {
     if (exam->options->repair)
@@ -135,15 +102,8 @@ static int examine_reader(struct examination *exam)
     watched.read = read_until_failure;
     watched.context = exam;
     struct device *device;
-    struct volume *volume;
     TRY(reader_open(&watched, &device, &exam->error));
-    int err = volume_open(device, STORE_READ, CACHE_BYTES, &volume, &exam->error);
-    if (!err) {
-        err = error_from(&exam->error, run(exam, volume));
-        if (!err && !exam->read_error)
-            err = check_unchanged(exam, volume);
-        volume_abandon(volume);
-    }
+    const int err = check_device(exam, device);
     if (!exam->read_error)
         return err;
     return ERROR_SET(&exam->error, -EIO, "cannot be read: %s",

@@ -19,6 +19,9 @@ struct medium {
     struct device *inner;
     ARRAY(struct span) unread;
     unsigned pauses;
+    uint64_t padded_length;
+    uint64_t stand_in_offset; /* UINT64_MAX for none */
+    struct disk_super stand_in;
 };
 
 static struct medium *medium_of(struct device *device)
@@ -26,9 +29,8 @@ static struct medium *medium_of(struct device *device)
     return (struct medium *)device;
 }
 
-static int guarded_read(struct device *device, void *buffer, size_t size, uint64_t offset)
+static int read_patiently(struct medium *medium, void *buffer, size_t size, uint64_t offset)
 {
-    struct medium *medium = medium_of(device);
     int err = device_read(medium->inner, buffer, size, offset);
     if (!err || offset + size > medium->inner->length)
         return err;
@@ -40,6 +42,21 @@ static int guarded_read(struct device *device, void *buffer, size_t size, uint64
     if (err)
         TRY(ARRAY_PUSH(&medium->unread, (struct span){offset, size}));
     return err;
+}
+
+static int guarded_read(struct device *device, void *buffer, size_t size, uint64_t offset)
+{
+    struct medium *medium = medium_of(device);
+    if (offset == medium->stand_in_offset && size == sizeof medium->stand_in) {
+        memcpy(buffer, &medium->stand_in, size);
+        return 0;
+    }
+    const uint64_t length = medium->inner->length;
+    if (offset + size > length && offset + size <= medium->padded_length) {
+        memset(buffer, 0, size);
+        size = length - min_u64(length, offset);
+    }
+    return size ? read_patiently(medium, buffer, size, offset) : 0;
 }
 
 /* Writing a bad sector makes it readable, which says nothing about what it held. */
@@ -60,6 +77,8 @@ static int guarded_write(struct device *device, const struct iovec *parts, int c
     for (int i = 0; i < count; i++)
         size += parts[i].iov_len;
     forget(medium, offset, size);
+    if (offset == medium->stand_in_offset)
+        medium->stand_in_offset = UINT64_MAX;
     return medium->inner->ops->write(medium->inner, parts, count, offset);
 }
 
@@ -81,7 +100,8 @@ static int guarded_flush(struct device *device)
 
 static int with_new_length(struct device *device, int err)
 {
-    device->length = medium_of(device)->inner->length;
+    const struct medium *medium = medium_of(device);
+    device->length = max_u64(medium->inner->length, medium->padded_length);
     return err;
 }
 
@@ -100,8 +120,10 @@ static int guarded_discard(struct device *device, uint64_t offset, uint64_t size
 
 static int guarded_shorten(struct device *device, uint64_t length)
 {
-    struct device *inner = medium_of(device)->inner;
-    return with_new_length(device, inner->ops->shorten(inner, length));
+    struct medium *medium = medium_of(device);
+    struct device *inner = medium->inner;
+    medium->padded_length = min_u64(medium->padded_length, length);
+    return with_new_length(device, length < inner->length ? inner->ops->shorten(inner, length) : 0);
 }
 
 static uint64_t guarded_room(struct device *device)
@@ -125,7 +147,7 @@ static void guarded_measure(struct device *device)
     struct device *inner = medium_of(device)->inner;
     if (inner->ops->measure)
         inner->ops->measure(inner);
-    device->length = inner->length;
+    with_new_length(device, 0);
 }
 
 static void guarded_close(struct device *device)
@@ -159,7 +181,20 @@ int medium_guard(struct device *inner, struct device **guarded)
                                          .fixed = inner->fixed,
                                          .shared = inner->shared,
                                          .path = inner->path},
-                              .inner = inner};
+                              .inner = inner,
+                              .stand_in_offset = UINT64_MAX};
     *guarded = &medium->device;
     return 0;
+}
+
+void medium_pad(struct device *guarded, uint64_t length)
+{
+    medium_of(guarded)->padded_length = length;
+    with_new_length(guarded, 0);
+}
+
+void medium_stand_in(struct device *guarded, uint64_t offset, const struct disk_super *super)
+{
+    medium_of(guarded)->stand_in_offset = offset;
+    medium_of(guarded)->stand_in = *super;
 }

@@ -7,9 +7,18 @@
  */
 #pragma once
 
+#include "format/layout.h"
 #include "store/device.h"
 
 #define ERR_FLAKY (-EAGAIN)
 
 /* Takes over `inner`, also when it fails. The result is for one thread. */
 int medium_guard(struct device *inner, struct device **guarded);
+
+/* These two let an image be opened that has lost an end, without writing to it yet. */
+
+/* Makes it seem `length` bytes long, with zeros for what it lacks. Only reserving makes it grow. */
+void medium_pad(struct device *guarded, uint64_t length);
+
+/* Shows `super` at the `offset` of one of the copies, until that is written. */
+void medium_stand_in(struct device *guarded, uint64_t offset, const struct disk_super *super);

@@ -162,7 +162,7 @@ int file_share(struct volume *volume, const struct file_copy *copy, uint64_t *do
 
 static int check_fits(struct store *store, const struct inode *inode, uint64_t length)
 {
-    uint64_t capacity = space_capacity(store->device, get64(store->super.cap));
+    uint64_t capacity = space_capacity(store->device, &store->super);
     uint64_t available = capacity - min_u64(capacity, store->space.map.used);
     return length / UNIT_BYTES <= available + get64(inode->disk.units) ? 0 : -ENOSPC;
 }

@@ -320,6 +320,22 @@ struct disk_fence {
 static_assert(sizeof(struct disk_base) == PAGE_BYTES, "record of the base");
 static_assert(sizeof(struct disk_marks) == PAGE_BYTES, "marks");
 static_assert(sizeof(struct disk_fence) == PAGE_BYTES, "fence");
+
+#define SPARE_MAGIC "btrspare"
+
+/* Format 2 allocates nothing below this address, since the start is what accidents overwrite. */
+#define HEAD_UNITS UINT64_C(256)
+
+/* The tag does not change from commit to commit, so the spare is never torn either. */
+struct disk_spare {
+    struct disk_super super;
+    struct disk_spare_tag {
+        char magic[8];
+        le64 addr; /* its own */
+        le64 image;
+    } tag;
+};
+
 static_assert(sizeof(struct disk_ptr) == 24, "pointer");
 static_assert(sizeof(struct disk_header) == 40, "header");
 static_assert(sizeof(struct disk_map_entry) * MAP_FANOUT == BODY_BYTES, "map index");
@@ -385,6 +401,14 @@ static inline uint64_t ptr_units(const struct disk_ptr *ptr)
 static inline uint64_t block_address(uint64_t addr, uint64_t units)
 {
     return units < PAGE_UNITS ? addr | units << PACKED_SHIFT : addr;
+}
+
+/* The units of the block that this would be the header of if it lay at `addr`, or 0. */
+static inline uint64_t header_units_at(const struct disk_header *header, uint64_t addr)
+{
+    const uint64_t units = ptr_units(&(struct disk_ptr){.addr = header->addr});
+    const bool placed = units < PAGE_UNITS || (units == PAGE_UNITS && addr % PAGE_UNITS == 0);
+    return placed && get64(header->addr) == block_address(addr, units) ? units : 0;
 }
 
 static inline uint64_t extent_units(const struct disk_extent *extent)

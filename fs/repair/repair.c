@@ -57,12 +57,17 @@ static int mend_trees(struct repair *repair, const struct check_options *options
     return run_stage(repair, mend_references);
 }
 
+static uint64_t needed_length(const struct survey *survey)
+{
+    const struct unit_set *used = &survey->claimed;
+    const uint64_t last = used->groups.count - 1;
+    return round_up(last * GROUP_UNITS + bits_end(unit_set_bitmap(used, last), GROUP_WORDS),
+                    SEGMENT_UNITS);
+}
+
 static int restore_cap(struct repair *repair, uint64_t cap)
 {
-    const struct unit_set *used = &repair->survey.claimed;
-    const uint64_t last = used->groups.count - 1;
-    const uint64_t needed = round_up(
-        last * GROUP_UNITS + bits_end(unit_set_bitmap(used, last), GROUP_WORDS), SEGMENT_UNITS);
+    const uint64_t needed = needed_length(&repair->survey);
     repair->store->super.cap = put64(cap ? max_u64(cap, needed) : 0);
     return cap && needed > cap ? mend_note(repair, (struct problem){.kind = FIXED_CAP}) : 0;
 }
@@ -86,10 +91,12 @@ static int mend(struct repair *repair, const struct check_options *options)
         TRY(mend_trees(repair, options));
     TRY(restore_cap(repair, cap));
 
+    /* A truncated image has only seemed that long so far. */
+    TRY(device_reserve(store->device, needed_length(survey) * UNIT_BYTES - PAGE_BYTES, PAGE_BYTES));
     TRY(freemap_replace(&store->space.map, &survey->claimed));
     store->changed = true;
     TRY(store_commit(store));
-    store_trim(store); /* a truncated image was given its claimed length, however large */
+    store_trim(store); /* space that the host does not take back is still free here */
     return problem_report_all(survey, &repair->done, options);
 }
 

@@ -69,17 +69,15 @@ size_t backing_skip_refused(const struct group *group, size_t at, uint64_t units
                         : bits_find(group->refused, first, GROUP_SEGMENTS, false) * SEGMENT_UNITS;
 }
 
-/* Units up to the last busy or held one, in whole segments. */
-static int busy_length(struct freemap *map, uint64_t *length)
+int backing_busy_end(struct freemap *map, uint64_t *end)
 {
     uint64_t number = map->groups.count - 1;
     while (number > 0 && get32(map->levels[0].items[number].entry.used) == 0 &&
            map->groups.items[number].pins == 0)
         number--;
     TRY(freemap_load(map, number));
-    *length = number * GROUP_UNITS +
-              round_up(bits_end(map->groups.items[number].bits->busy, GROUP_WORDS), SEGMENT_UNITS);
-    *length = max_u64(*length, round_up(hold_end(map->holds), SEGMENT_UNITS));
+    *end = number * GROUP_UNITS + bits_end(map->groups.items[number].bits->busy, GROUP_WORDS);
+    *end = max_u64(*end, hold_end(map->holds));
     return 0;
 }
 
@@ -87,7 +85,8 @@ int backing_cut_tail(struct freemap *map, bool *more)
 {
     struct device *device = map->device;
     uint64_t length;
-    TRY(busy_length(map, &length));
+    TRY(backing_busy_end(map, &length));
+    length = round_up(length, SEGMENT_UNITS);
     const uint64_t old = div_up(device->length, UNIT_BYTES);
     *more = false;
     if (device->fixed || length >= old)

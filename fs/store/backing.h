@@ -19,6 +19,9 @@ int backing_reserve_homes(struct freemap *map, uint64_t group);
  * count from the group's start. */
 size_t backing_skip_refused(const struct group *group, size_t at, uint64_t units);
 
+/* The address after the last unit that is busy or held. */
+int backing_busy_end(struct freemap *map, uint64_t *end);
+
 /* Cuts off a piece of what follows the last busy unit, and says if there is more. */
 int backing_cut_tail(struct freemap *map, bool *more);
 

@@ -4,8 +4,8 @@
  * 1. Seal, while writers wait: sum the dirty blocks bottom up, and open the next generation.
  * 2. Write them and the free map, then flush. All of it lies where the last commit has nothing, so
  *    a crash leaves that commit.
- * 3. Write two copies of the superblock over the commit before last, then flush. A crash leaves
- *    the last commit or this one.
+ * 3. Write two copies of the superblock over the commit before last, and the spare, then flush. A
+ *    crash leaves the last commit or this one.
  * 4. Ask whether the last commit has readers. Under the lock, release the space that this commit
  *    freed, or hold it for them.
  */
@@ -27,6 +27,7 @@ struct commit {
     range_array freed;
     struct hold_commit last;
     struct disk_super super;
+    struct spare_place spare;
 };
 
 static int seal_commit(struct commit *commit)
@@ -47,6 +48,7 @@ static int seal_commit(struct commit *commit)
     roots_store(super, &store->roots);
     const struct latch_ticket ticket = latch_pause();
     int err = freemap_seal(&store->space.map, super, &commit->map_blocks);
+    commit->spare = spare_begin(store);
     latch_resume(ticket);
     TRY(err);
     commit->super = *super;
@@ -108,6 +110,7 @@ static int write_commit(struct commit *commit)
     unsigned copies = super_copies(sequence);
     if (sequence == 1)
         copies |= super_copies(0); /* a new image */
+    TRY(spare_write(store, commit->spare, &commit->super));
     TRY(super_store(store->device, &commit->super, copies));
     commit->last.has_readers = lease_is_held(store->device, sequence - 1, sequence - 1);
     return 0;
@@ -150,6 +153,7 @@ static void run_commit(struct store *store)
             store_lock(store);
         }
         if (finish(&commit, err) == 0) {
+            spare_end(store, commit.spare);
             store->commit_id = get64(commit.super.sum);
             presence_expect(&store->presence, &commit.super);
             if (!store->failure)
@@ -221,4 +225,18 @@ int store_spill_then(struct store *store, int (*step)(void *context), void *cont
 int store_spill(struct store *store)
 {
     return store_spill_then(store, NULL, NULL);
+}
+
+int store_between_commits(struct store *store, int (*step)(struct store *store))
+{
+    struct commit_queue *queue = &store->commits;
+    pthread_mutex_lock(&queue->lock);
+    const bool idle = !queue->busy;
+    queue->busy = true;
+    pthread_mutex_unlock(&queue->lock);
+    if (!idle)
+        return 0;
+    const int err = step(store);
+    end_turn(queue);
+    return err;
 }

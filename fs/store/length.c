@@ -35,6 +35,8 @@ static int trim(struct store *store, bool keep_reserve)
     store_lock(store);
     int err = store->failure ? store->failure : space_lower_pool(&store->space, keep_reserve);
     store_unlock(store);
+    if (!err)
+        err = store_between_commits(store, spare_settle);
     uint64_t group = 0;
     for (bool done = false; !done && !err;) {
         store_lock(store);
@@ -66,6 +68,7 @@ void store_revert(struct store *store)
         return;
     uint64_t length = max_u64(store->opened_length, get64(durable.length) * UNIT_BYTES);
     length = max_u64(length, round_up(hold_end(&store->holds), SEGMENT_UNITS) * UNIT_BYTES);
+    length = max_u64(length, (store->spare.place.addr + PAGE_UNITS) * UNIT_BYTES);
     if (device->length > length)
         device_shorten(device, length);
 }

@@ -8,7 +8,7 @@ int space_open(struct space *space, struct device *device, const struct disk_sup
 {
     TRY(freemap_open(&space->map, device, super));
     space->map.holds = space->holds = holds;
-    space_set_cap(space, get64(super->cap));
+    space_set_format(space, super);
     return 0;
 }
 
@@ -18,7 +18,7 @@ void space_close(struct space *space)
     ARRAY_FREE(&space->deferred);
 }
 
-static uint64_t limit_of(const struct device *device, uint64_t cap)
+uint64_t space_limit(const struct device *device, uint64_t cap)
 {
     uint64_t limit = cap ? cap : MAX_IMAGE_BYTES / UNIT_BYTES;
     if (device->fixed)
@@ -28,7 +28,8 @@ static uint64_t limit_of(const struct device *device, uint64_t cap)
 
 void space_set_cap(struct space *space, uint64_t cap)
 {
-    space->limit = limit_of(space->map.device, cap);
+    space->limit = space_limit(space->map.device, cap);
+    space->limit -= space->floor ? PAGE_UNITS : 0;
     space_search_anew(space);
 }
 
@@ -79,7 +80,7 @@ static int search_group(struct space *space, uint64_t base, uint64_t units, bool
     uint16_t *resume = &group->search_from[size_class(units)];
     const size_t end = min_u64(GROUP_UNITS, space->limit - base);
     const size_t alignment = units % PAGE_UNITS == 0 ? PAGE_UNITS : 1;
-    for (size_t at = *resume;;) {
+    for (size_t at = base ? *resume : max_u64(*resume, space->floor);;) {
         at = round_up(bits_find(group->bits->busy, at, end, false), alignment);
         if (!*refused)
             *resume = (uint16_t)(at + units > end ? GROUP_UNITS : at);
@@ -189,6 +190,41 @@ static uint64_t pool_pop(struct space *space)
     return addr;
 }
 
+static void empty_pool(struct space *space)
+{
+    while (space->pool_count > 0)
+        space_offer(space, pool_pop(space), PAGE_UNITS);
+}
+
+void space_set_format(struct space *space, const struct disk_super *super)
+{
+    empty_pool(space);
+    space->floor = super_is_format1(super) ? 0 : HEAD_UNITS;
+    space_set_cap(space, get64(super->cap));
+}
+
+uint64_t space_lend_page(struct space *space)
+{
+    if (pool_ensure(space, RESERVE_SOME + 1) != 0)
+        return 0;
+    uint64_t *first = &space->pool[space->pool_start];
+    for (size_t i = 1; i < space->pool_count; i++) {
+        uint64_t *other = &space->pool[(space->pool_start + i) % POOL_PAGES], addr = *other;
+        if (addr > *first) {
+            *other = *first;
+            *first = addr;
+        }
+    }
+    group_of(space, *first)->pins++;
+    return pool_pop(space);
+}
+
+void space_return_page(struct space *space, uint64_t addr)
+{
+    group_of(space, addr)->pins--;
+    space_offer(space, addr, PAGE_UNITS);
+}
+
 int space_fill_reserve(struct space *space)
 {
     return pool_ensure(space, RESERVE_PAGES);
@@ -218,7 +254,7 @@ int space_take(struct space *space, uint64_t units, uint64_t *addr)
 int space_take_gap(struct space *space, uint64_t addr, uint64_t units)
 {
     size_t start = addr % GROUP_UNITS;
-    if (!range_is_valid(addr, units) || addr + units > space->limit ||
+    if (!range_is_valid(addr, units) || addr < space->floor || addr + units > space->limit ||
         past_fence(space, addr, units) > addr)
         return -ENOSPC;
     TRY(freemap_load(&space->map, addr / GROUP_UNITS));
@@ -307,15 +343,16 @@ void space_free_later(struct space *space, uint64_t addr, uint64_t units)
 
 int space_lower_pool(struct space *space, bool refill)
 {
-    while (space->pool_count > 0)
-        space_offer(space, pool_pop(space), PAGE_UNITS);
+    empty_pool(space);
     return refill ? space_fill_reserve(space) : 0;
 }
 
-uint64_t space_capacity(struct device *device, uint64_t cap)
+uint64_t space_capacity(struct device *device, const struct disk_super *super)
 {
-    uint64_t units = min_u64(limit_of(device, cap), device_room(device) / UNIT_BYTES);
-    uint64_t overhead = group_fixed_units(0) + units / GROUP_UNITS * group_fixed_units(1) +
-                        RESERVE_PAGES * PAGE_UNITS;
+    const uint64_t ends = super_is_format1(super) ? group_fixed_units(0) : HEAD_UNITS + PAGE_UNITS;
+    uint64_t units =
+        min_u64(space_limit(device, get64(super->cap)), device_room(device) / UNIT_BYTES);
+    uint64_t overhead =
+        ends + units / GROUP_UNITS * group_fixed_units(1) + RESERVE_PAGES * PAGE_UNITS;
     return units - min_u64(units, overhead);
 }

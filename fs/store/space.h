@@ -29,7 +29,7 @@ enum reserve {
 struct space {
     struct freemap map;
     struct holds *holds;
-    uint64_t limit; /* units */
+    uint64_t floor, limit; /* what is handed out lies between these addresses */
     uint64_t first_group[SIZE_CLASSES];
     uint64_t pool[POOL_PAGES]; /* a queue */
     size_t pool_start, pool_count;
@@ -43,6 +43,13 @@ int space_open(struct space *space, struct device *device, const struct disk_sup
                struct holds *holds);
 void space_close(struct space *space);
 
+/* Applies the version and the cap in `super`. Format 2 keeps clear of the image's start, and leaves
+ * the last page to the spare superblock. */
+void space_set_format(struct space *space, const struct disk_super *super);
+
+/* The units that an image can have, in whole segments. */
+uint64_t space_limit(const struct device *device, uint64_t cap);
+
 /* Applies a cap in units; 0 for none. */
 void space_set_cap(struct space *space, uint64_t cap);
 
@@ -53,6 +60,11 @@ void space_search_anew(struct space *space);
 int space_fill_reserve(struct space *space);
 
 int space_take_page(struct space *space, enum reserve reserve, uint64_t *addr);
+
+/* Takes a high page out of the pool, which stays busy but unmarked until it is returned; or gives 0
+ * if removing might need it. */
+uint64_t space_lend_page(struct space *space);
+void space_return_page(struct space *space, uint64_t addr);
 
 /* Takes at most a chunk of contiguous units for data. */
 int space_take(struct space *space, uint64_t units, uint64_t *addr);
@@ -88,5 +100,5 @@ void space_offer(struct space *space, uint64_t addr, uint64_t units);
  * filled; the image then has nothing to spare, and must not be trimmed. */
 int space_lower_pool(struct space *space, bool refill);
 
-/* The units that files and metadata can take in all, given a cap and what the host has left. */
-uint64_t space_capacity(struct device *device, uint64_t cap);
+/* The units that files and metadata can take in all, given the cap and what the host has left. */
+uint64_t space_capacity(struct device *device, const struct disk_super *super);

@@ -31,9 +31,11 @@ static int adopt_super(struct store *store)
     store->generation = max_u64(store->generation, store->committed) + 1;
     store->commit_id = get64(store->super.sum);
     store->used_units = get64(store->super.used);
-    return store->mode == STORE_READ
-               ? 0
-               : space_open(&store->space, store->device, &store->super, &store->holds);
+    if (store->mode == STORE_READ)
+        return 0;
+    TRY(space_open(&store->space, store->device, &store->super, &store->holds));
+    spare_open(store);
+    return 0;
 }
 
 int store_open(struct store *store, struct device *device, enum store_mode mode,

@@ -14,6 +14,7 @@
 #include "store/latch.h"
 #include "store/presence.h"
 #include "store/space.h"
+#include "store/spare.h"
 #include "store/super.h"
 
 enum store_mode {
@@ -79,7 +80,8 @@ struct store {
     atomic_int failure;      /* once set, nothing more is written */
     struct cache cache;
     struct holds holds;
-    struct space space;          /* unused in STORE_READ */
+    struct space space; /* unused in STORE_READ */
+    struct spare spare;
     _Atomic uint64_t commit_id;  /* the checksum of the newest durable superblock */
     _Atomic uint64_t used_units; /* as the last writer left them */
     struct txn txn;
@@ -176,6 +178,9 @@ uint64_t store_held_units(struct store *store);
 
 /* What to add to the text of `err` if readers or a writer may be its cause, or else "". */
 const char *store_hint(struct store *store, int err);
+
+/* Runs `step`, which no commit or spill overlaps; but leaves it out if one is under way. */
+int store_between_commits(struct store *store, int (*step)(struct store *store));
 
 /* Gives free space back to the host, a little at a time. */
 int store_trim(struct store *store);

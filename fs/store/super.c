@@ -4,6 +4,7 @@
 #include "format/checksum.h"
 #include "format/geometry.h"
 #include "format/verify.h"
+#include "store/spare.h"
 
 enum copy_state {
     COPY_FOREIGN,
@@ -18,12 +19,8 @@ static uint32_t unknown_features(const struct disk_super *super)
     return get32(super->incompatible) & ~(super_is_format1(super) ? 0 : FEATURE_BRANCH);
 }
 
-static enum copy_state read_copy(struct device *device, unsigned copy, struct disk_super *super)
+static enum copy_state judge(const struct disk_super *super)
 {
-    if (device->length < super_offset(copy) + sizeof *super)
-        return COPY_FOREIGN;
-    if (device_read(device, super, sizeof *super, super_offset(copy)) != 0)
-        return COPY_UNREADABLE;
     if (memcmp(super->magic, FORMAT_MAGIC, sizeof super->magic) != 0)
         return COPY_FOREIGN;
     if (get64(super->sum) != checksum_super(super))
@@ -33,8 +30,26 @@ static enum copy_state read_copy(struct device *device, unsigned copy, struct di
     return get32(super->version) > 0 && verify_super(super) ? COPY_VALID : COPY_DAMAGED;
 }
 
-static int refuse(enum copy_state state, const struct disk_super *super, struct error *error)
+static enum copy_state read_copy(struct device *device, unsigned copy, struct disk_super *super)
 {
+    if (device->length < super_offset(copy) + sizeof *super)
+        return COPY_FOREIGN;
+    return device_read(device, super, sizeof *super, super_offset(copy)) == 0 ? judge(super)
+                                                                              : COPY_UNREADABLE;
+}
+
+static int refuse(struct device *device, enum copy_state state, const struct disk_super *super,
+                  struct error *error)
+{
+    if ((state == COPY_FOREIGN || state == COPY_DAMAGED) &&
+        spare_find(device, &(struct disk_super){0}))
+        return ERROR_SET(error, ERR_CHECKSUM,
+                         "is a btreefs image whose start is destroyed; unless it was overwritten "
+                         "on purpose, run 'btreefsck --repair'");
+    if (state == COPY_FOREIGN && device->fixed)
+        return ERROR_SET(error, -EINVAL,
+                         "not a btreefs image; if it was one, and its start is destroyed, run "
+                         "'btreefsck --repair'");
     if (state == COPY_FOREIGN)
         return ERROR_SET(error, -EINVAL, "not a btreefs image");
     if (state == COPY_UNREADABLE)
@@ -48,6 +63,19 @@ static int refuse(enum copy_state state, const struct disk_super *super, struct 
     return ERROR_SET(error, -ENOTSUP,
                      "uses features (0x%x) that this program does not know; upgrade btreefs",
                      unknown_features(super));
+}
+
+/* If both copies of the last commit are gone, the spare may still have it. */
+static void prefer_spare(struct device *device, const enum copy_state states[],
+                         struct disk_super *super)
+{
+    const unsigned next = (get64(super->sequence) + 1) % 2;
+    struct disk_super spare;
+    if (states[next] != COPY_VALID && states[next + 2] != COPY_VALID &&
+        spare_find(device, &spare) && judge(&spare) == COPY_VALID &&
+        checksum_image_id(&spare) == checksum_image_id(super) &&
+        get64(spare.sequence) > get64(super->sequence))
+        *super = spare;
 }
 
 int super_load(struct device *device, struct disk_super *super, struct super_health *health,
@@ -68,7 +96,8 @@ int super_load(struct device *device, struct disk_super *super, struct super_hea
     }
     *super = copies[best];
     if (states[best] != COPY_VALID)
-        return refuse(states[best], super, error);
+        return refuse(device, states[best], super, error);
+    prefer_spare(device, states, super);
     if (device->ops->measure && device->length / UNIT_BYTES < get64(super->length))
         device->ops->measure(device);
     if (device->length / UNIT_BYTES < get64(super->length))
@@ -83,6 +112,8 @@ int super_load(struct device *device, struct disk_super *super, struct super_hea
             health->unreadable |= 1U << i;
         if (states[i] != COPY_VALID || checksum_image_id(&copies[i]) != checksum_image_id(super))
             health->damaged |= 1U << i;
+        else if (get32(copies[i].version) < get32(super->version))
+            health->behind |= 1U << i; /* an upgrade was cut short */
         else if (memcmp(&copies[i], super, sizeof *super) != 0)
             health->behind |= 1U << i & super_copies(get64(super->sequence));
     }

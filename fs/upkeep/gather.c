@@ -131,14 +131,14 @@ static bool is_due(struct volume *volume, struct gather *gather)
     struct store *store = &volume->store;
     store_lock(store);
     const uint64_t length = get64(store->super.length), churn = store->space.map.churn,
-                   shared = get64(store->roots.shared_generation), cap = get64(store->super.cap);
+                   shared = get64(store->roots.shared_generation);
     store_unlock(store);
     if (shared < gather->shared_generation) {
         gather->left_units = 0;
         gather->measured = false;
     }
     gather->shared_generation = shared;
-    const uint64_t capacity = space_capacity(store->device, cap);
+    const uint64_t capacity = space_capacity(store->device, &store->super);
     if (store->failure || length + capacity / SHARE < capacity) {
         gather->unusable_units = 0;
         gather->measured = false;

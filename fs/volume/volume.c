@@ -234,7 +234,7 @@ int volume_settle(struct volume *volume)
     reclaim_resume(volume);
     TRY(store_commit(&volume->store));
     store_trim(&volume->store); /* space that the host does not take back is still free here */
-    return 0;
+    return volume->store.failure;
 }
 
 void volume_set_batch(struct volume *volume, bool batch)
@@ -328,7 +328,7 @@ void volume_info(struct volume *volume, struct volume_info *info)
         view = store_roots(store)->live;
     const struct disk_view *live = &view;
     const uint64_t used = store->used_units;
-    const uint64_t total = max_u64(space_capacity(store->device, get64(super->cap)), used);
+    const uint64_t total = max_u64(space_capacity(store->device, super), used);
     const uint64_t held = store_held_units(store);
     const uint64_t available =
         total - used - min_u64(total - used, volume->gather->unusable_units + held);

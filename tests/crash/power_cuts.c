@@ -10,12 +10,13 @@
 #include "tests/support/rig.h"
 #include "tests/support/setting.h"
 #include "tests/support/streams.h"
+#include "volume/upgrade.h"
 
 #include <criterion/criterion.h>
 #include <stdio.h>
 
 #define DEFAULT_IMAGES 20000U
-#define SCENARIOS 15U /* the tests that call survives() */
+#define SCENARIOS 16U /* the tests that call survives() */
 
 /* What the workloads did, so that a test can show that it met what it is named for. */
 struct tally {
@@ -180,7 +181,7 @@ Test(power_cut, an_image_on_a_full_host)
 Test(power_cut, changes_made_while_a_commit_is_in_flight)
 {
     struct tally tally = survives((struct scenario){
-        .workload = {.mix = everything, .settings.max_keys = 5}, .steps = 400, .overlap = true});
+        .workload = {.mix = everything, .settings.max_keys = 5}, .steps = 700, .overlap = true});
     cr_assert_gt(tally.overlapped, 100);
 }
 
@@ -289,6 +290,24 @@ Test(power_cut, streams_that_are_being_received)
                                             .settings = {.zstd_level = 1, .max_keys = 5},
                                             .cache_bytes = 1},
                                .script = receive_streams,
+                               .steps = 10});
+}
+
+static void upgrade_midway(struct workload *work)
+{
+    workload_run(work, 30);
+    MUST(workload_step(work, (struct step){.kind = STEP_SNAPSHOT, .name = "before"}));
+    workload_run(work, 10);
+    MUST(upgrade_volume(work->volume, &(struct error){""}));
+}
+
+Test(power_cut, an_upgrade_to_format_2)
+{
+    struct mix mix = everything;
+    mix.snapshots = 15;
+    mix.commits = 2;
+    survives((struct scenario){.workload = {.mix = mix, .settings = {.format = 1, .max_keys = 3}},
+                               .script = upgrade_midway,
                                .steps = 10});
 }
 

@@ -15,7 +15,7 @@
 /* So a small image spreads over enough groups for its free map to gain and lose a level. */
 #define SCATTERED_GROUPS 40U
 #define GROUP_BYTES (GROUP_UNITS * UNIT_BYTES)
-#define ROOM_PER_GROUP (128 * KIB)
+#define ROOM_PER_GROUP (192 * KIB)
 
 struct recorder {
     const struct scenario *scenario;
@@ -62,7 +62,8 @@ static bool is_left_out(struct recorder *recorder, const struct call *call)
 static int intercept(void *context, const struct call *call)
 {
     struct recorder *recorder = context;
-    if (is_committer && call->kind != CALL_READ) {
+    /* It reserves the spare superblock's page with the lock held. */
+    if (is_committer && call->kind != CALL_READ && call->kind != CALL_RESERVE) {
         recorder->next_call = call->kind;
         sem_post(&recorder->stopped);
         sem_wait(&recorder->go);

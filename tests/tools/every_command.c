@@ -11,7 +11,7 @@ SCRATCH_SUITE(every_command);
         "btreefsctl tree", "btreefsctl resize", "btreefsctl compact", "btreefsctl snapshot",       \
         "btreefsctl run", "btreefsctl put", "btreefsctl rm", "btreefsctl mkdir", "btreefsctl mv",  \
         "btreefsctl send", "btreefsctl receive", "btreefsctl branch", "btreefsctl rebase",         \
-        "btreefsctl flatten"
+        "btreefsctl flatten", "btreefsctl upgrade"
 
 Test(every_command, help_and_version_go_to_standard_output)
 {
@@ -52,7 +52,7 @@ static void assert_all_refuse(const char *cause, bool even_repair)
              "resize img 1G", "compact img", "snapshot create img a", "snapshot delete img a",
              "snapshot list --json img", "snapshot diff img a", "snapshot rollback img a",
              "put img src/file a", "rm img a", "mkdir img a", "mv img a b", "send img a",
-             "branch img a out", "rebase img a", "flatten img")
+             "branch img a out", "rebase img a", "flatten img", "upgrade img")
         sh_refused(1, cause, "btreefsctl %s >>printed", command);
     foreach (options, "", "-p", even_repair ? "--repair" : NULL)
         sh_refused(8, cause, "btreefsck %s img >>printed", options);

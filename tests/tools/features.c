@@ -30,8 +30,9 @@ static void set_field(unsigned copies, size_t offset, uint32_t value)
 static void assert_writers_refuse(const char *cause)
 {
     foreach (command, "btreefs img mnt", "btreefsctl import img tree", "btreefsctl resize img 1G",
-             "btreefsctl compact img", "btreefsctl snapshot create img new",
-             "btreefsctl snapshot delete img old", "btreefsctl snapshot rollback img old")
+             "btreefsctl compact img", "btreefsctl upgrade img",
+             "btreefsctl snapshot create img new", "btreefsctl snapshot delete img old",
+             "btreefsctl snapshot rollback img old")
         sh_refused(1, cause, "%s", command);
     sh_refused(8, cause, "btreefsck --repair img");
     sh("cmp before img");

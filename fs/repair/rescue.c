@@ -1,0 +1,112 @@
+#include "repair/rescue.h"
+
+#include "check/medium.h"
+#include "format/geometry.h"
+#include "repair/repair.h"
+#include "repair/search.h"
+
+struct rescue {
+    struct device *medium;
+    const struct check_options *options;
+    struct error *error;
+    uint64_t length; /* the device's, as it was found */
+    uint64_t problems;
+};
+
+static void report(struct rescue *rescue, struct finding finding)
+{
+    rescue->problems++;
+    if (rescue->options->report)
+        rescue->options->report(rescue->options->context, &finding);
+}
+
+/* With no spare, `refusal` and its message stand. */
+static int replace_start(struct rescue *rescue, int refusal)
+{
+    struct disk_super spare;
+    const int err = search_for_spare(rescue->medium, &rescue->options->observer, &spare);
+    if (err == -ENOENT && spare_find(rescue->medium, &spare))
+        return ERROR_SET(rescue->error, refusal,
+                         "its start is destroyed, and the only spare superblock belongs to an "
+                         "image that was there before; restore it from a backup");
+    TRY(err == -ENOENT ? refusal : error_from(rescue->error, err));
+    medium_stand_in(rescue->medium, super_offset(get64(spare.sequence) % 2), &spare);
+    report(rescue, (struct finding){.kind = FOUND_START_LOST});
+    return 0;
+}
+
+/* What a truncated image lacks reads as zeros, and so is damage like any other. */
+static int replace_end(struct rescue *rescue, const struct disk_super *super)
+{
+    const uint64_t length = get64(super->length) * UNIT_BYTES;
+    if (rescue->medium->fixed)
+        return ERROR_SET(rescue->error, -ENODATA,
+                         "is a device of %ju bytes, too small for its image of %ju; copy it to a "
+                         "file and repair that",
+                         (uintmax_t)rescue->length, (uintmax_t)length);
+    medium_pad(rescue->medium, length);
+    report(rescue, (struct finding){.kind = FOUND_TRUNCATED,
+                                    .offset = rescue->length,
+                                    .length = length - rescue->length});
+    return 0;
+}
+
+static int make_whole(struct rescue *rescue)
+{
+    struct disk_super super;
+    struct super_health health;
+    int err = super_load(rescue->medium, &super, &health, rescue->error);
+    if (err == -EINVAL || err == ERR_CHECKSUM) {
+        TRY(replace_start(rescue, err));
+        err = super_load(rescue->medium, &super, &health, rescue->error);
+    }
+    return err == -ENODATA ? replace_end(rescue, &super) : err;
+}
+
+/* Only if the image is known to hold the commit that it had before. */
+static void restore_length(const struct rescue *rescue, le64 sequence)
+{
+    struct disk_super super;
+    struct super_health health;
+    if (rescue->medium->length > rescue->length &&
+        super_load(rescue->medium, &super, &health, &(struct error){""}) == 0 &&
+        !super_may_be_hidden(health) && get64(super.sequence) == get64(sequence))
+        device_shorten(rescue->medium, rescue->length);
+}
+
+static int explain(int err, struct error *error)
+{
+    if (err == -ENOSPC)
+        return ERROR_SET(error, err,
+                         "has no room for the repair, and is as it was; free space on the host, or "
+                         "copy it to a file where there is room and repair that");
+    if (err == ERR_FLAKY)
+        return ERROR_SET(error, -EIO,
+                         "gives read errors that come and go, so nothing was repaired; copy it to "
+                         "sound storage, as with ddrescue, and check the copy");
+    return error_from(error, err);
+}
+
+int rescue_device(struct device *device, uint64_t cache_bytes, const struct check_options *options,
+                  struct check_result *result, struct error *error)
+{
+    struct rescue rescue = {.options = options, .error = error, .length = device->length};
+    TRY(error_from(error, medium_guard(device, &rescue.medium)));
+    int err = make_whole(&rescue);
+    if (err) {
+        device_close(rescue.medium);
+        return err;
+    }
+    struct volume *volume;
+    TRY(volume_open(rescue.medium, STORE_REPAIR, cache_bytes, &volume, error));
+    const le64 sequence = volume_store(volume)->super.sequence;
+    err = repair_volume(volume, options, result);
+    /* Nothing in use was cut off, so there has been no commit to make it longer. */
+    if (!err && result->problems == 0 && rescue.problems > 0)
+        err = device_reserve(rescue.medium, rescue.medium->length - PAGE_BYTES, PAGE_BYTES);
+    result->problems += rescue.problems;
+    if (err)
+        restore_length(&rescue, sequence);
+    volume_abandon(volume);
+    return explain(err, error);
+}
