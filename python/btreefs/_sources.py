@@ -45,8 +45,9 @@ class StoreReader:
 class SharedImage:
     """A local image, for all the filesystems of a process that name it.
 
-    An image has one writer, and in format 1 no readers beside it, but fsspec makes filesystems freely and never closes
-    them. So they share one Image, which is opened for writing only while a change is under way.
+    An image has one writer, and in format 1 no readers beside it, but fsspec makes filesystems
+    freely and never closes them. So they share one Image, which is opened for writing only while a
+    change is under way.
     """
 
     _all: weakref.WeakValueDictionary[object, SharedImage] = weakref.WeakValueDictionary()
