@@ -5,9 +5,8 @@ import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
-from support import outcome
-
 import btreefs
+from support import outcome
 
 
 def commit_version(writer, number):
