@@ -17,6 +17,16 @@ Test(branches, a_hundred_start_at_once_while_their_base_is_written)
        "for i in 1 2 3; do seq 7 200000 >mnt/file; sync mnt; done; cmp file second/file");
 }
 
+static void share(const char *from, const char *to)
+{
+    const int in = open(from, O_RDONLY | O_CLOEXEC),
+              out = open(to, O_WRONLY | O_CREAT | O_CLOEXEC, 0644);
+    for (ssize_t done; (done = copy_file_range(in, NULL, out, NULL, 1 << 30, 0)) != 0;)
+        cr_assert_gt(done, 0);
+    close(in);
+    close(out);
+}
+
 Test(branches, a_small_change_and_a_copy_take_little_space_also_after_compact)
 {
     foreach (compression, "none", "zstd") {
@@ -30,7 +40,8 @@ Test(branches, a_small_change_and_a_copy_take_little_space_also_after_compact)
         remount();
         cr_assert_leq(df_used(),
                       40 << 10); /* with the list of snapshots, and the way to the page */
-        sh("for dir in src mnt; do cp $dir/file $dir/copy; echo more >>$dir/copy; done");
+        share("mnt/file", "mnt/copy");
+        sh("cp src/file src/copy; for dir in src mnt; do echo more >>$dir/copy; done");
         remount();
         sh("cmp src/file mnt/file; cmp src/copy mnt/copy");
         cr_assert_lt(df_used(), 256 << 10);
