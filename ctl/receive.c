@@ -25,16 +25,10 @@ static int receive(const char *image, struct receiver *receiver, struct console 
                    struct error *error)
 {
     console->cancel = batch_catch_signals();
-    if (lstat(image, &(struct stat){0}) != 0 && errno == ENOENT)
+    if (restore_is_new(image))
         return restore_new_image(receiver, image, error);
     struct volume *volume;
-    if (ctl_open(image, STORE_BATCH, &volume) != 0)
-        return 1;
-    int err = receive_into(receiver, volume, error);
-    if (!err && !*console->cancel)
-        return error_from(error, volume_close(volume));
-    volume_abandon(volume);
-    return err;
+    return ctl_open(image, STORE_BATCH, &volume) ? 1 : restore_and_close(receiver, volume, error);
 }
 
 int command_receive(int argc, char **argv)

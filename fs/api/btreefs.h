@@ -429,6 +429,35 @@ struct btreefs_export_options {
 int btreefs_export(btreefs *image, const char *path, const char *dest,
                    const struct btreefs_export_options *options);
 
+struct btreefs_stream_options {
+    /* If not NULL, takes the place of write(2) or read(2) on `fd`, with the observer's context.
+     * Returns how many of the bytes it has moved, 0 at the end of the input, or a negative errno.
+     */
+    int64_t (*transfer)(void *context, void *bytes, size_t size);
+    struct btreefs_observer observer;
+    uint64_t reserved[8];
+};
+
+/*
+ * Writes the snapshot `name` to `fd`, as 'btreefsctl send' does: all of it, or what differs from
+ * the older snapshot `since` unless that is NULL. Changes wait meanwhile. `options` may be NULL. A
+ * pipe without a reader raises SIGPIPE. Format 1 gives -EOPNOTSUPP.
+ */
+int btreefs_send(btreefs *image, const char *name, const char *since, int fd,
+                 const struct btreefs_stream_options *options);
+
+/*
+ * Applies the streams that `fd` has until its end, as 'btreefsctl receive' does, in one commit or
+ * not at all. It opens the image itself, as its writer, or creates it. `options` may be NULL.
+ *
+ * -EPROTO           the input is no stream, is cut short or is damaged
+ * -EPROTONOSUPPORT  the stream is of a later version
+ * -ENOENT           the image lacks the snapshot that the stream starts from
+ * -EEXIST           it has the stream's snapshot, or another of that name
+ * -ENOTEMPTY        it has files or changes that would be lost
+ */
+int btreefs_receive(const char *file, int fd, const struct btreefs_stream_options *options);
+
 /* Something that is wrong, or that a repair has done. It is valid during the call. */
 struct btreefs_finding {
     const char *code;        /* short and stable, as in 'btreefsck --json' */

@@ -221,7 +221,9 @@ int receive_into(struct receiver *receiver, struct volume *volume, struct error 
     do
         TRY(receive_one(receiver, volume, error));
     while ((err = read_begin(receiver)) == 0);
-    return receiver->stream.failed ? err : error_from(error, err == -ENOENT ? 0 : err);
+    if (err == -ENOENT && !receiver->stream.failed)
+        err = observer_advance(&receiver->stream.observer, &receiver->progress, 0, 0);
+    return receiver->stream.failed ? err : error_from(error, err);
 }
 
 void receive_close(struct receiver *receiver)

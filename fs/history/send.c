@@ -100,9 +100,7 @@ int send_snapshot(struct volume *volume, const struct send_request *request, str
                                      .observer = request->observer,
                                      .progress = &emitter->progress,
                                      .error = error};
-    pthread_mutex_lock(&volume->snapshotting);
     int err = run(sender, volume, request, error);
-    pthread_mutex_unlock(&volume->snapshotting);
     cargo_free(&emitter->cargo);
     stream_free(&sender->stream);
     free(sender);

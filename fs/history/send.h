@@ -11,5 +11,5 @@ struct send_request {
     struct observer observer;
 };
 
-/* Others may read the volume meanwhile, but those who change it wait. */
+/* Others may read the volume meanwhile, and must not change it. */
 int send_snapshot(struct volume *volume, const struct send_request *request, struct error *error);

@@ -1,9 +1,24 @@
 #include "volume/restore.h"
 
+#include "store/host.h"
 #include "store/staging.h"
 
 #include <sodium.h>
 #include <uuid.h>
+
+int restore_and_close(struct receiver *receiver, struct volume *volume, struct error *error)
+{
+    const int err = receive_into(receiver, volume, error);
+    if (!err)
+        return error_from(error, volume_close(volume));
+    volume_abandon(volume);
+    return err;
+}
+
+bool restore_is_new(const char *path)
+{
+    return lstat(path, &(struct stat){0}) != 0 && errno == ENOENT;
+}
 
 static int fill(struct receiver *receiver, struct device *device, struct error *error)
 {
@@ -13,11 +28,8 @@ static int fill(struct receiver *receiver, struct device *device, struct error *
     randombytes_buf(settings.hash_key, sizeof settings.hash_key);
     struct volume *volume;
     TRY(error_from(error, volume_format(device, &settings, DEFAULT_CACHE_BYTES, &volume)));
-    const int err = receive_into(receiver, volume, error);
-    if (!err)
-        return error_from(error, volume_close(volume));
-    volume_abandon(volume);
-    return err;
+    host_unlock_on_close(device); /* another thread may fork meanwhile */
+    return restore_and_close(receiver, volume, error);
 }
 
 int restore_new_image(struct receiver *receiver, const char *path, struct error *error)

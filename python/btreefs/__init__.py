@@ -8,7 +8,7 @@ image.read_bytes("train/cat/1.jpg")
 """
 
 from ._image import Image
-from ._jobs import check
+from ._jobs import check, receive
 from ._native import VERSION, DamageError
 from ._path import Path
 from ._tree import DirEntry
@@ -28,4 +28,5 @@ __all__ = [
     "RangeReader",
     "Snapshot",
     "check",
+    "receive",
 ]

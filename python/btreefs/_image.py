@@ -13,7 +13,7 @@ from typing import IO, Any, Literal, TypeVar, overload
 from uuid import UUID
 
 from ._file import open_file, parse_mode
-from ._jobs import Listener
+from ._jobs import Listener, write_all
 from ._readers import is_path, name_of, reader_for
 from ._tree import Tree
 from ._types import (
@@ -298,6 +298,20 @@ class Image(Tree):
         """
         self._flush()
         self._export(Listener(progress, notice), path, os.fsencode(dest))
+
+    def send(
+        self,
+        name: str,
+        stream: IO[bytes],
+        *,
+        since: str | None = None,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> None:
+        """Write a snapshot to a binary file, for btreefs.receive or `btreefsctl receive`.
+
+        With `since`, write only what differs from that older snapshot.
+        """
+        self._send(Listener(progress, None), name, since, lambda data: write_all(stream, data))
 
 
 _OWN_ATTRIBUTES = {

@@ -1,7 +1,9 @@
-"""Import, export and check: the calls that take long, report progress, and can be cancelled."""
+"""The calls that take long, report progress, and can be cancelled."""
 
 from __future__ import annotations
 
+import errno
+import io
 import os
 import warnings
 from collections.abc import Callable
@@ -43,6 +45,25 @@ class Listener:
         elif self._progress:
             phase, files, size, total = values
             self._progress(Progress(phase, files, size, total or None))
+
+
+def write_all(stream: IO[bytes], data: bytes) -> None:
+    """An unbuffered file may take only a part. Other writers may return None for all."""
+    while (count := cast("int | None", stream.write(data))) is not None and count < len(data):
+        data = data[count:]
+    if count is None and isinstance(stream, io.RawIOBase):
+        raise BlockingIOError(errno.EAGAIN, "a stream needs a file that blocks")
+
+
+def receive(
+    file: HostPath, stream: IO[bytes], *, progress: Callable[[Progress], object] | None = None
+) -> None:
+    """Apply what Image.send has written, as `btreefsctl receive` does: all of it or nothing.
+
+    It reads the binary file `stream` to its end. The image is created if there is none, and must
+    not be open for writing.
+    """
+    _native.receive(Listener(progress, None), os.fsencode(file), stream.read)
 
 
 def check(

@@ -1,7 +1,7 @@
 /*
- * The calls that report as they go: import, export, check, and the list of snapshots. Each takes
- * one Python function, which gets the kind of an event and its values. If that raises, or a
- * signal's handler does, the job is cancelled and the exception passed on.
+ * The calls that report as they go: import, export, send, receive, check, and the list of
+ * snapshots. Each takes one Python function, which gets the kind of an event and its values. If
+ * that raises, or a signal's handler does, the job is cancelled and the exception passed on.
  */
 #include "native.h"
 
@@ -14,6 +14,7 @@
 struct job {
     struct call call;
     PyObject *listener;
+    PyObject *stream;                 /* the function that takes or gives a stream's bytes */
     struct btreefs_progress progress; /* the newest */
     char phase[64];
     bool is_unreported;
@@ -147,6 +148,63 @@ static PyObject *job_export(PyObject *self, PyObject *args)
     return handle ? finish(&job, btreefs_export(handle, path.text, dest, &options)) : NULL;
 }
 
+/* Ends a callback that has taken the GIL, and takes over what the stream's function has returned.
+ */
+static int64_t end_transfer(struct job *job, PyObject *result, int64_t count)
+{
+    if (PyErr_Occurred())
+        call_keep_exception(&job->call);
+    Py_XDECREF(result);
+    job->call.thread = PyEval_SaveThread();
+    return job->call.exception ? -ECANCELED : count;
+}
+
+static int64_t write_stream(void *context, void *bytes, size_t size)
+{
+    struct job *job = context;
+    PyEval_RestoreThread(job->call.thread);
+    PyObject *result =
+        PyObject_CallFunction(job->stream, "N", PyBytes_FromStringAndSize(bytes, (Py_ssize_t)size));
+    return end_transfer(job, result, (int64_t)size);
+}
+
+static int64_t read_stream(void *context, void *bytes, size_t size)
+{
+    struct job *job = context;
+    PyEval_RestoreThread(job->call.thread);
+    PyObject *result = PyObject_CallFunction(job->stream, "n", (Py_ssize_t)size);
+    const Py_ssize_t count = result ? PyBytes_Size(result) : -1;
+    if (count > (Py_ssize_t)size)
+        PyErr_Format(PyExc_ValueError, "read() gave %zd bytes instead of %zu", count, size);
+    else if (count > 0)
+        memcpy(bytes, PyBytes_AsString(result), (size_t)count);
+    return end_transfer(job, result, count);
+}
+
+static PyObject *job_send(PyObject *self, PyObject *args)
+{
+    struct job job = {0};
+    const struct btreefs_stream_options options = {.transfer = write_stream,
+                                                   .observer = observe(&job)};
+    const char *name, *since;
+    if (!PyArg_ParseTuple(args, "OszO", &job.listener, &name, &since, &job.stream))
+        return NULL;
+    btreefs *handle = call_begin(&job.call, self);
+    return handle ? finish(&job, btreefs_send(handle, name, since, -1, &options)) : NULL;
+}
+
+static PyObject *job_receive(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    struct job job = {0};
+    const struct btreefs_stream_options options = {.transfer = read_stream,
+                                                   .observer = observe(&job)};
+    const char *file;
+    if (!PyArg_ParseTuple(args, "OyO", &job.listener, &file, &job.stream))
+        return NULL;
+    call_enter(&job.call, NULL);
+    return finish(&job, btreefs_receive(file, -1, &options));
+}
+
 static PyObject *job_snapshots(PyObject *self, PyObject *listener)
 {
     struct job job = {.listener = listener};
@@ -178,11 +236,13 @@ static PyObject *job_check(PyObject *Py_UNUSED(module), PyObject *args)
 PyMethodDef job_methods[] = {
     {"_import", job_import, METH_VARARGS, NULL},
     {"_export", job_export, METH_VARARGS, NULL},
+    {"_send", job_send, METH_VARARGS, NULL},
     {"_snapshots", job_snapshots, METH_O, NULL},
     {0},
 };
 
 PyMethodDef job_functions[] = {
     {"check", job_check, METH_VARARGS, NULL},
+    {"receive", job_receive, METH_VARARGS, NULL},
     {0},
 };

@@ -32,6 +32,37 @@ def test_a_copy_shares_data_also_with_a_snapshot(file):
             image.copyfile("original", "absent")
 
 
+def test_snapshots_are_sent_through_any_binary_file(file, tmp_path):
+    class Slow(io.BytesIO):
+        def write(self, data):
+            return super().write(data[:5000])
+
+    class Broken(io.BytesIO):
+        def read(self, size):
+            raise ConnectionResetError
+
+    whole, difference, copy = Slow(), io.BytesIO(), tmp_path / "copy"
+    with btreefs.Image(file, "r+") as image:
+        image.create_snapshot("old")
+        image.rename("large", "moved")
+        image.create_snapshot("new")
+        image.send("old", whole)
+        image.send("new", difference, since="old")
+        expected = image.read_bytes("moved")
+        with pytest.raises(TypeError):
+            image.send("old", io.StringIO())
+    with pytest.raises(OSError, match="cut short"):
+        btreefs.receive(copy, io.BytesIO(whole.getvalue()[:-1]))
+    with pytest.raises(ConnectionResetError):
+        btreefs.receive(copy, Broken())
+    assert not copy.exists()
+    for stream in whole, difference:
+        btreefs.receive(copy, io.BytesIO(stream.getvalue()))
+    with btreefs.Image(copy) as image:
+        assert [snapshot.name for snapshot in image.snapshots()] == ["old", "new"]
+        assert image.read_bytes("moved") == expected
+
+
 def test_snapshots_keep_earlier_states(file):
     with btreefs.Image(file, "r+") as image:
         image.create_snapshot("first")
