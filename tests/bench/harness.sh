@@ -32,6 +32,7 @@ check_settings() {
     check_words FS "$all_filesystems"
     check_words NAMES "random ordered"
     check_words PACKS "$all_packs"
+    check_words SHARING "$all_sharing"
     check_words PARTS "$all_parts"
     check_words CASES "$all_cases"
     ((EUID == 0)) || die "mounting the peers needs root; run it with sudo"

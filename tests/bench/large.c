@@ -163,3 +163,26 @@ void job_check_overwrites(struct job *job)
     free(overwritten);
     free(order);
 }
+
+void job_overwrite_from(struct job *job)
+{
+    unsigned char block[BLOCK_BYTES];
+    const int source = open(job_argument(job, 0), O_RDONLY),
+              fd = openat(job->dir, job_argument(job, 1), O_WRONLY);
+    if (source < 0 || fd < 0)
+        err(1, "%s", job_argument(job, source < 0 ? 0 : 1));
+    const uint64_t blocks = (uint64_t)lseek(fd, 0, SEEK_END) / BLOCK_BYTES;
+    uint32_t *from = pattern_order(job->count, blocks, 1),
+             *to = pattern_order(job->count, blocks, 2);
+    timer_start(job);
+    for (uint64_t i = 0; i < job->count; i++)
+        if (pread(source, block, sizeof block, (off_t)from[i] * BLOCK_BYTES) != BLOCK_BYTES ||
+            pwrite(fd, block, sizeof block, (off_t)to[i] * BLOCK_BYTES) != BLOCK_BYTES)
+            err(1, "overwriting");
+    timer_settle(job);
+    timer_report(job, job->count);
+    free(from);
+    free(to);
+    close(source);
+    close(fd);
+}

@@ -29,6 +29,8 @@
 #:   PACKS         tree zstd export many (all)
 #: For bench-backup
 #:   BACKUPS       changes none zstd (all)
+#: For bench-sharing
+#:   SHARING       tree environments memory changes (all); environments needs micromamba
 #: For bench-scale
 #:   PARTS         directory compressed latency snapshots (all)
 #:   CASES         of the latency part: creates idle refill rm-shared slow-flush slow-read big-file
@@ -44,6 +46,7 @@ here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 build=${here%/tests/bench}/build
 all_filesystems="btreefs ntfs-3g fuse2fs ext4 erofs squashfs"
 all_packs="tree zstd export many"
+all_sharing="tree environments memory changes"
 all_parts="directory compressed latency snapshots"
 all_cases="creates idle refill rm-shared slow-flush slow-read big-file many-extents slow-zstd"
 all_cases+=" appends"
@@ -56,8 +59,8 @@ all_cases+=" appends"
 : "${RESULTS:=$build/bench}" "${CACHE:=$build/bench/cache}"
 : "${TMPFS:=/dev/shm}" "${DISK:=$RESULTS}"
 : "${ROWS:=}" "${LIMIT:=8}" "${SAMPLE:=4}" "${PACKS:=$all_packs}"
-: "${BACKUPS:=changes none zstd}"
+: "${BACKUPS:=changes none zstd}" "${SHARING:=$all_sharing}"
 : "${PARTS:=$all_parts}" "${CASES:=$all_cases}"
 : "${FILES:=10000000}" "${PEER_FILES:=1000000}" "${HELD:=3000000}"
 FS=${FS//,/ } ROWS=${ROWS//,/ } PACKS=${PACKS//,/ } PARTS=${PARTS//,/ } CASES=${CASES//,/ }
-BACKUPS=${BACKUPS//,/ }
+BACKUPS=${BACKUPS//,/ } SHARING=${SHARING//,/ }

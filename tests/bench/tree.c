@@ -10,7 +10,9 @@
 #include <fcntl.h>
 #include <ftw.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -137,6 +139,37 @@ void job_empty_tar(struct job *job)
     output_close(tar);
 }
 
+static void copy_shifted(struct archive *output, uint64_t shift)
+{
+    struct archive *input = input_open();
+    for (struct archive_entry *entry; input_next(input, &entry);) {
+        char path[PATH_MAX];
+        if (archive_entry_hardlink(entry))
+            continue;
+        snprintf(path, sizeof path, "%" PRIu64 "/%s", shift, archive_entry_pathname(entry));
+        archive_entry_set_pathname(entry, path);
+        checked(output, archive_write_header(output, entry));
+        for (ssize_t length; (length = input_read(input)) > 0;) {
+            for (ssize_t i = 0; i < length; i++)
+                buffer[i] += (unsigned char)shift;
+            checked(output, archive_write_data(output, buffer, (size_t)length));
+        }
+    }
+    input_close(input);
+}
+
+/* Adding a number to every byte makes other data that compresses as well. */
+void job_multiply_tar(struct job *job)
+{
+    struct archive *output = output_open();
+    for (uint64_t copy = 0; copy < job->count; copy++) {
+        if (!freopen(job_argument(job, 0), "r", stdin))
+            err(1, "%s", job_argument(job, 0));
+        copy_shifted(output, copy);
+    }
+    output_close(output);
+}
+
 void job_digest_tar(struct job *job)
 {
     (void)job;
@@ -175,5 +208,28 @@ void job_digest_tree(struct job *job)
     if (chdir(job->path) != 0 ||
         nftw(".", digest_file, OPEN_DIRECTORIES, FTW_PHYS | FTW_CHDIR) != 0)
         err(1, "%s", job->path);
+    digest_print();
+}
+
+void job_digest_shuffled(struct job *job)
+{
+    FILE *list = fopen(job_argument(job, 0), "r");
+    struct line {
+        char *text;
+    } *paths = calloc(job->count, sizeof *paths);
+    if (!list || !paths || chdir(job->path) != 0)
+        err(1, "%s", job->path);
+    for (uint64_t i = 0; i < job->count; i++)
+        if (getdelim(&paths[i].text, &(size_t){0}, 0, list) < 0)
+            errx(1, "the list is too short");
+    uint32_t *order = pattern_order(job->count, job->count, 1);
+    for (uint64_t i = 0; i < job->count; i++) {
+        digest_file(paths[order[i]].text, &(struct stat){.st_mode = S_IFREG}, FTW_F,
+                    &(struct FTW){0});
+        free(paths[order[i]].text);
+    }
+    free(order);
+    free(paths);
+    fclose(list);
     digest_print();
 }

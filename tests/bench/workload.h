@@ -81,6 +81,7 @@ void job_read(struct job *job);
 void job_random_read(struct job *job);
 void job_random_write(struct job *job);
 void job_check_overwrites(struct job *job);
+void job_overwrite_from(struct job *job);
 
 /* latency.c */
 void job_time_creates(struct job *job);
@@ -104,6 +105,8 @@ void job_await_rest(struct job *job);
 /* tree.c: source trees, as tar streams and as directories. */
 void job_sample_tar(struct job *job);
 void job_empty_tar(struct job *job);
+void job_multiply_tar(struct job *job);
+void job_digest_shuffled(struct job *job);
 void job_digest_tar(struct job *job);
 void job_digest_tree(struct job *job);
 
