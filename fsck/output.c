@@ -35,6 +35,10 @@ static void print_json(const struct btreefs_finding *finding, bool first)
     print_json_string("path", finding->path);
     fputs(", ", stdout);
     print_json_string("snapshot", finding->snapshot);
+    if (finding->from_snapshot) {
+        fputs(", ", stdout);
+        print_json_string("from_snapshot", finding->from_snapshot);
+    }
     if (finding->inode)
         printf(", \"inode\": %" PRIu64, finding->inode);
     if (finding->length)
@@ -60,6 +64,11 @@ static void print_text(const struct btreefs_finding *finding)
         printf("inode %" PRIu64 ": ", finding->inode);
     }
     fputs(finding->text, stdout);
+    if (finding->from_snapshot) {
+        fputs(", that of snapshot '", stdout);
+        quote_text(stdout, finding->from_snapshot, strlen(finding->from_snapshot));
+        putchar('\'');
+    }
     if (finding->length)
         printf(" (%sbytes %" PRIu64 "-%" PRIu64 ")", finding->inode ? "" : "image ",
                finding->offset, finding->offset + finding->length - 1);

@@ -469,6 +469,7 @@ struct btreefs_finding {
     uint32_t is_repair;      /* it says what a repair did */
     uint32_t is_harmless;    /* repairing it loses and moves nothing */
     uint32_t is_known;       /* in a snapshot that is marked as damaged; not counted as a problem */
+    const char *from_snapshot; /* whose older state a repair has put in its place, or NULL */
 };
 
 struct btreefs_check_options {

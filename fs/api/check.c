@@ -34,7 +34,8 @@ static void report(void *context, const struct finding *finding)
                                           .length = finding->length,
                                           .is_repair = finding_is_repair(finding->kind),
                                           .is_harmless = finding_is_harmless(finding->kind),
-                                          .is_known = finding->known};
+                                          .is_known = finding->known,
+                                          .from_snapshot = finding->source};
     locale_t locale = uselocale(exam->watch.callers_locale);
     exam->options->found(exam->options->observer.context, &shown);
     uselocale(locale);

@@ -42,6 +42,10 @@ enum finding_kind {
     FIXED_XATTRS_LOST,
     FIXED_DIRECTORY,
     FIXED_INODE,
+    FIXED_OLDER_INODE,
+    FIXED_OLDER_DATA,
+    FIXED_OLDER_NAME,
+    FIXED_OLDER_XATTRS,
     FIXED_UNCERTAIN,
     FIXED_ENTRY_REMOVED,
     FIXED_ADOPTED,
@@ -54,6 +58,7 @@ struct finding {
     enum finding_kind kind;
     const char *path;        /* NULL if it concerns no file, or the file has no name left */
     const char *snapshot;    /* NULL for the live tree */
+    const char *source;      /* the snapshot that a repair took it from, or NULL */
     uint32_t inode;          /* or 0 */
     uint64_t offset, length; /* bytes of the file, or else of the image; length 0 if none */
     bool known;              /* in a snapshot that a repair has marked as damaged; not a problem */

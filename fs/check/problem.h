@@ -10,6 +10,7 @@ struct survey;
 struct problem {
     enum finding_kind kind;
     uint32_t snapshot; /* an id, or 0 */
+    uint32_t source;   /* the snapshot that a repair took it from, or 0 */
     uint32_t inode;
     uint64_t offset, length;
     bool known;

@@ -1,13 +1,14 @@
-/* Rebuilds the trees of damaged inodes from what survives, and revives inodes that were lost. */
+/* Rebuilds the trees of damaged or lost inodes from what survives, and then from the snapshots. */
 #include "repair/mend.h"
 
+#include "attr/acl.h"
 #include "attr/attr.h"
 #include "attr/xattr.h"
 #include "check/claim.h"
 #include "check/probe.h"
 #include "data/data.h"
 #include "inode/table.h"
-#include "repair/salvage.h"
+#include "repair/older.h"
 
 #include <unistd.h>
 
@@ -17,11 +18,14 @@ struct rebuild {
     uint32_t number;
     bool copy_data; /* it shares space with something else, so it must move */
     bool xattrs_damaged;
+    uint32_t source;        /* the snapshot that the inode itself comes from, or 0 */
+    uint32_t xattrs_source; /* the one that an xattr last came from, or 0 */
     struct inode inode;
     struct salvaged salvaged;
     struct extent extent;                  /* being probed */
     uint64_t end;                          /* of the last extent taken */
     const struct problem *gaps, *gaps_end; /* this inode's problems, for its FOUND_EXTENT_NODE */
+    gap_array missing;
 };
 
 static int load(struct rebuild *rebuild)
@@ -38,6 +42,19 @@ static int note(struct rebuild *rebuild, enum finding_kind kind, uint64_t offset
 {
     return mend_note(rebuild->repair, (struct problem){.kind = kind,
                                                        .inode = rebuild->number,
+                                                       .offset = offset,
+                                                       .length = length});
+}
+
+/* What comes with the inode needs no word of its own. */
+static int note_older(struct rebuild *rebuild, enum finding_kind kind, const struct older *older,
+                      uint64_t offset, uint64_t length)
+{
+    if (older->snapshot->id == rebuild->source)
+        return 0;
+    return mend_note(rebuild->repair, (struct problem){.kind = kind,
+                                                       .inode = rebuild->number,
+                                                       .source = older->snapshot->id,
                                                        .offset = offset,
                                                        .length = length});
 }
@@ -63,6 +80,8 @@ static int take_apart(struct rebuild *rebuild, enum block_type type)
     return 0;
 }
 
+/* ---- Directories ---- */
+
 /* An entry from a node that may be outdated counts only if its inode points back at it. */
 static bool is_confirmed(struct rebuild *rebuild, struct node_entry entry)
 {
@@ -71,15 +90,14 @@ static bool is_confirmed(struct rebuild *rebuild, struct node_entry entry)
            get32(target.disk.parent) == rebuild->number && get64(target.disk.name_key) == entry.key;
 }
 
-static int restore_entry(struct rebuild *rebuild, size_t index)
+static int insert_entry(struct rebuild *rebuild, struct node_entry entry, bool *inserted)
 {
-    struct node_entry entry = salvage_entry(&rebuild->salvaged, index), other = {0};
-    if (!rebuild->salvaged.entries.items[index].certain && !is_confirmed(rebuild, entry))
-        return 0;
+    struct node_entry other = {0};
     TRY(load(rebuild));
     struct btree tree = inode_tree(rebuild->repair->store, &rebuild->inode, BLOCK_DIRECTORY);
     int err = name_find(&tree, name_in(BLOCK_DIRECTORY, entry), &other);
-    if (err != -ENOENT || other.key == 0)
+    *inserted = err == -ENOENT && other.key != 0;
+    if (!*inserted)
         return err == -ENOENT ? 0 : err;
     /* Keys come in order, so the old one is free unless it is below the first free one. */
     if ((entry.key ^ other.key) > ORDINAL_MASK || entry.key < other.key ||
@@ -89,15 +107,64 @@ static int restore_entry(struct rebuild *rebuild, size_t index)
     return save(rebuild);
 }
 
+static int restore_entry(struct rebuild *rebuild, size_t index)
+{
+    const struct node_entry entry = salvage_entry(&rebuild->salvaged, index);
+    return rebuild->salvaged.entries.items[index].certain || is_confirmed(rebuild, entry)
+               ? insert_entry(rebuild, entry, &(bool){false})
+               : 0;
+}
+
+int mend_add_name(struct repair *repair, const struct lead *lead)
+{
+    uint8_t value[MAX_VALUE];
+    struct disk_dirent *dirent = (struct disk_dirent *)value;
+    const size_t length = strlen(lead->name);
+    dirent->inode = put32(lead->place.inode);
+    dirent->type = (uint8_t)(lead->place.type >> 12);
+    memcpy(dirent->name, lead->name, length);
+    struct rebuild rebuild = {.repair = repair, .number = lead->dir};
+    const struct node_entry entry = {lead->place.key, value, sizeof *dirent + length};
+    bool inserted = false;
+    MEND_STEP(repair, insert_entry(&rebuild, entry, &inserted));
+    if (!inserted || !survey_tally(&repair->survey, lead->place.inode))
+        return 0; /* or else the inode has been reported */
+    char *name = strdup(lead->name);
+    return name ? mend_note(repair, (struct problem){.kind = FIXED_OLDER_NAME,
+                                                     .inode = lead->dir,
+                                                     .source = lead->snapshot,
+                                                     .name = name,
+                                                     .entry = lead->place})
+                : -ENOMEM;
+}
+
+/* Whether it comes back depends on its inode, and so has to wait until all have been seen. */
+static int keep_lead(void *context, const struct older *older, struct node_entry entry)
+{
+    struct rebuild *rebuild = context;
+    const struct name name = name_in(BLOCK_DIRECTORY, entry);
+    TRY(ARRAY_RESERVE(&rebuild->repair->leads, 1));
+    const struct lead lead = {rebuild->number, dirent_place_of(entry), older->snapshot->id,
+                              strndup(name.text, name.length)};
+    return lead.name ? ARRAY_PUSH(&rebuild->repair->leads, lead) : -ENOMEM;
+}
+
 static int rebuild_directory(struct rebuild *rebuild)
 {
     TRY(take_apart(rebuild, BLOCK_DIRECTORY));
     for (size_t i = 0; i < rebuild->salvaged.entries.count; i++)
         MEND_STEP(rebuild->repair, restore_entry(rebuild, i));
-    return note(rebuild, FIXED_DIRECTORY, 0, 0);
+    if (rebuild->salvaged.incomplete)
+        TRY(older_entries(rebuild->repair, &rebuild->inode, BLOCK_DIRECTORY, &rebuild->salvaged,
+                          keep_lead, rebuild));
+    return rebuild->source ? 0 : note(rebuild, FIXED_DIRECTORY, 0, 0);
 }
 
-static int restore_run(struct rebuild *rebuild, size_t offset, size_t length, const uint8_t *bytes)
+/* ---- File data ---- */
+
+/* Puts a part of rebuild->extent into the file, or with `copy` a copy of its `bytes`. */
+static int restore_run(struct rebuild *rebuild, size_t offset, size_t length, const uint8_t *bytes,
+                       bool copy)
 {
     struct volume *volume = rebuild->repair->volume;
     struct extent part = rebuild->extent;
@@ -105,7 +172,7 @@ static int restore_run(struct rebuild *rebuild, size_t offset, size_t length, co
     TRY(load(rebuild));
     struct encoded encoded;
     encoder_plain(bytes, length, &encoded);
-    if (part.disk.codec == CODEC_PAGED) {
+    if (copy || part.disk.codec == CODEC_PAGED) {
         part.disk = encoded.extent;
         part.disk.addr = put64(get64(rebuild->extent.disk.addr) + offset / UNIT_BYTES);
         part.disk.birth = rebuild->extent.disk.birth;
@@ -113,25 +180,26 @@ static int restore_run(struct rebuild *rebuild, size_t offset, size_t length, co
     rebuild->inode.disk.size = put64(max_u64(inode_size(&rebuild->inode), extent_end(&part)));
     bool outside =
         claim_is_outside(&volume->store, get64(part.disk.addr), extent_units(&part.disk));
-    TRY(rebuild->copy_data || outside ? data_store(volume, &rebuild->inode, part.page, &encoded)
-                                      : extent_insert(&volume->store, &rebuild->inode, &part));
+    TRY(copy || outside ? data_store(volume, &rebuild->inode, part.page, &encoded)
+                        : extent_insert(&volume->store, &rebuild->inode, &part));
     return save(rebuild);
 }
 
 static int on_good_run(void *context, size_t offset, size_t length, const uint8_t *bytes)
 {
     struct rebuild *rebuild = context;
-    MEND_STEP(rebuild->repair, restore_run(rebuild, offset, length, bytes));
+    MEND_STEP(rebuild->repair, restore_run(rebuild, offset, length, bytes, rebuild->copy_data));
     return 0;
 }
 
 static int on_bad_run(void *context, size_t offset, size_t length)
 {
     struct rebuild *rebuild = context;
-    return note(rebuild, FIXED_DATA_LOST, extent_start(&rebuild->extent) + offset, length);
+    const uint64_t start = extent_start(&rebuild->extent) + offset;
+    return ARRAY_PUSH(&rebuild->missing, (struct gap){start, start + length, true});
 }
 
-/* Reports the parts of [rebuild->end, end) that a lost node may have mapped. */
+/* Notes the parts of [rebuild->end, end) that a lost node may have mapped. */
 static int note_gaps(struct rebuild *rebuild, uint64_t end)
 {
     for (; rebuild->gaps < rebuild->gaps_end; rebuild->gaps++) {
@@ -141,7 +209,7 @@ static int note_gaps(struct rebuild *rebuild, uint64_t end)
         uint64_t from = max_u64(gap->offset, rebuild->end),
                  to = min_u64(gap->offset + gap->length, end);
         if (from < to)
-            TRY(note(rebuild, FIXED_DATA_LOST, from, to - from));
+            TRY(ARRAY_PUSH(&rebuild->missing, (struct gap){from, to, !rebuild->source}));
         if (gap->offset + gap->length > end)
             break;
     }
@@ -158,7 +226,7 @@ static int restore_extent(struct rebuild *rebuild)
                         &(struct prober){on_good_run, on_bad_run, rebuild});
 }
 
-static int rebuild_file(struct rebuild *rebuild)
+static int keep_sound_data(struct rebuild *rebuild)
 {
     if (rebuild->inode.disk.layout == LAYOUT_INLINE)
         return 0;
@@ -181,7 +249,40 @@ static int rebuild_file(struct rebuild *rebuild)
     return note_gaps(rebuild, inode_size(&rebuild->inode));
 }
 
-static int restore_xattr(struct rebuild *rebuild, struct node_entry entry)
+/* The live tree can refer to old space only if the newest snapshot does, and to no part of a frame.
+ */
+static int on_older_run(void *context, const struct older_run *run)
+{
+    struct rebuild *rebuild = context;
+    const struct disk_roots *roots = &rebuild->repair->store->roots;
+    rebuild->extent = run->extent ? *run->extent : (struct extent){0};
+    const struct disk_extent *disk = &rebuild->extent.disk;
+    const bool copy =
+        rebuild->copy_data || !run->extent ||
+        get64(run->older->snapshot->record->generation) != get64(roots->shared_generation) ||
+        (disk->codec != CODEC_PAGED && run->length != get32(disk->length));
+    MEND_STEP(rebuild->repair, restore_run(rebuild, run->start - extent_start(&rebuild->extent),
+                                           run->length, run->bytes, copy));
+    return note_older(rebuild, FIXED_OLDER_DATA, run->older, run->start, run->length);
+}
+
+static int on_lost_run(void *context, uint64_t start, uint64_t length)
+{
+    return note(context, FIXED_DATA_LOST, start, length);
+}
+
+static int rebuild_file(struct rebuild *rebuild)
+{
+    const struct inode inode = rebuild->inode;
+    TRY(keep_sound_data(rebuild));
+    return older_data(rebuild->repair, &inode, &rebuild->missing,
+                      &(struct older_filler){on_older_run, on_lost_run, rebuild});
+}
+
+/* ---- Extended attributes ---- */
+
+/* Leaves `restored` false if its value is damaged, or the inode has that attribute already. */
+static int restore_xattr(struct rebuild *rebuild, struct node_entry entry, bool *restored)
 {
     struct volume *volume = rebuild->repair->volume;
     const struct disk_xattr *xattr = entry.value;
@@ -199,19 +300,70 @@ static int restore_xattr(struct rebuild *rebuild, struct node_entry entry)
             return error_is_damage(err) ? 0 : err;
     }
     TRY(load(rebuild));
+    const struct btree tree = inode_tree(&volume->store, &rebuild->inode, BLOCK_XATTRS);
+    const int err = name_find(&tree, name_from(name), &(struct node_entry){0});
+    if (err != -ENOENT)
+        return err;
     TRY(xattr_put(volume, &rebuild->inode, name, value, size));
+    *restored = true;
     return save(rebuild);
+}
+
+static bool survives_by_name(const struct salvaged *salvaged, uint64_t key)
+{
+    for (size_t i = 0; i < salvaged->entries.count; i++)
+        if (salvaged->entries.items[i].key == key)
+            return true;
+    return false;
+}
+
+static int on_older_xattr(void *context, const struct older *older, struct node_entry entry)
+{
+    struct rebuild *rebuild = context;
+    bool restored = false;
+    if (!salvage_accounts_for(&rebuild->salvaged, entry.key) ||
+        survives_by_name(&rebuild->salvaged, entry.key))
+        MEND_STEP(rebuild->repair, restore_xattr(rebuild, entry, &restored));
+    if (!restored || rebuild->xattrs_source == older->snapshot->id)
+        return 0;
+    rebuild->xattrs_source = older->snapshot->id;
+    return note_older(rebuild, FIXED_OLDER_XATTRS, older, 0, 0);
+}
+
+/* The mode and the ACL may now be of different times. */
+static int align_acl(struct rebuild *rebuild)
+{
+    TRY(load(rebuild));
+    const int err = acl_follow_mode(rebuild->repair->volume, &rebuild->inode);
+    return error_is_damage(err) || err == -EINVAL || err == -ERANGE ? 0 : err ? err : save(rebuild);
 }
 
 static int rebuild_xattrs(struct rebuild *rebuild)
 {
+    struct salvaged *salvaged = &rebuild->salvaged;
     TRY(take_apart(rebuild, BLOCK_XATTRS));
-    for (size_t i = 0; i < rebuild->salvaged.entries.count; i++)
-        if (rebuild->salvaged.entries.items[i].certain)
+    bool complete = !salvaged->incomplete;
+    for (size_t i = 0; i < salvaged->entries.count; i++) {
+        bool restored = false;
+        if (salvaged->entries.items[i].certain)
             MEND_STEP(rebuild->repair,
-                      restore_xattr(rebuild, salvage_entry(&rebuild->salvaged, i)));
+                      restore_xattr(rebuild, salvage_entry(salvaged, i), &restored));
+        complete &= restored;
+    }
+    /* Nothing counts as accounted for here, since a value may be lost where its name survives. */
+    struct salvaged seen = {0};
+    const struct inode inode = rebuild->inode;
+    const int err = complete ? 0
+                             : older_entries(rebuild->repair, &inode, BLOCK_XATTRS, &seen,
+                                             on_older_xattr, rebuild);
+    salvage_free(&seen);
+    TRY(err);
+    if (rebuild->source || rebuild->xattrs_source)
+        MEND_STEP(rebuild->repair, align_acl(rebuild));
     return rebuild->xattrs_damaged ? note(rebuild, FIXED_XATTRS_LOST, 0, 0) : 0;
 }
+
+/* ---- Whole inodes ---- */
 
 static int rebuild_inode(struct rebuild *rebuild, bool body, bool xattrs)
 {
@@ -226,6 +378,7 @@ static int run_rebuild(struct rebuild *rebuild, bool body, bool xattrs)
 {
     int err = rebuild_inode(rebuild, body, xattrs);
     salvage_free(&rebuild->salvaged);
+    ARRAY_FREE(&rebuild->missing);
     return err;
 }
 
@@ -273,8 +426,68 @@ int mend_revive(struct repair *repair, uint32_t number, mode_t type)
     return run_rebuild(&(struct rebuild){.repair = repair, .number = number}, true, true);
 }
 
+/* A lone stray that is lower than the snapshot's root is more likely what is left of a tree. */
+static struct disk_ptr surviving_root(struct repair *repair, struct inode old, enum block_type type)
+{
+    const struct stray *root = salvage_root(repair, type, old.number);
+    const struct disk_ptr *old_root = inode_tree(repair->store, &old, type).root;
+    struct disk_block node;
+    if (root && (type == BLOCK_XATTRS || old.disk.layout == LAYOUT_TREE) &&
+        !ptr_is_null(old_root) &&
+        store_copy_block(repair->store, old_root, (struct block_id){type, old.number, ANY_LEVEL},
+                         &node) == 0 &&
+        node.header.level > root->id.level)
+        root = NULL;
+    return root ? root->ptr : (struct disk_ptr){0};
+}
+
+/* Half a target is worse than none. */
+static bool is_broken_link(struct repair *repair, struct inode inode)
+{
+    char target[MAX_SYMLINK + 1];
+    struct query query = {.store = repair->store};
+    while (S_ISLNK(inode_mode(&inode)) && query_attempt(&query))
+        query.result = data_read_link(repair->volume, &inode, target);
+    return error_is_damage(query.result);
+}
+
+int mend_restore(struct repair *repair, const struct older *older)
+{
+    struct inode inode = older->inode;
+    struct disk_inode *disk = &inode.disk;
+    if (is_broken_link(repair, inode))
+        return 0;
+    const enum block_type type = mend_body_type(&inode);
+    struct problem all = {.kind = FOUND_EXTENT_NODE, .length = inode_size(&inode)};
+    if (disk->layout != LAYOUT_INLINE ||
+        (S_ISREG(inode_mode(&inode)) && salvage_first_stray(repair, type, inode.number))) {
+        const struct disk_ptr root = surviving_root(repair, inode, type);
+        /* Its own tree has all that it holds; if that has changed, it gives the size too. */
+        if (!ptr_is_null(&root)) {
+            all.length = 0;
+            if (disk->layout != LAYOUT_TREE || memcmp(&root, &disk->body.root, sizeof root) != 0)
+                disk->size = put64(0);
+        }
+        disk->layout = LAYOUT_TREE;
+        memset(&disk->body, 0, sizeof disk->body);
+        disk->body.root = root;
+    }
+    disk->xattrs = surviving_root(repair, older->inode, BLOCK_XATTRS);
+    disk->units = put64(0);
+    MEND_STEP(repair, inode_write(repair->volume, &inode));
+    struct rebuild rebuild = {.repair = repair,
+                              .number = inode.number,
+                              .source = older->snapshot->id,
+                              .gaps = &all,
+                              .gaps_end = &all + 1};
+    TRY(mend_note(repair, (struct problem){.kind = FIXED_OLDER_INODE,
+                                           .inode = inode.number,
+                                           .source = rebuild.source}));
+    return run_rebuild(&rebuild, true, true);
+}
+
 /* Nodes name their owner, so a directory or a large file can outlive its inode. */
-static int revive_owners(struct repair *repair)
+int mend_owners(struct repair *repair)
 {
     const struct tally *root = survey_tally(&repair->survey, ROOT_INODE);
     if (!root || root->type != S_IFDIR >> 12)
@@ -303,5 +516,5 @@ int mend_contents(struct repair *repair)
         if (problem->inode && !problem->snapshot)
             TRY(mend_inode(repair, problem, problems->items + end));
     }
-    return revive_owners(repair);
+    return 0;
 }

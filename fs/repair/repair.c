@@ -10,7 +10,7 @@
 int mend_note(struct repair *repair, struct problem done)
 {
     struct problem *last = repair->done.count ? &repair->done.items[repair->done.count - 1] : NULL;
-    if (last && done.kind == FIXED_DATA_LOST && last->kind == done.kind &&
+    if (last && done.length > 0 && last->kind == done.kind && last->source == done.source &&
         last->inode == done.inode && last->offset + last->length == done.offset) {
         last->length += done.length;
         return 0;
@@ -48,6 +48,8 @@ static int mend_trees(struct repair *repair, const struct check_options *options
     TRY(run_stage(repair, mend_table));
     survey->read_live_data = false;
     TRY(run_stage(repair, mend_contents));
+    TRY(run_stage(repair, mend_lost));
+    TRY(run_stage(repair, mend_owners));
     TRY(run_stage(repair, mend_contents)); /* what a revived file got back may be another's too */
     TRY(run_stage(repair, mend_entries));
     TRY(run_stage(repair, mend_counts));
@@ -113,5 +115,10 @@ int repair_volume(struct volume *volume, const struct check_options *options,
     survey_clear(&repair.survey);
     problem_free_all(&repair.done);
     ARRAY_FREE(&repair.strays);
+    unit_set_free(&repair.dead);
+    ARRAY_FREE(&repair.lost);
+    for (size_t i = 0; i < repair.leads.count; i++)
+        free(repair.leads.items[i].name);
+    ARRAY_FREE(&repair.leads);
     return err;
 }

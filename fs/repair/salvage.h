@@ -1,5 +1,5 @@
 /*
- * Finds blocks whose parent is gone. A page belongs to the live tree if the free map has it in use
+ * Finds blocks whose parent is gone. A block belongs to the live tree if the free map has it in use
  * and the dead list does not name it; so if the live tree does not reach it either, it is a stray.
  */
 #pragma once
@@ -9,21 +9,43 @@
 /* Finds the strays, and keeps the allocator away from them and all else that may be in use. */
 int salvage_begin(struct repair *repair);
 
+/* The most trustworthy stray of a tree, or NULL. */
+const struct stray *salvage_first_stray(const struct repair *repair, enum block_type type,
+                                        uint32_t owner);
+
+/* If the strays of a tree make up a whole one, gives its root; or else NULL. */
+const struct stray *salvage_root(struct repair *repair, enum block_type type, uint32_t owner);
+
 struct salvaged_entry {
     uint64_t key;
     size_t offset, size; /* in `bytes` */
     bool certain;
 };
 
+/* Keys from `first` to `last`, inclusive. */
+struct key_range {
+    uint64_t first, last;
+};
+
 /* The entries of a tree, copied out. */
 struct salvaged {
     ARRAY(struct salvaged_entry) entries;
     ARRAY(uint8_t) bytes;
-    bool incomplete; /* a node is lost */
+    ARRAY(struct key_range) known; /* where none is missing; in order, and apart */
+    bool incomplete;               /* a node is lost */
 };
 
 /* Collects, in key order, the entries in a tree's readable nodes and in its strays. */
 int salvage_entries(struct repair *repair, const struct btree *tree, struct salvaged *salvaged);
+
+/* The same without the strays, as for a snapshot's tree. */
+int salvage_reachable(const struct btree *tree, struct salvaged *salvaged);
+
+/* True if the tree had no entry with this key, unless that was salvaged. */
+bool salvage_accounts_for(const struct salvaged *salvaged, uint64_t key);
+
+/* Makes it account for the keys that `other` does. */
+int salvage_account_too(struct salvaged *salvaged, const struct salvaged *other);
 
 static inline struct node_entry salvage_entry(const struct salvaged *salvaged, size_t index)
 {

@@ -95,6 +95,7 @@ class Finding:
     is_repair: bool
     is_harmless: bool  # repairing it loses and moves nothing
     is_known: bool  # in a snapshot that is marked as damaged; not counted as a problem
+    from_snapshot: str | None  # whose older state a repair has put in its place
 
 
 @dataclass(frozen=True)

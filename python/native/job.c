@@ -76,9 +76,9 @@ static void on_notice(void *job, const struct btreefs_notice *notice)
 
 static void on_finding(void *job, const struct btreefs_finding *finding)
 {
-    tell(job, "syyyyKKKIII", "finding", finding->code, finding->text, finding->path,
+    tell(job, "syyyyKKKIIIy", "finding", finding->code, finding->text, finding->path,
          finding->snapshot, finding->inode, finding->offset, finding->length, finding->is_repair,
-         finding->is_harmless, finding->is_known);
+         finding->is_harmless, finding->is_known, finding->from_snapshot);
 }
 
 static int on_snapshot(void *job, const struct btreefs_snapshot *snapshot)

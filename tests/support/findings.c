@@ -1,6 +1,6 @@
 #include "tests/support/findings.h"
 
-#include "repair/repair.h"
+#include "repair/rescue.h"
 #include "tests/support/sample.h"
 #include "volume/volume.h"
 
@@ -11,26 +11,26 @@ static void keep(void *context, const struct finding *finding)
     struct finding *kept = &findings->all.items[findings->all.count - 1];
     kept->path = finding->path ? strdup(finding->path) : NULL;
     kept->snapshot = finding->snapshot ? "" : NULL;
-}
-
-static struct findings run(struct memdev *disk, bool repair)
-{
-    struct findings findings = {0};
-    struct volume *volume = sample_open(disk, repair ? STORE_REPAIR : STORE_READ);
-    MUST((repair ? repair_volume : check_volume)(
-        volume, &(struct check_options){.report = keep, .context = &findings}, &findings.result));
-    volume_abandon(volume);
-    return findings;
+    kept->source = finding->source ? strdup(finding->source) : NULL;
 }
 
 struct findings findings_of_check(struct memdev *disk)
 {
-    return run(disk, false);
+    struct findings findings = {0};
+    struct volume *volume = sample_open(disk, STORE_READ);
+    MUST(check_volume(volume, &(struct check_options){.report = keep, .context = &findings},
+                      &findings.result));
+    volume_abandon(volume);
+    return findings;
 }
 
 struct findings findings_of_repair(struct memdev *disk)
 {
-    return run(disk, true);
+    struct findings findings = {0};
+    MUST(rescue_device(&disk->device, 4 * MIB,
+                       &(struct check_options){.report = keep, .context = &findings},
+                       &findings.result, &(struct error){""}));
+    return findings;
 }
 
 const struct finding *findings_find(const struct findings *findings, enum finding_kind kind,
@@ -45,8 +45,10 @@ const struct finding *findings_find(const struct findings *findings, enum findin
 
 void findings_free(struct findings *findings)
 {
-    for (size_t i = 0; i < findings->all.count; i++)
+    for (size_t i = 0; i < findings->all.count; i++) {
         free((char *)findings->all.items[i].path);
+        free((char *)findings->all.items[i].source);
+    }
     ARRAY_FREE(&findings->all);
 }
 

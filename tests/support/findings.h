@@ -5,7 +5,7 @@
 #include "tests/support/memdev.h"
 
 struct findings {
-    ARRAY(struct finding) all; /* with paths of their own, and no snapshot names */
+    ARRAY(struct finding) all; /* with paths and sources of their own; `snapshot` is "" or NULL */
     struct check_result result;
 };
 

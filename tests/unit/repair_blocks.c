@@ -28,27 +28,32 @@ static void assert_nothing_misread(struct memdev *disk, uint32_t snapshot,
     census_free(&seen);
 }
 
-static bool is_reported_lost(const struct findings *findings, uint32_t inode, uint64_t offset)
+static bool is_reported(const struct findings *findings, enum finding_kind kind, uint32_t inode,
+                        uint64_t offset)
 {
     for (size_t i = 0; i < findings->all.count; i++) {
         const struct finding *finding = &findings->all.items[i];
-        if (finding->kind == FIXED_DATA_LOST && finding->inode == inode &&
+        if (finding->kind == kind && finding->inode == inode &&
             offset - finding->offset < finding->length)
             return true;
     }
     return false;
 }
 
-/* Every byte is either what it was, or a zero within a range that the repair reported. */
+/* Every byte is what it was, or is reported as a zero or as older. What the older ones are is the
+ * subject of repair_model.c. */
 static void assert_loss_reported(const struct findings *findings, uint32_t inode,
                                  const struct census_item *before, const struct census_item *after)
 {
+    if (findings_find(findings, FIXED_OLDER_INODE, inode))
+        return;
     const bool revived = findings_find(findings, FIXED_INODE, inode) != NULL;
     cr_assert(revived || after->stat.st_size == before->stat.st_size);
     for (size_t at = 0; at < min_u64((uint64_t)after->stat.st_size, (uint64_t)before->stat.st_size);
          at++)
         if (after->bytes[at] != before->bytes[at] &&
-            (after->bytes[at] || !is_reported_lost(findings, inode, at)))
+            !is_reported(findings, FIXED_OLDER_DATA, inode, at) &&
+            (after->bytes[at] || !is_reported(findings, FIXED_DATA_LOST, inode, at)))
             cr_assert_fail("%s changed at %zu without a word", before->path, at);
 }
 
@@ -84,15 +89,18 @@ static struct losses count_losses(struct memdev *disk, const struct census *trut
 }
 
 /* One block may cost only what it held itself. */
-static void assert_within_bounds(struct sample_part part, unsigned entries, struct losses losses)
+static void assert_within_bounds(struct sample_part part, unsigned entries, bool shared,
+                                 struct losses losses)
 {
     struct losses most = {0};
     if (part.id.type == BLOCK_TABLE && part.id.level == 0)
         most = (struct losses){.gone = TABLE_SLOTS, .altered = TABLE_SLOTS};
     if (part.id.type == BLOCK_DIRECTORY)
         most.moved = entries;
-    if (part.id.type == BLOCK_EXTENTS || part.id.type == BLOCK_XATTRS || part.id.type == 0)
-        most = (struct losses){.gone = part.id.type == 0, .altered = 1}; /* a symlink goes whole */
+    if (part.id.type == BLOCK_EXTENTS || part.id.type == BLOCK_XATTRS)
+        most.altered = 1;
+    if (part.id.type == 0) /* a symlink goes whole, and a file may have a copy */
+        most = (struct losses){.gone = 1, .altered = 1 + shared};
     cr_assert(losses.gone <= most.gone && losses.moved <= most.moved &&
                   losses.altered <= most.altered,
               "a block of type %d, level %u cost %zu inodes, moved %zu and altered %zu",
@@ -114,11 +122,12 @@ static void assert_snapshots_can_go(struct memdev *disk)
 }
 
 static void destroy_and_repair(struct memdev *original, struct sample_part part,
-                               const struct census *truth, uint32_t snapshots)
+                               const struct census *truth, struct sample_options options)
 {
+    const uint32_t snapshots = options.snapshots ? 2 : 0;
     struct memdev *disk = memdev_copy(original);
     struct disk_block block;
-    memdev_peek(disk, part.addr * UNIT_BYTES, &block, sizeof block);
+    memdev_peek(disk, part.addr * UNIT_BYTES, &block.header, sizeof block.header);
     memdev_fill(disk, part.addr * UNIT_BYTES, min_u64(part.units, PAGE_UNITS) * UNIT_BYTES, 0);
     assert_nothing_misread(disk, 0, &truth[0]);
 
@@ -127,7 +136,8 @@ static void destroy_and_repair(struct memdev *original, struct sample_part part,
                  part.id.type);
     cr_assert(checks_clean(disk), "a block of type %d, level %u was not repaired", part.id.type,
               part.id.level);
-    assert_within_bounds(part, node_count(&block), count_losses(disk, &truth[0], &findings));
+    assert_within_bounds(part, node_count(&block), options.packed,
+                         count_losses(disk, &truth[0], &findings));
     for (uint32_t id = 1; id <= snapshots; id++)
         assert_nothing_misread(disk, id, &truth[id]);
     if (snapshots)
@@ -148,7 +158,7 @@ static void destroy_each(struct sample_options options, unsigned kinds_expected)
     sample_parts parts = sample_list(disk);
     unsigned kinds = 0;
     for (size_t i = 0; i < parts.count; i++) {
-        destroy_and_repair(disk, parts.items[i], truth, snapshots);
+        destroy_and_repair(disk, parts.items[i], truth, options);
         kinds |= 1U << parts.items[i].id.type;
     }
     cr_assert_eq(__builtin_popcount(kinds), (int)kinds_expected);
@@ -172,6 +182,12 @@ Test(repair, any_block_of_a_compressed_image_with_snapshots_costs_only_what_it_h
 {
     destroy_each(
         (struct sample_options){.files = 40, .max_keys = 5, .zstd_level = 1, .snapshots = true}, 9);
+}
+
+Test(repair, any_block_of_a_packed_image_costs_only_what_it_held)
+{
+    destroy_each(
+        (struct sample_options){.files = 40, .max_keys = 4, .zstd_level = 1, .packed = true}, 7);
 }
 
 Test(repair, survives_losing_the_free_map_and_the_table_index_together)
