@@ -7,7 +7,8 @@ static const struct cli cli = {
     .help = "Usage: btreefsctl branch BASE NAME NEW\n"
             "Make NEW, a thin writable image that starts as the snapshot NAME of BASE.\n"
             "NEW holds only what is changed in it, and reads the rest from BASE, so it needs that\n"
-            "file and that snapshot until 'btreefsctl flatten NEW'. BASE may be mounted.\n",
+            "file and that snapshot until 'btreefsctl flatten NEW'.\n"
+            "BASE is an image, mounted or not, or its mount point.\n",
     .short_options = "",
     .options = (const struct option[]){CLI_STANDARD_OPTIONS},
     .usage_status = EXIT_USAGE,
@@ -40,7 +41,7 @@ int command_branch(int argc, char **argv)
     struct volume *base;
     struct snapshot_record origin;
     struct error error;
-    if (ctl_open(subject, STORE_READ, &base) != 0)
+    if (ctl_open_target_image(subject, &base) != 0)
         return EXIT_FAILURE;
     int unmarked = 0, err = find_origin(base, name, &origin, &error);
     if (!err && (err = sprout_file(base, &origin, path, &unmarked, &error)) != 0)

@@ -72,7 +72,7 @@ void ctl_warn_unmarked(const char *base, const char *snapshot, const char *branc
                      base, snapshot, error_text(err), branch);
 }
 
-int ctl_commit_mount(const struct mount_info *mount)
+static int commit_mount(const struct mount_info *mount)
 {
     struct stat image;
     const int root = open(mount->point, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -86,6 +86,15 @@ int ctl_commit_mount(const struct mount_info *mount)
     if (root >= 0)
         close(root);
     return err;
+}
+
+int ctl_open_target_image(const char *target, struct volume **volume)
+{
+    struct mount_info mount;
+    if (mounts_find_point(target, &mount) != 0)
+        return ctl_open(target, STORE_READ, volume);
+    TRY(commit_mount(&mount));
+    return ctl_open(mount.image, STORE_READ, volume);
 }
 
 /* Returns a descriptor of its root, or a negative number. */

@@ -4,6 +4,7 @@
 #include "check/check.h"
 #include "history/branch.h"
 #include "store/host.h"
+#include "store/marks.h"
 #include "store/staging.h"
 #include "volume/compact.h"
 #include "volume/volume.h"
@@ -93,7 +94,8 @@ static int replace(struct volume *volume, const struct request *request, struct 
         return ERROR_SET(error, err,
                          "is damaged, and was left unchanged; run 'btreefsck --repair', and delete "
                          "the snapshots that it marks as damaged");
-    TRY(err ? err : refuse_if_branched(volume, request, error)); /* one may have come meanwhile */
+    TRY(err ? err : error_from(error, marks_freeze(volume_store(volume))));
+    TRY(refuse_if_branched(volume, request, error)); /* one may have come meanwhile */
     return staging_publish(staging, error);
 }
 

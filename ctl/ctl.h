@@ -30,8 +30,8 @@ int ctl_open_at(const char *file, const char *snapshot, const char *path, bool f
 /* Unless `err` is 0, warns that a snapshot of `base` could not be marked for `branch`. */
 void ctl_warn_unmarked(const char *base, const char *snapshot, const char *branch, int err);
 
-/* Has a mount commit, so that its image can be read in its place. */
-int ctl_commit_mount(const struct mount_info *mount);
+/* Opens an image for reading, or that of a mount point, which commits first. */
+int ctl_open_target_image(const char *target, struct volume **volume);
 
 /* An image, or the root directory of a live mount. */
 struct ctl_target {

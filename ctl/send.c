@@ -12,7 +12,7 @@ static const struct cli cli = {
     .program = "btreefsctl send",
     .help = "Usage: btreefsctl send [--since OLD] IMAGE NAME\n"
             "Write the snapshot NAME to standard output, as a stream for 'btreefsctl receive'.\n"
-            "The image may be mounted.\n"
+            "IMAGE may be mounted, and its mount point will do too.\n"
             "\n"
             "  --since OLD  write only what differs from the older snapshot OLD, for an image\n"
             "               that has OLD\n",
@@ -22,14 +22,15 @@ static const struct cli cli = {
     .usage_status = EXIT_USAGE,
 };
 
-static int check_output(const char *image, struct error *error)
+static int check_output(struct volume *volume, struct error *error)
 {
     struct stat output;
     if (isatty(STDOUT_FILENO))
         return ERROR_SET(error, -EINVAL,
                          "standard output is a terminal; redirect it to a file, or pipe it to "
                          "'btreefsctl receive'");
-    if (fstat(STDOUT_FILENO, &output) == 0 && is_same_file(image, &output))
+    if (fstat(STDOUT_FILENO, &output) == 0 &&
+        is_same_file(volume_store(volume)->device->path, &output))
         return ERROR_SET(error, -EINVAL, "cannot be sent into itself");
     return 0;
 }
@@ -46,13 +47,12 @@ int command_send(int argc, char **argv)
     request.name = argv[optind + 1];
     struct error error;
     struct volume *volume;
-    int err = check_output(image, &error);
-    if (err)
-        return ctl_status(image, err, &error);
-    if (ctl_open(image, STORE_READ, &volume) != 0)
+    if (ctl_open_target_image(image, &volume) != 0)
         return EXIT_FAILURE;
     request.channel = stream_writing(&fd);
-    err = send_snapshot(volume, &request, &error);
+    int err = check_output(volume, &error);
+    if (!err)
+        err = send_snapshot(volume, &request, &error);
     progress_clear(&progress);
     volume_abandon(volume);
     return ctl_status(image, err, &error);

@@ -229,6 +229,21 @@ static const struct action *parse(struct request *request, int argc, char **argv
     return action;
 }
 
+/* Reports its own failures. */
+static int open_target(const struct action *action, const char *name, struct ctl_target *target)
+{
+    if (action->on_mount)
+        return ctl_target_open(target, name, action->mode);
+    target->name = name;
+    if (action->mode == STORE_READ)
+        return ctl_open_target_image(name, &target->volume);
+    if (mounts_find_point(name, &(struct mount_info){0}) != 0)
+        return ctl_open(name, action->mode, &target->volume);
+    report_error("%s: %s works on an image; unmount it first with 'btreefsctl umount'", name,
+                 action->name);
+    return -EISDIR;
+}
+
 int command_snapshot(int argc, char **argv)
 {
     struct request request = {0};
@@ -237,19 +252,7 @@ int command_snapshot(int argc, char **argv)
     if (request.name && !snapshot_name_is_valid(request.name))
         return ctl_status(target, snapshot_explain(-EINVAL, request.name, &request.error),
                           &request.error);
-    struct mount_info mount;
-    const bool mounted = !action->on_mount && mounts_find_point(target, &mount) == 0;
-    if (mounted && action->mode == STORE_READ && ctl_commit_mount(&mount) != 0)
-        return EXIT_FAILURE;
-    if (mounted && action->mode != STORE_READ) {
-        report_error("%s: %s works on an image; unmount it first with 'btreefsctl umount'", target,
-                     action->name);
-        return EXIT_FAILURE;
-    }
-    request.target.name = target;
-    if ((action->on_mount
-             ? ctl_target_open(&request.target, target, action->mode)
-             : ctl_open(mounted ? mount.image : target, action->mode, &request.target.volume)) != 0)
+    if (open_target(action, target, &request.target) != 0)
         return EXIT_FAILURE;
     int err = action->run(&request);
     int closed = ctl_target_close(&request.target);

@@ -96,7 +96,7 @@ _btreefsctl() {
     3:snapshot:delete | 3:snapshot:rollback | [34]:snapshot:diff)
         _btreefs_offer_snapshots "${operands[2]}"
         ;;
-    2:send:*) _btreefs_offer_snapshots "${operands[1]}" ;;
+    2:send:* | 2:branch:*) _btreefs_offer_snapshots "${operands[1]}" ;;
     2:resize:*) _btreefs_offer <<<none ;;
     *) _filedir ;;
     esac

@@ -326,10 +326,23 @@ static int refuse_marked(struct volume *volume, const char *name, bool newer)
     return !err && (newer || marked.id == info.id) ? ERR_BRANCHED : 0;
 }
 
+static int unless_marked(struct volume *volume, const char *name, bool newer,
+                         int (*change)(struct volume *, const char *))
+{
+    struct store *store = &volume->store;
+    TRY(marks_freeze(store));
+    int err = refuse_marked(volume, name, newer);
+    if (!err)
+        err = change(volume, name);
+    /* Even after a failure, which may have come when the snapshot was gone. */
+    const int committed = store->device->shared ? store_commit(store) : 0;
+    marks_thaw(store);
+    return err ? err : committed;
+}
+
 static int destroy_unmarked(struct volume *volume, const char *name)
 {
-    TRY(refuse_marked(volume, name, false));
-    return destroy(volume, name);
+    return unless_marked(volume, name, false, destroy);
 }
 
 int snapshot_delete(struct volume *volume, const char *name)
@@ -374,8 +387,7 @@ static int run_roll_back(struct volume *volume, const char *name)
 
 static int roll_back_unmarked(struct volume *volume, const char *name)
 {
-    TRY(refuse_marked(volume, name, true));
-    return run_roll_back(volume, name);
+    return unless_marked(volume, name, true, run_roll_back);
 }
 
 int snapshot_rollback(struct volume *volume, const char *name)

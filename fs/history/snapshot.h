@@ -28,8 +28,8 @@ int snapshot_create(struct volume *volume, const char *name);
 /* Frees what only this snapshot holds, and commits. Works on a full image. Returns -ENOENT. */
 int snapshot_delete(struct volume *volume, const char *name);
 
-/* Makes a snapshot the live tree and deletes all newer ones, as one operation. No inode may be
- * pinned. */
+/* Makes a snapshot the live tree and deletes all newer ones, as one operation, and may commit.
+ * No inode may be pinned. */
 int snapshot_rollback(struct volume *volume, const char *name);
 
 /* Those two give this for a snapshot that has branches, and the next two do not. */

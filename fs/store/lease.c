@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "format/checksum.h"
 #include "format/geometry.h"
+#include "store/lock.h"
 
 #include <fcntl.h>
 
@@ -59,6 +60,14 @@ static int set_lock(struct device *device, short type, uint64_t start, uint64_t 
     return device_lock(device, F_OFD_SETLK, &range);
 }
 
+/* Taking any lock does it. Not the lease again: to merge two locks of one owner, CephFS keeps their
+ * end in 32 bits. */
+void lease_drop_cache(struct device *device)
+{
+    if (device->shared)
+        set_lock(device, F_RDLCK, LOCK_FRESH_BYTE, LOCK_FRESH_BYTE + 1);
+}
+
 static int narrow(struct device *device, const struct disk_super *super)
 {
     TRY(set_lock(device, F_UNLCK, offset_of(super) + 1, end_of(LAST_SEQUENCE)));
@@ -102,6 +111,8 @@ int lease_take(struct device *device, struct disk_super *super, struct super_hea
     TRY(load_untorn(device, super, health, error));
     if (get64(super->sequence) < first) /* its copies have been damaged just now */
         TRY(explain(set_lock(device, F_RDLCK, offset_of(super), offset_of(super) + 1), error));
+    /* The commit may be newer than the lock, and so than pages that another process has read. */
+    lease_drop_cache(device);
     return explain(narrow(device, super), error);
 }
 
@@ -165,9 +176,7 @@ uint64_t lease_older_length(struct device *device, uint64_t sequence)
 
 bool lease_is_overtaken(struct device *device, const struct disk_super *super)
 {
-    /* Taking a lock makes NFS drop what it has cached. The reader has this one already. */
-    if (device->shared)
-        set_lock(device, F_RDLCK, offset_of(super), offset_of(super) + 1);
+    lease_drop_cache(device);
     for (unsigned copy = 0; copy < SUPER_COPIES; copy++) {
         struct disk_super now;
         if (device_read(device, &now, sizeof now, super_offset(copy)) == 0 &&

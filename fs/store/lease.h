@@ -26,5 +26,8 @@ bool lease_is_held(struct device *device, uint64_t first, uint64_t last);
  */
 uint64_t lease_older_length(struct device *device, uint64_t sequence);
 
+/* Makes an NFS client ask its server again for what it has cached of the image. */
+void lease_drop_cache(struct device *device);
+
 /* True if the image's newest commit is no longer this one. The device need not be shared. */
 bool lease_is_overtaken(struct device *device, const struct disk_super *super);

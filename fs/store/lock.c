@@ -24,7 +24,6 @@ enum mark {
     MARK_WRITER = 4,  /* exclusive */
     MARK_READER = 6,
     MARK_SERVED = 8,
-    MARK_MARKING = 10, /* exclusive */
 };
 
 /* One attempt to lock an image. */
@@ -103,15 +102,6 @@ bool lock_has_readers(int fd)
 static void pause_briefly(void)
 {
     nanosleep(&(struct timespec){.tv_nsec = 5000000}, NULL);
-}
-
-int lock_for_marking(int fd)
-{
-    int err;
-    for (const uint64_t deadline = clock_ns() + 20 * GRACE_NS;
-         (err = lock_bytes(fd, F_WRLCK, MARK_MARKING, 1)) == -EAGAIN && clock_ns() < deadline;)
-        pause_briefly();
-    return err;
 }
 
 static int refuse(const struct attempt *attempt, int fd)
@@ -332,8 +322,8 @@ static int check_kind(const struct attempt *attempt)
     const mode_t mode = attempt->image.st_mode;
     struct mount_info mount;
     if (S_ISDIR(mode) && mounts_find_point(attempt->path, &mount) == 0)
-        return ERROR_SET(attempt->error, -EISDIR,
-                         "is a mount point, not an image; unmount it first, and give %s",
+        return ERROR_SET(attempt->error, -EISDIR, "is a mount point, not an image; %sgive %s",
+                         attempt->writable && !mount.read_only ? "unmount it first, and " : "",
                          mount.image);
     if (S_ISDIR(mode))
         return ERROR_SET(attempt->error, -EISDIR, "is a directory, not an image");

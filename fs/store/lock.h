@@ -48,11 +48,9 @@ bool lock_has_writer(int fd);
 /* Of a shared image, and other than through `fd`. */
 bool lock_has_readers(int fd);
 
-/* Waits until nobody else is changing the marks of marks.h. Closing `fd` ends the lock. */
-int lock_for_marking(int fd);
-
-/* A byte on which a shared lock means nothing. */
-#define LOCK_FRESH_BYTE 12
+/* The bytes that other modules lock. */
+#define LOCK_MARKING_BYTE 10 /* exclusive; see marks.h */
+#define LOCK_FRESH_BYTE 12   /* shared, and means nothing; see lease_drop_cache */
 
 /* Tells others that `fd` is that of a writable mount. */
 void lock_mark_served(int fd);

@@ -1,11 +1,42 @@
 #include "store/marks.h"
 
+#include "base/clock.h"
 #include "base/descriptor.h"
 #include "store/host.h"
+#include "store/lease.h"
 #include "store/twin.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>
+
+#define PATIENCE_NS (60 * NS_PER_SECOND)
+
+static int set_lock(struct device *device, short type)
+{
+    struct flock range = {.l_type = type, .l_start = LOCK_MARKING_BYTE, .l_len = 1};
+    const int err = device_lock(device, F_OFD_SETLK, &range);
+    return err == -EACCES ? -EAGAIN : err;
+}
+
+static int take_lock(struct device *device)
+{
+    int err;
+    for (const uint64_t deadline = clock_ns() + PATIENCE_NS;
+         (err = set_lock(device, F_WRLCK)) == -EAGAIN && clock_ns() < deadline;)
+        nanosleep(&(struct timespec){.tv_nsec = 5 * NS_PER_MS}, NULL);
+    return err;
+}
+
+int marks_freeze(struct store *store)
+{
+    return store->device->shared ? take_lock(store->device) : 0;
+}
+
+void marks_thaw(struct store *store)
+{
+    if (store->device->shared)
+        set_lock(store->device, F_UNLCK);
+}
 
 static int read_page(struct device *device, uint64_t image, struct disk_marks *marks)
 {
@@ -20,10 +51,7 @@ int marks_read(struct store *store, struct disk_marks *marks)
     *marks = (struct disk_marks){0};
     if (store_is_format1(store))
         return 0;
-    /* Only to make NFS drop what it has cached: one copy is always whole. */
-    struct flock range = {.l_type = F_RDLCK, .l_start = LOCK_FRESH_BYTE, .l_len = 1};
-    if (store->device->shared)
-        device_lock(store->device, F_OFD_SETLK, &range);
+    lease_drop_cache(store->device); /* it needs no lock, since one copy is always whole */
     return read_page(store->device, store->image, marks);
 }
 
@@ -54,7 +82,7 @@ static int add(struct device *device, struct store *store, uint32_t snapshot, ma
         return last_error();
     if (read_file.st_dev != written_file.st_dev || read_file.st_ino != written_file.st_ino)
         return -ESTALE;
-    TRY(lock_for_marking(host_fd(device)));
+    TRY(take_lock(device));
     struct disk_marks marks;
     TRY(read_page(device, store->image, &marks));
     if (marks_have(&marks, snapshot))

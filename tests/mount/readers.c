@@ -17,6 +17,9 @@ Test(readers, every_command_that_only_reads_sees_the_last_commit)
     sh("btreefsctl tree img /; as_user btreefsck img");
     sh_prints("+ /file", "btreefsctl snapshot diff img one | grep ^+");
     sh_prints("+ /file\n+ /later", "btreefsctl snapshot diff mnt one | grep ^+ | sort");
+    sh("for source in img mnt; do btreefsctl send $source one | btreefsctl receive $source.copy\n"
+       "    btreefsctl branch $source one $source.branch; btreefsck $source.branch; done");
+    sh_refused(1, "not an image; give /", "btreefsctl ls mnt");
 }
 
 Test(readers, a_read_only_mount_outlasts_its_snapshot_and_a_killed_writer)

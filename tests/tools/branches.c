@@ -70,6 +70,28 @@ Test(branches, what_would_break_one_needs_force)
     sh("btreefsctl rebase new before; holds new src; btreefsctl rebase second before");
 }
 
+/* The command has looked for marks, and pauses in the call that would make its change count. */
+static void assert_no_branch_during(const char *command, const char *call, int count,
+                                    const char *cause)
+{
+    sh_refused(1, cause,
+               ": >calls; strace -o calls -e trace=%1$s -e inject=%1$s:delay_enter=400000:when=%2$d"
+               " btreefsctl %3$s &\n"
+               "until [ $(grep -c ^%1$s calls) -ge %2$d ]; do kill -0 $!; sleep 0.01; done\n"
+               "trap wait EXIT; btreefsctl branch other one late",
+               call, count, command);
+    sh("[ ! -e late ]");
+}
+
+Test(branches, none_is_made_of_a_snapshot_that_is_just_being_deleted_or_compacted)
+{
+    sh("mkbtreefs other; head -c 1M /dev/urandom | btreefsctl put other - gap\n"
+       "btreefsctl put other file last; btreefsctl rm other gap\n"
+       "btreefsctl snapshot create other one");
+    assert_no_branch_during("compact other", "linkat", 1, "has been compacted");
+    assert_no_branch_during("snapshot delete other one", "fdatasync", 3, "no longer has");
+}
+
 Test(branches, a_base_that_has_moved_is_found_or_named)
 {
     sh("mkdir -p a/jobs; mv base a; cp new unchanged");

@@ -82,4 +82,5 @@ Test(manual, completion_offers_files_and_snapshots)
     assert_completes("mkbtreefs --label d", "");
     assert_completes("btreefsctl snapshot rollback --force data.img ", "a\\ \\$b monday");
     assert_completes("btreefsctl send --since a data.img m", "monday");
+    assert_completes("btreefsctl branch data.img m", "monday");
 }
