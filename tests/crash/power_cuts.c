@@ -15,13 +15,13 @@
 #include <criterion/criterion.h>
 #include <stdio.h>
 
-#define DEFAULT_IMAGES 20000U
-#define SCENARIOS 16U /* the tests that call survives() */
+#define DEFAULT_IMAGES (1250U * SCENARIOS)
+#define SCENARIOS 18U /* the tests that call survives() */
 
 /* What the workloads did, so that a test can show that it met what it is named for. */
 struct tally {
     uint64_t done[STEP_KINDS], refused, overlapped, kills, discards, shortenings;
-    uint64_t map_height_changes;
+    uint64_t map_height_changes, watched;
 };
 
 static void add_up(struct tally *tally, const struct recording *recording)
@@ -60,6 +60,7 @@ static struct tally survives(struct scenario scenario)
         cr_assert_gt(verdict.images, 0);
         images += verdict.images;
         resumed += verdict.resumed;
+        tally.watched += verdict.watched;
         add_up(&tally, &recording);
         recording_free(&recording);
     }
@@ -190,6 +191,25 @@ Test(power_cut, after_a_kill_or_a_failed_flush_and_a_new_mount)
     struct tally tally = survives((struct scenario){
         .workload.mix = everything, .steps = 400, .overlap = true, .kills = true});
     cr_assert_gt(tally.kills, 10);
+}
+
+Test(power_cut, beside_readers_that_outlive_it)
+{
+    const struct tally tally = survives((struct scenario){
+        .workload.mix = everything, .steps = 400, .overlap = true, .kills = true, .readers = true});
+    cr_assert(tally.watched > 0 && tally.kills > 0);
+}
+
+Test(power_cut, beside_readers_of_a_branch_at_its_cap)
+{
+    const struct tally tally =
+        survives((struct scenario){.workload = {.mix = filling,
+                                                .base_steps = 60,
+                                                .settings.cap_bytes = 2 * MIB,
+                                                .tolerated = -ENOSPC},
+                                   .steps = 300,
+                                   .readers = true});
+    cr_assert(tally.watched > 0 && tally.refused > 0);
 }
 
 static void add_fragmented_files(struct volume *volume)

@@ -62,8 +62,9 @@ static bool is_left_out(struct recorder *recorder, const struct call *call)
 static int intercept(void *context, const struct call *call)
 {
     struct recorder *recorder = context;
-    /* It reserves the spare superblock's page with the lock held. */
-    if (is_committer && call->kind != CALL_READ && call->kind != CALL_RESERVE) {
+    /* It reserves the spare superblock's page, and writes the fence, with the lock held. */
+    if (is_committer && call->kind != CALL_READ && call->kind != CALL_RESERVE &&
+        call->offset != FENCE_PAGE * PAGE_BYTES) {
         recorder->next_call = call->kind;
         sem_post(&recorder->stopped);
         sem_wait(&recorder->go);
@@ -154,7 +155,10 @@ static void drive_commit(struct recorder *recorder)
 static void take_step(struct recorder *recorder)
 {
     struct workload *work = recorder->recording.work;
+    struct onlookers *onlookers = recorder->recording.onlookers;
     drive_commit(recorder);
+    if (onlookers && !recorder->committing && random_percent(&recorder->random, 8))
+        onlookers_change(onlookers, recorder->recording.events.count, &recorder->random);
     struct step step = chooser_next(&work->chooser, &work->model);
     if (step.kind == STEP_SETTLE && recorder->committing) {
         MUST(store_trim(volume_store(work->volume))); /* the timer's, during someone's fsync */
@@ -187,6 +191,10 @@ struct recording record(const struct scenario *scenario)
         scenario->prepare(first->volume);
         MUST(volume_settle(first->volume));
         workload_end(first);
+    }
+    if (scenario->readers) {
+        REQUIRE(recorder.recording.onlookers = calloc(1, sizeof(struct onlookers)));
+        onlookers_attend(recorder.recording.onlookers, recorder.disk);
     }
     tap_init(&recorder.tap, &recorder.disk->device, intercept, &recorder);
     struct workload_options options = scenario->workload;
@@ -221,5 +229,8 @@ void recording_free(struct recording *recording)
         free(recording->events.items[i].call.bytes);
     ARRAY_FREE(&recording->events);
     memdev_free(recording->start);
+    if (recording->onlookers)
+        onlookers_free(recording->onlookers);
+    free(recording->onlookers);
     workload_end(recording->work);
 }

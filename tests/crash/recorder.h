@@ -1,7 +1,7 @@
 /* Runs a workload on a device that records every write, flush, hole punch and change of length. */
 #pragma once
 
-#include "tests/support/tap.h"
+#include "tests/crash/onlookers.h"
 #include "tests/support/workload.h"
 
 struct event {
@@ -24,16 +24,18 @@ struct scenario {
     bool scattered;      /* the host has room only at the start of each group of the free map */
     bool overlap;        /* steps go on while another thread commits */
     bool kills;          /* some of those commits are cut short, and the image is opened again */
+    bool readers;        /* see onlookers.h */
     enum sabotage sabotage;
     void (*prepare)(struct volume *volume); /* fills the image before the recording; may be NULL */
     void (*script)(struct workload *work);  /* takes the first steps; may be NULL */
 };
 
 struct recording {
-    struct memdev *start;       /* the image before the first event */
-    ARRAY(struct event) events; /* the last is a flush */
-    struct workload *work;      /* for its history */
-    uint64_t overlapped, kills; /* steps made during a commit; commits cut short */
+    struct memdev *start;        /* the image before the first event */
+    ARRAY(struct event) events;  /* the last is a flush */
+    struct workload *work;       /* for its history */
+    struct onlookers *onlookers; /* or NULL */
+    uint64_t overlapped, kills;  /* steps made during a commit; commits cut short */
 };
 
 struct recording record(const struct scenario *scenario);

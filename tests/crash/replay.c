@@ -123,14 +123,21 @@ static const char *work_on(struct cut *cut, struct memdev *image)
 static void judge(struct cut *cut, struct memdev *image, bool garbled, struct verdict *verdict)
 {
     const struct event *flush = &cut->recording->events.items[cut->to];
+    struct onlookers *onlookers = cut->recording->onlookers;
+    const bool watched = onlookers && onlookers_recall(onlookers, cut->to) > 0;
+    if (watched)
+        onlookers_attend(onlookers, image);
     /* The checker rightly reports a superblock copy full of noise, until a mount has mended it. */
     const char *problem = garbled ? mount_and_unmount(image) : NULL;
     if (!problem)
         problem = judge_image(cut->recording->work, image, flush->first, flush->last);
-    if (!problem && random_percent(&cut->random, 6)) {
+    if (!problem && random_percent(&cut->random, watched ? 20 : 6)) {
         problem = work_on(cut, image);
         verdict->resumed++;
     }
+    if (!problem && watched && !onlookers_see_what_they_opened(onlookers))
+        problem = "a reader has lost its commit";
+    verdict->watched += watched;
     verdict->images++;
     if (problem && verdict->bad++ == 0) {
         verdict->problem = problem;

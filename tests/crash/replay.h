@@ -11,6 +11,7 @@
 struct verdict {
     uint64_t images;  /* not counting an outcome that was drawn twice for one cut */
     uint64_t resumed; /* those of them that were also opened for writing, and worked on */
+    uint64_t watched; /* those that had readers */
     uint64_t bad;
     const char *problem; /* of the first bad one */
     size_t event;        /* before which that one was cut */

@@ -1,9 +1,11 @@
 /* The pages hang in a radix tree of counted nodes; a shared one is copied before it changes. */
 #include "tests/support/memdev.h"
 
+#include <fcntl.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define PAGE UINT64_C(4096)
 #define FANOUT_BITS 6U
@@ -234,6 +236,11 @@ static void memdev_close(struct device *device)
     (void)device;
 }
 
+static int memdev_lock(struct device *device, int command, struct flock *range)
+{
+    return fcntl(((struct memdev *)device)->locks, command, range) == 0 ? 0 : last_error();
+}
+
 static const struct device_ops memdev_ops = {
     .read = memdev_read,
     .write = memdev_write,
@@ -242,6 +249,7 @@ static const struct device_ops memdev_ops = {
     .discard = memdev_discard,
     .shorten = memdev_shorten,
     .room = memdev_room,
+    .lock = memdev_lock,
     .close = memdev_close,
 };
 
@@ -259,6 +267,7 @@ struct memdev *memdev_copy(struct memdev *original)
     struct memdev *disk = memdev_new();
     enter(&original->device);
     disk->device = original->device;
+    disk->device.shared = false;
     disk->host_bytes = original->host_bytes;
     disk->backed_bytes = original->backed_bytes;
     disk->root = share(original->root);
@@ -266,10 +275,19 @@ struct memdev *memdev_copy(struct memdev *original)
     return disk;
 }
 
+void memdev_share(struct memdev *disk, int locks)
+{
+    if (disk->device.shared)
+        close(disk->locks);
+    disk->locks = locks;
+    disk->device.shared = locks >= 0;
+}
+
 void memdev_free(struct memdev *disk)
 {
     if (!disk)
         return;
+    memdev_share(disk, -1);
     release(disk->root, HEIGHT);
     pthread_mutex_destroy(&disk->lock);
     free(disk);

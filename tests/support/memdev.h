@@ -26,6 +26,7 @@ struct memdev {
 
     pthread_mutex_t lock;
     struct memdev_node *root;
+    int locks;
 };
 
 /* An empty file on a host without limit. */
@@ -33,6 +34,10 @@ struct memdev *memdev_new(void);
 
 /* Takes constant time: the two share their pages until either changes them. */
 struct memdev *memdev_copy(struct memdev *original);
+
+/* Makes it a shared device, with its locks on that descriptor, which it takes over. -1 ends that.
+ */
+void memdev_share(struct memdev *disk, int locks);
 
 void memdev_free(struct memdev *disk);
 

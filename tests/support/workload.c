@@ -217,6 +217,9 @@ int workload_step(struct workload *work, struct step step)
     const bool read_only = result == -EROFS && work->volume && volume_store(work->volume)->failure;
     if (result == ERR_ORIGIN) {
         workload_require(work, strcmp(step.name, "origin") == 0, "another snapshot had to stay");
+    } else if (result == ERR_BRANCHED) {
+        workload_require(work, step.kind == STEP_ROLLBACK || strcmp(step.name, "origin") == 0,
+                         "another snapshot had branches");
     } else if (work->options.tolerated && (result == work->options.tolerated || read_only)) {
         work->refused++;
         if (took_effect(work, &step))

@@ -4,7 +4,9 @@
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
 #include "tests/support/setting.h"
+#include "tests/support/streams.h"
 #include "tests/support/workload.h"
+#include "volume/sprout.h"
 
 #include <criterion/criterion.h>
 #include <signal.h>
@@ -14,14 +16,20 @@
 
 static char path[64];
 
-static void create(struct volume_settings settings)
+/* Sets `path`. */
+static struct device *new_file(void)
 {
     struct device *device;
-    struct volume *volume;
     const int fd = memfd_create("image", 0);
     snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
     MUST(host_adopt(dup(fd), &device));
-    MUST(volume_format(device, &settings, MIB, &volume));
+    return device;
+}
+
+static void create(struct volume_settings settings)
+{
+    struct volume *volume;
+    MUST(volume_format(new_file(), &settings, MIB, &volume));
     MUST(volume_close(volume));
 }
 
@@ -107,41 +115,72 @@ static bool history_allows(const struct workload *work, uint64_t digest)
     return false;
 }
 
-/* Returns how many steps found the image full. */
-static uint64_t run_model(struct workload_options options, size_t slots, unsigned kill_share)
-{
+/* An image with its writer and its readers. */
+struct site {
+    char path[sizeof path];
     struct device *file;
     struct tap tap;
-    struct error error;
-    struct reader readers[MAX_HOLDS + 16] = {0};
-    create(options.settings);
-    MUST(host_open(path, LOCK_TO_WRITE, &file, &error));
-    tap_init(&tap, file, forward, file);
+    struct workload *work;
+    struct reader readers[8];
+    uint64_t random, most_held;
+};
+
+/* On the image that `path` names. */
+static void site_start(struct site *site, struct workload_options options)
+{
+    *site = (struct site){.random = options.seed};
+    memcpy(site->path, path, sizeof path);
+    MUST(host_open(path, LOCK_TO_WRITE, &site->file, &(struct error){""}));
+    tap_init(&site->tap, site->file, forward, site->file);
     options.mix = churn;
     options.keep_history = true;
-    struct workload *work = workload_start(&tap.device, &options);
-    uint64_t random = options.seed, most_held = 0;
-    for (unsigned round = 0; round < 100; round++) {
-        workload_run(work, 12);
-        most_held = max_u64(most_held, info_of(work->volume).held_bytes);
-        if (kill_share && random_below(&random, kill_share) == 0)
-            workload_restart(work);
-        /* The first slots change hands seldom. */
-        const size_t slot = max_u64(random_below(&random, slots), random_below(&random, slots));
-        end_reader(&readers[slot]);
-        readers[slot] = start_reader();
-        workload_require(work, history_allows(work, readers[slot].digest),
-                         "a reader did not get the last commit");
-    }
-    for (size_t slot = 0; slot < slots; slot++)
-        end_reader(&readers[slot]);
-    workload_compare(work);
-    cr_assert_gt(most_held, 0);
-    cr_assert_eq(info_of(work->volume).held_bytes, 0);
-    const uint64_t refused = work->refused;
-    workload_end(work);
-    device_close(file);
+    site->work = workload_start(&site->tap.device, &options);
+}
+
+static struct reader site_start_reader(struct site *site)
+{
+    memcpy(path, site->path, sizeof path);
+    const struct reader reader = start_reader();
+    workload_require(site->work, history_allows(site->work, reader.digest),
+                     "a reader did not get the last commit");
+    return reader;
+}
+
+static void site_run(struct site *site, size_t slots, unsigned kill_share)
+{
+    workload_run(site->work, 12);
+    site->most_held = max_u64(site->most_held, info_of(site->work->volume).held_bytes);
+    if (random_below(&site->random, kill_share) == 0)
+        workload_restart(site->work);
+    /* The first slots change hands seldom. */
+    const size_t one = random_below(&site->random, slots);
+    struct reader *reader = &site->readers[max_u64(one, random_below(&site->random, slots))];
+    end_reader(reader);
+    *reader = site_start_reader(site);
+}
+
+/* Returns how many steps found the image full. */
+static uint64_t site_end(struct site *site)
+{
+    for (size_t slot = 0; slot < COUNT_OF(site->readers); slot++)
+        end_reader(&site->readers[slot]);
+    workload_compare(site->work);
+    cr_assert_gt(site->most_held, 0);
+    cr_assert_eq(info_of(site->work->volume).held_bytes, 0);
+    const uint64_t refused = site->work->refused;
+    workload_end(site->work);
+    device_close(site->file);
     return refused;
+}
+
+static uint64_t run_model(struct workload_options options, size_t slots, unsigned kill_share)
+{
+    struct site site;
+    create(options.settings);
+    site_start(&site, options);
+    for (unsigned round = 0; round < 100; round++)
+        site_run(&site, slots, kill_share);
+    return site_end(&site);
 }
 
 Test(readers, see_their_commit_while_the_writer_churns_and_is_killed)
@@ -162,6 +201,69 @@ Test(readers, see_their_commit_while_the_writer_fills_the_image)
                                                        .tolerated = -ENOSPC},
                              4, 10);
     cr_assert_gt(refused, 0);
+}
+
+/* Makes `path` a new branch of the site's live tree. */
+static void create_branch(struct site *base)
+{
+    struct snapshot_record origin;
+    struct volume *branch;
+    MUST(workload_step(base->work, (struct step){.kind = STEP_SNAPSHOT, .name = "origin"}));
+    struct volume *reader = site_start_reader(base).volume;
+    MUST(snapshot_find_record(reader, "origin", &origin));
+    MUST(branch_mark(volume_store(reader), base->path, origin.id));
+    MUST(sprout_volume(new_file(), &volume_store(reader)->super, NULL, base->path, &origin, &branch,
+                       &(struct error){""}));
+    MUST(store_set_cap(volume_store(branch), 2 * MIB / UNIT_BYTES));
+    MUST(volume_close(branch));
+    volume_abandon(reader);
+}
+
+/* Whatever snapshots the reader's commit has, one after the other, into a new image. */
+static void expect_backup(const struct reader *reader, uint64_t *streams)
+{
+    struct memdev *backup = empty_image((struct volume_settings){.hash_key = {1}});
+    struct state state = {0};
+    struct tape tape = {0};
+    struct error error;
+    MUST(state_read(reader->volume, &state));
+    const struct state_snapshot *all = state.snapshots.items;
+    for (size_t i = 0; i < state.snapshots.count; i++, ++*streams)
+        tape_send(&tape, reader->volume, i ? all[i - 1].name : NULL, all[i].name);
+    cr_assert_eq(tape_receive(&tape, &backup->device, &error), 0, "%s", error.text);
+    const struct state expected = {all[state.snapshots.count - 1].tree, state.snapshots};
+    cr_assert_eq(image_digest(backup), state_digest(&expected));
+    ARRAY_FREE(&tape.bytes);
+    state_free(&state);
+    memdev_free(backup);
+}
+
+Test(readers, read_and_send_a_branch_and_its_base_while_both_are_written_filled_and_killed)
+{
+    uint64_t refused = 0, streams = 0, seeds = setting("MODEL_SEEDS", 1);
+    for (uint64_t seed = 0; seed < seeds; seed++) {
+        struct workload_options options = {
+            .seed = seed,
+            .settings = {.cap_bytes = 4 * MIB, .zstd_level = !(seed % 2)},
+            .tolerated = -ENOSPC};
+        struct site sites[2];
+        create(options.settings);
+        site_start(&sites[0], options);
+        workload_run(sites[0].work, 150);
+        create_branch(&sites[0]);
+        options.seed += 1000;
+        site_start(&sites[1], options);
+        for (unsigned round = 1; round <= 120; round++) {
+            struct site *site = &sites[round % 2];
+            site_run(site, 3, 6);
+            if (round % 15 == 0 && site->readers[1].volume)
+                expect_backup(&site->readers[1], &streams);
+        }
+        refused += site_end(&sites[1]);
+        refused += site_end(&sites[0]);
+    }
+    cr_assert(refused > 0 && streams > 8 * seeds, "%ju, %ju", (uintmax_t)refused,
+              (uintmax_t)streams);
 }
 
 /* ---- Space ---- */
