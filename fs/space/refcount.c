@@ -1,5 +1,7 @@
 #include "space/refcount.h"
 
+#include "btree/visit.h"
+
 /* The entry that has the range's first unit, or else the units up to the next entry. */
 static int find(struct store *store, struct range range, struct refcount *found)
 {
@@ -26,6 +28,28 @@ int refcount_is_shared(struct store *store, struct range range, bool *shared)
     TRY(find(store, range, &found));
     *shared = found.count > 1 || found.end < range.addr + range.units;
     return 0;
+}
+
+/* Leaves are counted in their parents, and so not read. */
+static int count_children(void *context, const struct visited *at)
+{
+    uint64_t *nodes = context;
+    if (!at->node)
+        return error_is_damage(at->error) ? VISIT_SKIP : at->error;
+    *nodes += (at->depth == 0) + (node_is_leaf(at->node) ? 0 : node_count(at->node) + 1U);
+    return at->node->header.level > 1 ? 0 : VISIT_SKIP;
+}
+
+int refcount_measure(struct store *store)
+{
+    uint64_t nodes = 0;
+    store_lock(store);
+    const struct btree tree = refcount_tree(store);
+    const int err =
+        btree_visit(&tree, &(struct tree_visitor){.node = count_children, .context = &nodes});
+    *tree.units = put64(min_u64(nodes * PAGE_UNITS, store->space.map.used));
+    store_unlock(store);
+    return err;
 }
 
 static int put(struct store *store, struct refcount run, bool key_is_there)

@@ -12,7 +12,8 @@
 
 static inline struct btree refcount_tree(struct store *store)
 {
-    return (struct btree){store, &store_roots(store)->references, BLOCK_REFERENCES, 0, NULL};
+    return (struct btree){store, &store_roots(store)->references, BLOCK_REFERENCES, 0,
+                          &store->space.reference_units};
 }
 
 /* Units in a row that have the same count. */
@@ -29,6 +30,10 @@ static inline struct refcount refcount_of(struct node_entry entry)
 
 /* Says if any of the units has more than one reference, or lies in a branch's base. */
 int refcount_is_shared(struct store *store, struct range range, bool *shared);
+
+/* Counts the table's nodes for the reserve; see space.h. For a writer that has just opened its
+ * store or discarded a batch. Damaged nodes are left out. Called without the lock. */
+int refcount_measure(struct store *store);
 
 /* The rest need a transaction, and format 2. */
 

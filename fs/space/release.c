@@ -4,9 +4,6 @@
 #include "space/deadlist.h"
 #include "space/refcount.h"
 
-/* Few enough that the nodes which one step copies fit in what is left of the reserve. */
-#define PRUNE_BATCH 16U
-
 /* Ends a reference. What has no other is retired once more, to be freed. */
 static int count_down(struct store *store, struct retired gone)
 {
@@ -52,24 +49,19 @@ int release_dead(struct store *store, le64 *next, uint64_t end, uint64_t generat
                  bool live_again)
 {
     struct btree tree = deadlist_tree(store);
-    for (unsigned i = 0; i < PRUNE_BATCH; i++) {
-        struct node_entry entry;
-        int err = btree_at_or_after(&tree, get64(*next), &entry);
-        if (err && err != -ENOENT)
-            return err;
-        if (err || entry.key >= end) {
-            *next = put64(end);
-            break;
-        }
-        const struct disk_dead *dead = entry.value;
-        bool unheld = get64(dead->birth) > generation;
-        if (unheld)
-            TRY(txn_discard(store, get64(dead->addr), get32(dead->units), get64(dead->birth)));
-        if (unheld || live_again)
-            TRY(btree_remove(&tree, entry.key));
-        *next = put64(entry.key + 1);
+    struct node_entry entry;
+    const int err = btree_at_or_after(&tree, get64(*next), &entry);
+    TRY(err == -ENOENT ? 0 : err);
+    if (err || entry.key >= end) {
+        *next = put64(end);
+        return 0;
     }
-    return 0;
+    *next = put64(entry.key + 1);
+    const struct disk_dead *dead = entry.value;
+    const bool unheld = get64(dead->birth) > generation;
+    if (unheld)
+        TRY(txn_discard(store, get64(dead->addr), get32(dead->units), get64(dead->birth)));
+    return unheld || live_again ? btree_remove(&tree, entry.key) : 0;
 }
 
 struct release {

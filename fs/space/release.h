@@ -3,9 +3,8 @@
  *
  * Whatever a tree lets go of is retired in its transaction; see txn.h. As the transaction ends,
  * release_retired moves what a snapshot holds to the dead list, and the rest is freed unless it has
- * another reference; see refcount.h. Space leaves
- * the dead list through release_dead. upkeep/reclaim.h drives both, in steps, for the deletions
- * that are too large for one transaction.
+ * another reference; see refcount.h. Space leaves the dead list through release_dead.
+ * upkeep/reclaim.h drives both, in steps, for the deletions that are too large for one transaction.
  */
 #pragma once
 
@@ -23,8 +22,8 @@ int release_would_free(struct store *store, const struct disk_extent *extent, bo
 /* The last act of every transaction. */
 int release_retired(struct store *store);
 
-/* Goes through a few of the dead list's entries in [*next, end), and frees those born after
- * `generation`. The others stay on the list, unless they `live_again`. */
+/* Passes the dead list's first entry in [*next, end), and frees it if it was born after
+ * `generation`. If not, it stays on the list, unless it is to `live_again`. */
 int release_dead(struct store *store, le64 *next, uint64_t end, uint64_t generation,
                  bool live_again);
 

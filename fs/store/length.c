@@ -78,7 +78,8 @@ int store_set_cap(struct store *store, uint64_t cap)
     struct space *space = &store->space;
     TRY(store_trim(store));
     store_lock(store);
-    uint64_t needed = store->device->fixed ? get64(store->super.length) + POOL_PAGES * PAGE_UNITS
+    uint64_t needed = store->device->fixed ? get64(store->super.length) + POOL_PAGES * PAGE_UNITS +
+                                                 space_extra_reserve(space)
                                            : store->device->length / UNIT_BYTES;
     bool fits = cap == 0 || cap >= needed;
     if (fits) {

@@ -15,6 +15,7 @@ int space_open(struct space *space, struct device *device, const struct disk_sup
 void space_close(struct space *space)
 {
     freemap_close(&space->map);
+    ARRAY_FREE(&space->pool);
     ARRAY_FREE(&space->deferred);
 }
 
@@ -164,35 +165,55 @@ void space_offer(struct space *space, uint64_t addr, uint64_t units)
     }
 }
 
+uint64_t space_extra_reserve(const struct space *space)
+{
+    /* A damaged table was counted only in part, so freeing its nodes can lead below 0. */
+    const uint64_t units = get64(space->reference_units);
+    return units <= INT64_MAX ? units : 0;
+}
+
+static size_t pages_to_leave(const struct space *space, enum reserve reserve)
+{
+    return (size_t)reserve + (reserve > RESERVE_SOME ? space_extra_reserve(space) / PAGE_UNITS : 0);
+}
+
+static size_t pool_count(const struct space *space)
+{
+    return space->pool.count - space->pool_start;
+}
+
 /* Tries to have at least `wanted` pages in the pool. Filling it in batches keeps metadata together.
  */
 static int pool_ensure(struct space *space, size_t wanted)
 {
-    if (space->pool_count >= wanted)
+    const size_t count = pool_count(space);
+    if (count >= wanted)
         return 0;
-    while (space->pool_count < POOL_PAGES) {
+    const size_t full = POOL_PAGES + space_extra_reserve(space) / PAGE_UNITS;
+    TRY(ARRAY_RESERVE(&space->pool, full - count));
+    memmove(space->pool.items, space->pool.items + space->pool_start, count * sizeof(uint64_t));
+    space->pool_start = 0;
+    for (space->pool.count = count; space->pool.count < full;) {
         uint64_t addr;
         int err = search(space, PAGE_UNITS, &addr);
         if (err)
-            return err == -ENOSPC && space->pool_count >= wanted ? 0 : err;
+            return err == -ENOSPC && space->pool.count >= wanted ? 0 : err;
         group_of(space, addr)->pins++;
-        space->pool[(space->pool_start + space->pool_count++) % POOL_PAGES] = addr;
+        space->pool.items[space->pool.count++] = addr;
     }
     return 0;
 }
 
 static uint64_t pool_pop(struct space *space)
 {
-    uint64_t addr = space->pool[space->pool_start];
-    space->pool_start = (space->pool_start + 1) % POOL_PAGES;
-    space->pool_count--;
+    const uint64_t addr = space->pool.items[space->pool_start++];
     group_of(space, addr)->pins--;
     return addr;
 }
 
 static void empty_pool(struct space *space)
 {
-    while (space->pool_count > 0)
+    while (pool_count(space) > 0)
         space_offer(space, pool_pop(space), PAGE_UNITS);
 }
 
@@ -207,9 +228,9 @@ uint64_t space_lend_page(struct space *space)
 {
     if (pool_ensure(space, RESERVE_SOME + 1) != 0)
         return 0;
-    uint64_t *first = &space->pool[space->pool_start];
-    for (size_t i = 1; i < space->pool_count; i++) {
-        uint64_t *other = &space->pool[(space->pool_start + i) % POOL_PAGES], addr = *other;
+    uint64_t *first = &space->pool.items[space->pool_start];
+    for (uint64_t *other = first + 1; other < first + pool_count(space); other++) {
+        const uint64_t addr = *other;
         if (addr > *first) {
             *other = *first;
             *first = addr;
@@ -227,12 +248,12 @@ void space_return_page(struct space *space, uint64_t addr)
 
 int space_fill_reserve(struct space *space)
 {
-    return pool_ensure(space, RESERVE_PAGES);
+    return pool_ensure(space, pages_to_leave(space, RESERVE_ALL));
 }
 
 int space_take_page(struct space *space, enum reserve reserve, uint64_t *addr)
 {
-    TRY(pool_ensure(space, (size_t)reserve + 1));
+    TRY(pool_ensure(space, pages_to_leave(space, reserve) + 1));
     *addr = pool_pop(space);
     freemap_mark(&space->map, *addr, PAGE_UNITS, true);
     return 0;

@@ -6,6 +6,8 @@
  *     handed out, punched or cut off.
  * S3. Metadata pages come from a pool. Operations that add leave RESERVE_PAGES in it, so those
  *     that remove can always copy the blocks that they change.
+ * S4. They also leave a page for each node of the reference table, since one truncation or rollback
+ *     can change all of those.
  *
  * All calls need the store's lock.
  */
@@ -15,7 +17,7 @@
 
 #include <stdatomic.h>
 
-/* How many pages an operation must leave in the pool. */
+/* How many pages an operation must leave in the pool. The first two leave those of S4 as well. */
 enum reserve {
     RESERVE_ALL = 128, /* it may add to the image */
     RESERVE_MOST = 88, /* it frees data, but may take metadata pages for good to do so */
@@ -31,8 +33,9 @@ struct space {
     struct holds *holds;
     uint64_t floor, limit; /* what is handed out lies between these addresses */
     uint64_t first_group[SIZE_CLASSES];
-    uint64_t pool[POOL_PAGES]; /* a queue */
-    size_t pool_start, pool_count;
+    ARRAY(uint64_t) pool; /* a queue of pages */
+    size_t pool_start;    /* those before it have been taken */
+    le64 reference_units; /* what the nodes of the reference table take */
     uint64_t data_end;    /* of the units last taken for data */
     range_array deferred; /* freed since the last commit began, and still in that commit */
     uint64_t deferred_units;
@@ -55,6 +58,9 @@ void space_set_cap(struct space *space, uint64_t cap);
 
 /* Forgets how far earlier searches got. */
 void space_search_anew(struct space *space);
+
+/* The units that S4 adds to the reserve. */
+uint64_t space_extra_reserve(const struct space *space);
 
 /* Returns -ENOSPC unless the pool holds its whole reserve. */
 int space_fill_reserve(struct space *space);

@@ -46,6 +46,12 @@ int squeeze_block(struct squeeze *squeeze, uint64_t units, uint64_t *addr)
             return note_gap(squeeze, (struct range){gap.addr + units, gap.units - units});
         }
     }
+    /* A large image has gaps in groups that are no longer loaded. */
+    if (space_take_below(squeeze->space, units, UINT64_MAX, addr) == 0) {
+        space_free_now(squeeze->space, page, PAGE_UNITS);
+        return 0;
+    }
+    *addr = page;
     space_free_now(squeeze->space, page + units, PAGE_UNITS - units);
     return note_gap(squeeze, (struct range){page + units, PAGE_UNITS - units});
 }

@@ -136,8 +136,11 @@ void store_lock(struct store *store)
 
 void store_unlock(struct store *store)
 {
-    if (store->mode != STORE_READ)
+    if (store->mode != STORE_READ) {
         atomic_store_explicit(&store->used_units, store->space.map.used, memory_order_relaxed);
+        atomic_store_explicit(&store->extra_reserve_units, space_extra_reserve(&store->space),
+                              memory_order_relaxed);
+    }
     store_let_go(store);
     latch_leave();
 }

@@ -44,6 +44,7 @@ struct txn {
     bool open;
     enum reserve reserve;
     struct disk_roots roots; /* as they were */
+    le64 reference_units;    /* likewise */
     ARRAY(struct saved_block) saved;
     ARRAY(struct buffer *) created;
     range_array taken;
@@ -82,8 +83,9 @@ struct store {
     struct holds holds;
     struct space space; /* unused in STORE_READ */
     struct spare spare;
-    _Atomic uint64_t commit_id;  /* the checksum of the newest durable superblock */
-    _Atomic uint64_t used_units; /* as the last writer left them */
+    _Atomic uint64_t commit_id;           /* the checksum of the newest durable superblock */
+    _Atomic uint64_t used_units;          /* as the last writer left them */
+    _Atomic uint64_t extra_reserve_units; /* likewise; see space_extra_reserve */
     struct txn txn;
 
     /* Data that has got another reference since the last commit began. The birth of a reference

@@ -20,6 +20,7 @@ int txn_begin(struct store *store, enum reserve reserve)
     txn->number++;
     txn->reserve = reserve;
     txn->roots = store->roots;
+    txn->reference_units = store->space.reference_units;
     txn->retired_units = txn->turns = 0;
     txn->open = true;
     return 0;
@@ -63,6 +64,7 @@ static void undo(struct store *store)
     for (size_t i = 0; i < txn->taken.count; i++)
         space_free_now(&store->space, txn->taken.items[i].addr, txn->taken.items[i].units);
     store->roots = txn->roots;
+    store->space.reference_units = txn->reference_units;
 }
 
 static void free_retired(struct store *store)

@@ -7,9 +7,9 @@
 #include "space/deadlist.h"
 #include "space/release.h"
 
-/* Extents and xattrs in a step. A step that lacks pages for the nodes that it copies takes fewer.
- */
+/* The entries in a step. A step that lacks pages for the nodes that it copies takes fewer. */
 #define STEP_ENTRIES 256U
+#define SWEEP_ENTRIES 16U
 
 /* Nobody waits for a freeing to end, so nothing else limits the threads that wait to begin one. */
 #define MAX_RUNNING 4U
@@ -207,24 +207,31 @@ static bool sweep_is_pending(struct store *store)
     return get64(store_roots(store)->sweep_next) < get64(store_roots(store)->sweep_end);
 }
 
+static int sweep_step(struct store *store, uint64_t generation, unsigned budget)
+{
+    struct disk_roots *roots = &store->roots;
+    for (; budget > 0 && sweep_is_pending(store); budget--)
+        TRY(release_dead(store, &roots->sweep_next, get64(roots->sweep_end), generation, false));
+    return 0;
+}
+
 int reclaim_sweep(struct volume *volume)
 {
     struct store *store = &volume->store;
-    struct disk_roots *roots = &store->roots;
     uint64_t generation = 0;
     store_lock(store);
     bool pending = sweep_is_pending(store);
-    int err = pending ? deadlist_holder(store, get64(roots->sweep_next), &generation) : 0;
+    int err = pending ? deadlist_holder(store, get64(store->roots.sweep_next), &generation) : 0;
     store_unlock(store);
 
-    while (pending && !err) {
+    for (unsigned budget = SWEEP_ENTRIES; pending && !err;) {
         struct op op = {.volume = volume, .reserve = RESERVE_NONE, .upkeep = true};
         while (op_attempt(&op)) {
-            op.result =
-                release_dead(store, &roots->sweep_next, get64(roots->sweep_end), generation, false);
+            op.result = sweep_step(store, generation, budget);
             pending = sweep_is_pending(store);
         }
-        err = op.result;
+        pending |= op.result != 0; /* the step was undone */
+        err = op.result == -ENOSPC && (budget /= 4) > 0 ? 0 : op.result;
     }
     volume->reclaim->unswept = err != 0;
     return err;

@@ -6,6 +6,7 @@
 #include "inode/inode.h"
 #include "inode/pins.h"
 #include "names/readahead.h"
+#include "space/refcount.h"
 #include "store/base.h"
 #include "store/host.h"
 #include "upkeep/compress.h"
@@ -201,6 +202,8 @@ int volume_open(struct device *device, enum store_mode mode, uint64_t cache_byte
     int err = store_open(&volume->store, device, mode, cache_bytes, error);
     if (!err && super_is_branch(&volume->store.super))
         err = branch_attach(&volume->store, error);
+    if (!err && (mode == STORE_WRITE || mode == STORE_BATCH))
+        err = error_from(error, refcount_measure(&volume->store));
     if (!err && mode == STORE_WRITE) {
         /* What cannot be finished now only keeps space in use, so it need not stop anyone. */
         reclaim_sweep(volume);
@@ -256,6 +259,7 @@ int volume_commit_batch(struct volume *volume)
 int volume_discard(struct volume *volume)
 {
     TRY(store_discard(&volume->store));
+    TRY(refcount_measure(&volume->store));
     reclaim_orphans(volume); /* those that were pinned at the last commit are back */
     return 0;
 }
@@ -330,8 +334,8 @@ void volume_info(struct volume *volume, struct volume_info *info)
     const uint64_t used = store->used_units;
     const uint64_t total = max_u64(space_capacity(store->device, super), used);
     const uint64_t held = store_held_units(store);
-    const uint64_t available =
-        total - used - min_u64(total - used, volume->gather->unusable_units + held);
+    const uint64_t withheld = volume->gather->unusable_units + held + store->extra_reserve_units;
+    const uint64_t available = total - used - min_u64(total - used, withheld);
     *info = (struct volume_info){.version = get32(super->version),
                                  .max_keys = get16(super->max_keys),
                                  .zstd_level = volume->zstd_level,

@@ -3,6 +3,7 @@
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
 
+#include "store/squeeze.h"
 #include "volume/copy.h"
 
 #include <criterion/criterion.h>
@@ -122,4 +123,22 @@ Test(packed, deleting_works_while_others_take_what_it_frees)
 {
     struct packed image = build(12000, 4 * MIB);
     delete_files(&image, 6000, TABLE_SLOTS, 50);
+}
+
+Test(packed, a_block_finds_a_gap_in_a_group_that_is_not_loaded)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    struct space *space = &rig.volume->store.space;
+    struct squeeze knows_no_gap = {.space = space};
+    uint64_t first, addr;
+    store_lock(&rig.volume->store);
+    MUST(space_take(space, PAGE_UNITS - 2, &first));
+    MUST(space_take_page(space, RESERVE_ALL, &addr));
+    const uint64_t used = space->map.used;
+    MUST(squeeze_block(&knows_no_gap, 2, &addr));
+    cr_assert_eq(addr, first + PAGE_UNITS - 2);
+    cr_assert_eq(space->map.used, used - PAGE_UNITS + 2);
+    space_free_now(space, first, PAGE_UNITS);
+    store_unlock(&rig.volume->store);
+    rig_end(&rig);
 }
