@@ -86,7 +86,7 @@ part_tree() {
 }
 
 used_bytes() {
-    "$BTREEFS_BIN/btreefsctl" info --json "$mnt" | awk '/"used_bytes"/ { print $2 + 0 }'
+    "$BTREEFS_BIN/btreefsctl" info --json "$mnt" | sed -n 's/.*"used_bytes": \([0-9]*\).*/\1/p'
 }
 
 # copy_file FORMAT
