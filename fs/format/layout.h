@@ -334,6 +334,7 @@ struct disk_spare {
         le64 addr; /* its own */
         le64 image;
     } tag;
+    char base[BASE_PATH_BYTES]; /* a branch's absolute path to it; a hint, so no sum covers it */
 };
 
 static_assert(sizeof(struct disk_ptr) == 24, "pointer");

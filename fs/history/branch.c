@@ -112,9 +112,19 @@ static int try_path(struct store *store, const char *path, const struct disk_bas
 
 /* ---- Opening ---- */
 
+/* Both copies lie at the start of the image, and are lost with it. */
+static int recall_record(struct store *store, struct disk_base *record)
+{
+    *record = (struct disk_base){0};
+    TRY(spare_read_base(store->device, record->absolute));
+    const int err = read_origin(store, 1, &record->origin);
+    return error_is_damage(err) ? -ENOENT : err;
+}
+
 static int read_record(struct store *store, struct disk_base *record, bool *in_step)
 {
-    TRY(twin_read(store->device, BASE_PAGE, store->image, record, in_step));
+    const int err = twin_read(store->device, BASE_PAGE, store->image, record, in_step);
+    TRY(err == -ENOENT && store->mode == STORE_REPAIR ? recall_record(store, record) : err);
     const bool terminated = !record->absolute[BASE_PATH_BYTES - 1] &&
                             !record->relative[BASE_PATH_BYTES - 1] &&
                             !record->origin.name[MAX_NAME];

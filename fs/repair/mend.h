@@ -12,7 +12,7 @@
 struct stray {
     struct block_id id;
     struct disk_ptr ptr;
-    bool certain; /* false if the maps that tell it from an outdated copy are damaged */
+    bool certain; /* to be the live tree's; see strays.h */
 };
 
 /* Slots [first, end) of the inode table, which lay in or below a block that is lost. */
@@ -77,9 +77,10 @@ static inline enum block_type mend_body_type(const struct inode *inode)
     return S_ISDIR(inode_mode(inode)) ? BLOCK_DIRECTORY : BLOCK_EXTENTS;
 }
 
-/* Puts a snapshot's inode in its slot. It gets its own nodes where they survive, and otherwise the
- * snapshots' data and xattrs; a directory gets leads. */
-int mend_restore(struct repair *repair, const struct older *older);
+/* Puts a snapshot's inode in a lost slot. It gets the slot's nodes where they survive, and
+ * otherwise the snapshots' data and xattrs; a directory gets leads. In another slot than its own it
+ * is a copy. */
+int mend_restore(struct repair *repair, const struct older *older, uint32_t number);
 
 /* Adds the entry, unless the name is taken. Leaves the counts for a later stage. */
 int mend_add_name(struct repair *repair, const struct lead *lead);

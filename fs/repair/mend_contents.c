@@ -18,8 +18,8 @@ struct rebuild {
     uint32_t number;
     bool copy_data; /* it shares space with something else, so it must move */
     bool xattrs_damaged;
-    uint32_t source;        /* the snapshot that the inode itself comes from, or 0 */
-    uint32_t xattrs_source; /* the one that an xattr last came from, or 0 */
+    const struct older *source; /* where the inode itself comes from, or NULL */
+    uint32_t xattrs_source;     /* the one that an xattr last came from, or 0 */
     struct inode inode;
     struct salvaged salvaged;
     struct extent extent;                  /* being probed */
@@ -50,13 +50,19 @@ static int note(struct rebuild *rebuild, enum finding_kind kind, uint64_t offset
 static int note_older(struct rebuild *rebuild, enum finding_kind kind, const struct older *older,
                       uint64_t offset, uint64_t length)
 {
-    if (older->snapshot->id == rebuild->source)
+    if (rebuild->source && older->snapshot == rebuild->source->snapshot)
         return 0;
     return mend_note(rebuild->repair, (struct problem){.kind = kind,
                                                        .inode = rebuild->number,
                                                        .source = older->snapshot->id,
                                                        .offset = offset,
                                                        .length = length});
+}
+
+/* The inode to look for in the snapshots. */
+static struct inode identity(const struct rebuild *rebuild)
+{
+    return rebuild->source ? rebuild->source->inode : rebuild->inode;
 }
 
 static int clear_tree(struct rebuild *rebuild, enum block_type type)
@@ -154,9 +160,10 @@ static int rebuild_directory(struct rebuild *rebuild)
     TRY(take_apart(rebuild, BLOCK_DIRECTORY));
     for (size_t i = 0; i < rebuild->salvaged.entries.count; i++)
         MEND_STEP(rebuild->repair, restore_entry(rebuild, i));
+    const struct inode inode = identity(rebuild);
     if (rebuild->salvaged.incomplete)
-        TRY(older_entries(rebuild->repair, &rebuild->inode, BLOCK_DIRECTORY, &rebuild->salvaged,
-                          keep_lead, rebuild));
+        TRY(older_entries(rebuild->repair, &inode, BLOCK_DIRECTORY, &rebuild->salvaged, keep_lead,
+                          rebuild));
     return rebuild->source ? 0 : note(rebuild, FIXED_DIRECTORY, 0, 0);
 }
 
@@ -273,7 +280,7 @@ static int on_lost_run(void *context, uint64_t start, uint64_t length)
 
 static int rebuild_file(struct rebuild *rebuild)
 {
-    const struct inode inode = rebuild->inode;
+    const struct inode inode = identity(rebuild);
     TRY(keep_sound_data(rebuild));
     return older_data(rebuild->repair, &inode, &rebuild->missing,
                       &(struct older_filler){on_older_run, on_lost_run, rebuild});
@@ -352,7 +359,7 @@ static int rebuild_xattrs(struct rebuild *rebuild)
     }
     /* Nothing counts as accounted for here, since a value may be lost where its name survives. */
     struct salvaged seen = {0};
-    const struct inode inode = rebuild->inode;
+    const struct inode inode = identity(rebuild);
     const int err = complete ? 0
                              : older_entries(rebuild->repair, &inode, BLOCK_XATTRS, &seen,
                                              on_older_xattr, rebuild);
@@ -427,9 +434,10 @@ int mend_revive(struct repair *repair, uint32_t number, mode_t type)
 }
 
 /* A lone stray that is lower than the snapshot's root is more likely what is left of a tree. */
-static struct disk_ptr surviving_root(struct repair *repair, struct inode old, enum block_type type)
+static struct disk_ptr surviving_root(struct repair *repair, uint32_t number, struct inode old,
+                                      enum block_type type)
 {
-    const struct stray *root = salvage_root(repair, type, old.number);
+    const struct stray *root = strays_root(repair, type, number);
     const struct disk_ptr *old_root = inode_tree(repair->store, &old, type).root;
     struct disk_block node;
     if (root && (type == BLOCK_XATTRS || old.disk.layout == LAYOUT_TREE) &&
@@ -451,38 +459,61 @@ static bool is_broken_link(struct repair *repair, struct inode inode)
     return error_is_damage(query.result);
 }
 
-int mend_restore(struct repair *repair, const struct older *older)
+static bool ends_in_hole(struct repair *repair, struct inode inode)
 {
-    struct inode inode = older->inode;
+    const uint64_t pages = div_up(inode_size(&inode), PAGE_BYTES);
+    if (!S_ISREG(inode_mode(&inode)) || inode.disk.layout == LAYOUT_INLINE || pages == 0)
+        return false;
+    struct extent last = {0};
+    struct query query = {.store = repair->store};
+    while (query_attempt(&query))
+        query.result = extent_from(query.store, &inode, pages - 1, &last);
+    return query.result ? query.result == -ENOENT : extent_end(&last) < inode_size(&inode);
+}
+
+static int write_restored(struct repair *repair, struct inode inode, bool is_copy)
+{
+    struct inode fresh;
+    if (is_copy) {
+        TRY(inode_prepare(repair->volume, inode_mode(&inode), &fresh));
+        inode.disk.generation = fresh.disk.generation;
+    }
+    return inode_write(repair->volume, &inode);
+}
+
+int mend_restore(struct repair *repair, const struct older *older, uint32_t number)
+{
+    struct inode inode = {number, older->inode.disk};
     struct disk_inode *disk = &inode.disk;
-    if (is_broken_link(repair, inode))
+    if (is_broken_link(repair, older->inode))
         return 0;
     const enum block_type type = mend_body_type(&inode);
     struct problem all = {.kind = FOUND_EXTENT_NODE, .length = inode_size(&inode)};
     if (disk->layout != LAYOUT_INLINE ||
-        (S_ISREG(inode_mode(&inode)) && salvage_first_stray(repair, type, inode.number))) {
-        const struct disk_ptr root = surviving_root(repair, inode, type);
-        /* Its own tree has all that it holds; if that has changed, it gives the size too. */
+        (S_ISREG(inode_mode(&inode)) && strays_first(repair, type, inode.number))) {
+        const struct disk_ptr root = surviving_root(repair, number, older->inode, type);
+        /* Its own tree has all that it holds, and gives the size too unless the file is sparse. */
         if (!ptr_is_null(&root)) {
             all.length = 0;
-            if (disk->layout != LAYOUT_TREE || memcmp(&root, &disk->body.root, sizeof root) != 0)
+            if (!ends_in_hole(repair, older->inode))
                 disk->size = put64(0);
         }
         disk->layout = LAYOUT_TREE;
         memset(&disk->body, 0, sizeof disk->body);
         disk->body.root = root;
     }
-    disk->xattrs = surviving_root(repair, older->inode, BLOCK_XATTRS);
+    disk->xattrs = surviving_root(repair, number, older->inode, BLOCK_XATTRS);
     disk->units = put64(0);
-    MEND_STEP(repair, inode_write(repair->volume, &inode));
+    MEND_STEP(repair, write_restored(repair, inode, number != older->inode.number));
     struct rebuild rebuild = {.repair = repair,
                               .number = inode.number,
-                              .source = older->snapshot->id,
+                              .copy_data = number != older->inode.number,
+                              .source = older,
                               .gaps = &all,
                               .gaps_end = &all + 1};
     TRY(mend_note(repair, (struct problem){.kind = FIXED_OLDER_INODE,
                                            .inode = inode.number,
-                                           .source = rebuild.source}));
+                                           .source = older->snapshot->id}));
     return run_rebuild(&rebuild, true, true);
 }
 

@@ -4,7 +4,8 @@
  * Numbers are reused and files are deleted, so what a snapshot has is taken only on evidence:
  *
  * - A name that survives gets the snapshot's inode if that had the same name in the same directory,
- *   or shows signs of life.
+ *   or shows signs of life. Or else it gets a copy of the file that had the name, since programs
+ *   save a file by replacing it.
  * - A name that is lost comes back for an inode that survives if the inode points back at it.
  * - If both are lost, they come back only while the inode table's counts say that some inode is
  *   still missing there. Those with signs of life go first.
@@ -45,17 +46,29 @@ static bool is_free(struct repair *repair, uint32_t number)
 
 /* ---- Evidence ---- */
 
-static bool has_entry(struct repair *repair, struct inode *dir, struct dirent_place place)
+/* The inode that has this key in the directory, or 0. */
+static uint32_t inode_at(struct repair *repair, struct inode *dir, uint64_t key)
 {
     const struct btree tree = inode_tree(repair->store, dir, BLOCK_DIRECTORY);
+    uint32_t found = 0;
     struct query query = {.store = repair->store};
     while (query_attempt(&query)) {
         struct node_entry entry;
-        query.result = btree_find(&tree, place.key, &entry);
-        if (!query.result && dirent_place_of(entry).inode != place.inode)
-            query.result = -ENOENT;
+        query.result = btree_find(&tree, key, &entry);
+        found = query.result ? 0 : dirent_place_of(entry).inode;
     }
-    return query.result == 0;
+    return found;
+}
+
+static bool has_entry(struct repair *repair, struct inode *dir, struct dirent_place place)
+{
+    return inode_at(repair, dir, place.key) == place.inode;
+}
+
+/* A key is a name's hash, which only tests cut short. */
+static bool keys_tell_names(const struct repair *repair)
+{
+    return repair->store->super.hash_bits == HASH_BITS;
 }
 
 static bool has_one_name(const struct inode *inode)
@@ -98,21 +111,18 @@ struct comparison {
     struct older *older;
 };
 
-/* A later directory that took the number could have got an equal entry for an equal number too. So
- * the inode must be the same as well. */
+/* A later directory that took the number may have got an equal entry too, for another inode. */
 static int find_common_entry(void *context, const struct lead *lead)
 {
     const struct comparison *comparison = context;
     struct repair *repair = comparison->repair;
-    struct older child = *comparison->older;
-    struct inode live;
-    if (!has_entry(repair, &comparison->older->inode, lead->place) ||
-        older_read(repair, comparison->older, lead->place.inode, &child.inode) != 0)
+    struct inode live, old;
+    if (!has_entry(repair, &comparison->older->inode, lead->place))
         return 0;
-    const bool same = read_live(repair, lead->place.inode, &live) == 0
-                          ? older_is_same(&live, &child.inode)
-                          : older_is_alive(repair, &child);
-    return same ? -EEXIST : 0;
+    const bool differs = read_live(repair, lead->place.inode, &live) == 0 &&
+                         older_read(repair, comparison->older, lead->place.inode, &old) == 0 &&
+                         !older_is_same(&live, &old);
+    return differs ? 0 : -EEXIST;
 }
 
 static bool shows_life(struct repair *repair, struct older *older)
@@ -125,7 +135,7 @@ static bool shows_life(struct repair *repair, struct older *older)
 
 static bool has_strays(const struct repair *repair, enum block_type type, uint32_t number)
 {
-    const struct stray *stray = salvage_first_stray(repair, type, number);
+    const struct stray *stray = strays_first(repair, type, number);
     return stray && stray->certain;
 }
 
@@ -141,8 +151,25 @@ static int queue_if_lost(void *context, const struct lead *lead)
 
 static int restore(struct recovery *recovery, const struct older *older)
 {
-    TRY(mend_restore(recovery->repair, older));
+    TRY(mend_restore(recovery->repair, older, older->inode.number));
     return each_stray_entry(recovery->repair, older->inode.number, queue_if_lost, recovery);
+}
+
+/* What survives of the file itself is worth more. */
+static int copy_predecessor(struct repair *repair, const struct lead *lead)
+{
+    struct inode dir;
+    struct older old_dir, older;
+    if (!keys_tell_names(repair) || has_strays(repair, BLOCK_EXTENTS, lead->place.inode) ||
+        read_live(repair, lead->dir, &dir) != 0 || older_find(repair, lead->dir, &old_dir) != 0 ||
+        !S_ISDIR(inode_mode(&dir)) || !older_is_same(&dir, &old_dir.inode))
+        return 0;
+    const uint32_t number = inode_at(repair, &old_dir.inode, lead->place.key);
+    older.snapshot = old_dir.snapshot;
+    if (!number || older_read(repair, &old_dir, number, &older.inode) != 0 ||
+        (inode_mode(&older.inode) & S_IFMT) != lead->place.type)
+        return 0;
+    return mend_restore(repair, &older, lead->place.inode);
 }
 
 /* For an inode that is known to exist, though `lead` may have no directory. */
@@ -159,9 +186,9 @@ static int follow_name(struct recovery *recovery, struct lead lead)
         (number == ROOT_INODE || (lead.dir && had_name(repair, &older, &lead)) ||
          shows_life(repair, &older)))
         return restore(recovery, &older);
-    /* A new directory may have old files in it. */
     if (!S_ISDIR(lead.place.type))
-        return 0;
+        return lead.dir ? copy_predecessor(repair, &lead) : 0;
+    /* A new directory may have old files in it. */
     TRY(mend_revive(repair, number, S_IFDIR));
     return each_stray_entry(repair, number, queue_if_lost, recovery);
 }
@@ -194,8 +221,8 @@ static int give_name(struct recovery *recovery, const struct lead *lead, const s
     return mend_add_name(recovery->repair, &given);
 }
 
-/* The key is the name's hash, so an inode that points back at it has had that very name. That holds
- * also for one that replaced the snapshot's, unless the hash is cut short. */
+/* An inode that points back at the key has had that very name, even if it replaced the snapshot's.
+ */
 static uint32_t find_nameless(const struct recovery *recovery, const struct lead *lead)
 {
     const struct nameless *found =
@@ -203,20 +230,20 @@ static uint32_t find_nameless(const struct recovery *recovery, const struct lead
             ? NULL
             : bsearch(&(struct nameless){.key = lead->place.key, .dir = lead->dir},
                       recovery->nameless.items, recovery->nameless.count, sizeof *found, by_place);
-    return found && (found->number == lead->place.inode ||
-                     recovery->repair->store->super.hash_bits == HASH_BITS)
+    return found && (found->number == lead->place.inode || keys_tell_names(recovery->repair))
                ? found->number
                : 0;
 }
 
 /* For a file with several names: true if this is the only one missing, or none has changed. */
-static bool still_has_name(struct repair *repair, const struct inode *live,
-                           const struct older *older, const struct lead *lead)
+static bool still_has_name(struct repair *repair, const struct inode *live, const struct lead *lead)
 {
     const struct tally *tally = survey_tally(&repair->survey, live->number);
-    const struct disk_inode *now = &live->disk, *then = &older->inode.disk;
-    if (has_one_name(live) || !older_is_same(live, &older->inode))
+    struct older older;
+    if (has_one_name(live) || older_in(repair, lead->snapshot, live->number, &older) != 0 ||
+        !older_is_same(live, &older.inode))
         return false;
+    const struct disk_inode *now = &live->disk, *then = &older.inode.disk;
     return (tally && tally->parent == lead->dir && tally->name_key == lead->place.key) ||
            (get32(now->links) == get32(then->links) && get32(now->parent) == get32(then->parent) &&
             get64(now->name_key) == get64(then->name_key));
@@ -230,13 +257,13 @@ static int follow_lead(struct recovery *recovery, size_t index, bool on_trust)
     struct inode live;
     if (pointing_back && read_live(repair, pointing_back, &live) == 0)
         return give_name(recovery, &lead, &live);
+    if (read_live(repair, number, &live) == 0)
+        return still_has_name(repair, &live, &lead) ? give_name(recovery, &lead, &live) : 0;
+
     struct older older;
     const int err = older_find(repair, number, &older);
     if (err)
         return err == -ENOENT ? 0 : err;
-    if (read_live(repair, number, &live) == 0)
-        return still_has_name(repair, &live, &older, &lead) ? give_name(recovery, &lead, &live) : 0;
-
     struct lost_slots *lost = mend_lost_slots(repair, number);
     if (!lost || lost->missing == 0 || is_spoken_for(recovery, number) ||
         !had_name(repair, &older, &lead))
@@ -265,8 +292,7 @@ static bool starts_lost_owner(struct repair *repair, size_t index)
     const struct stray *stray = &repair->strays.items[index];
     const struct block_id *id = &stray->id;
     return (id->type == BLOCK_DIRECTORY || id->type == BLOCK_EXTENTS) && stray->certain &&
-           stray == salvage_first_stray(repair, id->type, id->owner) &&
-           mend_lost_slots(repair, id->owner);
+           stray == strays_first(repair, id->type, id->owner) && mend_lost_slots(repair, id->owner);
 }
 
 static int list_names(struct recovery *recovery)

@@ -3,6 +3,7 @@
 
 #include "format/geometry.h"
 #include "inode/table.h"
+#include "repair/older.h"
 
 #include <stdlib.h>
 
@@ -41,6 +42,13 @@ static int graft_stray(struct repair *repair, const struct stray *stray, struct 
                           (struct problem){.kind = FIXED_UNCERTAIN,
                                            .inode = stray->id.owner * TABLE_SLOTS + i + 1}));
     return 0;
+}
+
+/* A snapshot that has this leaf or a later one is the better source, since it can be named. */
+static bool is_outdone(struct repair *repair, const struct stray *stray)
+{
+    return !stray->certain &&
+           older_generation(repair, stray->id.owner * TABLE_SLOTS + 1) >= get64(stray->ptr.birth);
 }
 
 static bool has_leaf(struct survey *survey, uint32_t position)
@@ -113,7 +121,7 @@ int mend_table(struct repair *repair)
         /* Strays count only where an index block has gone. Elsewhere they can only be outdated
          * copies, which would bring back old contents or deleted files. */
         struct lost_slots *lost = lost_with(repair, (uint64_t)stray->id.owner * TABLE_SLOTS);
-        if (!lost || lost->end - lost->first == TABLE_SLOTS)
+        if (!lost || lost->end - lost->first == TABLE_SLOTS || is_outdone(repair, stray))
             continue;
         grafted = stray->id.owner;
         TRY(graft_stray(repair, stray, lost));

@@ -13,6 +13,16 @@ int older_read(struct repair *repair, const struct older *older, uint32_t number
     return query.result;
 }
 
+int older_in(struct repair *repair, uint32_t snapshot, uint32_t number, struct older *older)
+{
+    for (size_t i = repair->survey.snapshots.count; i-- > 0;) {
+        older->snapshot = &repair->survey.snapshots.items[i];
+        if (older->snapshot->id == snapshot)
+            return older_read(repair, older, number, &older->inode);
+    }
+    return -ENOENT;
+}
+
 /* Starts with the newest if `older` has no snapshot yet. */
 static int step_back(struct repair *repair, uint32_t number, struct older *older)
 {
@@ -25,6 +35,7 @@ static int step_back(struct repair *repair, uint32_t number, struct older *older
         if (!error_is_damage(err))
             return err;
     }
+    older->snapshot = NULL;
     return -ENOENT;
 }
 
@@ -33,6 +44,13 @@ int older_find(struct repair *repair, uint32_t number, struct older *older)
     older->snapshot = NULL;
     TRY(step_back(repair, number, older));
     return get32(older->inode.disk.links) > 0 ? 0 : -ENOENT;
+}
+
+uint64_t older_generation(struct repair *repair, uint32_t number)
+{
+    struct older older = {0};
+    step_back(repair, number, &older);
+    return older.snapshot ? get64(older.snapshot->record->generation) : 0;
 }
 
 static int step_back_to_same(struct repair *repair, const struct inode *live, struct older *older)
@@ -72,9 +90,39 @@ static int check_node(void *context, const struct visited *at)
     return refs_of_block(&node, &(struct ref_visitor){check_block, check_data, context});
 }
 
+static int check_block_birth(void *generation, struct disk_ptr *ptr, struct block_id id)
+{
+    (void)id;
+    return get64(ptr->birth) <= *(uint64_t *)generation ? ALIVE : 0;
+}
+
+static int check_data_birth(void *generation, struct data_ref ref)
+{
+    return ref.birth <= *(uint64_t *)generation ? ALIVE : 0;
+}
+
+/* No node and no reference to data ever moves to another inode. */
+static bool has_stray_as_old(struct repair *repair, const struct older *older, enum block_type type)
+{
+    uint64_t generation = get64(older->snapshot->record->generation);
+    const struct ref_visitor visitor = {check_block_birth, check_data_birth, &generation};
+    for (const struct stray *stray = strays_first(repair, type, older->inode.number);
+         stray && stray->certain; stray = strays_next(repair, stray)) {
+        struct disk_block node;
+        if (get64(stray->ptr.birth) <= generation ||
+            (store_copy_block(repair->store, &stray->ptr, stray->id, &node) == 0 &&
+             refs_of_block(&node, &visitor) == ALIVE))
+            return true;
+    }
+    return false;
+}
+
 bool older_is_alive(struct repair *repair, struct older *older)
 {
     struct inode *inode = &older->inode;
+    if (has_stray_as_old(repair, older, mend_body_type(inode)) ||
+        has_stray_as_old(repair, older, BLOCK_XATTRS))
+        return true;
     if (!repair->dead_is_known)
         return false;
     if (refs_of_inode(&inode->disk, inode->number,

@@ -14,6 +14,12 @@ struct older {
  * there. Returns -ENOENT if that slot is free, or there is no such snapshot. */
 int older_find(struct repair *repair, uint32_t number, struct older *older);
 
+/* The generation of that snapshot, also if the slot is free; or 0. */
+uint64_t older_generation(struct repair *repair, uint32_t number);
+
+/* Finds it in the snapshot with this id. */
+int older_in(struct repair *repair, uint32_t snapshot, uint32_t number, struct older *older);
+
 /* Reads another inode of the same snapshot. */
 int older_read(struct repair *repair, const struct older *older, uint32_t number,
                struct inode *inode);

@@ -1,7 +1,6 @@
 #include "repair/repair.h"
 
-#include "repair/salvage.h"
-
+#include "repair/strays.h"
 #include "store/base.h"
 #include "volume/volume.h"
 
@@ -84,7 +83,7 @@ static int mend(struct repair *repair, const struct check_options *options)
     TRY(super_confirm(store->device, &store->super, store->health));
     if (store->base && store->base->record_is_damaged)
         TRY(base_save_record(store));
-    TRY(salvage_begin(repair));
+    TRY(strays_find(repair));
     /* A repair frees nothing before it commits, so on a full image it has to pass the cap. */
     const uint64_t cap = get64(store->super.cap);
     store->super.cap = put64(0);

@@ -32,7 +32,11 @@ static int replace_start(struct rescue *rescue, int refusal)
     TRY(err == -ENOENT ? refusal : error_from(rescue->error, err));
     medium_stand_in(rescue->medium, super_offset(get64(spare.sequence) % 2), &spare);
     report(rescue, (struct finding){.kind = FOUND_START_LOST});
-    return 0;
+    /* If its base has moved, it has to be opened for a rebase before the repair can go on. */
+    return super_is_branch(&spare)
+               ? error_from(rescue->error,
+                            super_store(rescue->medium, &spare, (1U << SUPER_COPIES) - 1))
+               : 0;
 }
 
 /* What a truncated image lacks reads as zeros, and so is damage like any other. */

@@ -1,20 +1,7 @@
-/*
- * Finds blocks whose parent is gone. A block belongs to the live tree if the free map has it in use
- * and the dead list does not name it; so if the live tree does not reach it either, it is a stray.
- */
+/* Collects what is left of a B-tree's entries, and says where some may be missing. */
 #pragma once
 
-#include "repair/mend.h"
-
-/* Finds the strays, and keeps the allocator away from them and all else that may be in use. */
-int salvage_begin(struct repair *repair);
-
-/* The most trustworthy stray of a tree, or NULL. */
-const struct stray *salvage_first_stray(const struct repair *repair, enum block_type type,
-                                        uint32_t owner);
-
-/* If the strays of a tree make up a whole one, gives its root; or else NULL. */
-const struct stray *salvage_root(struct repair *repair, enum block_type type, uint32_t owner);
+#include "repair/strays.h"
 
 struct salvaged_entry {
     uint64_t key;

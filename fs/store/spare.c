@@ -2,7 +2,7 @@
 
 #include "format/checksum.h"
 #include "store/backing.h"
-#include "store/store.h"
+#include "store/base.h"
 
 /* A file that was not closed may go on for a step of growth after its spare. */
 #define SEGMENTS_SEARCHED 32U
@@ -38,6 +38,14 @@ uint64_t spare_find(struct device *device, struct disk_super *super)
             return addr;
     }
     return 0;
+}
+
+int spare_read_base(struct device *device, char path[BASE_PATH_BYTES])
+{
+    const uint64_t addr = spare_find(device, &(struct disk_super){0});
+    return addr ? device_read(device, path, BASE_PATH_BYTES,
+                              addr * UNIT_BYTES + offsetof(struct disk_spare, base))
+                : -ENOENT;
 }
 
 int spare_erase(struct device *device)
@@ -155,7 +163,9 @@ int spare_write(struct store *store, struct spare_place place, const struct disk
         struct disk_spare spare;
         uint8_t bytes[PAGE_BYTES];
     } page = {.bytes = {0}};
-    page.spare = (struct disk_spare){*super, tag_for(place.addr, super)};
+    page.spare = (struct disk_spare){.super = *super, .tag = tag_for(place.addr, super)};
+    if (store->base)
+        memcpy(page.spare.base, store->base->record.absolute, sizeof page.spare.base);
     page.spare.super.sum = put64(checksum_super(super));
     TRY(device_write(store->device, &page, sizeof page, place.addr * UNIT_BYTES));
     /* One further on would be found first. */

@@ -30,6 +30,9 @@ bool spare_parse(const void *page, uint64_t addr, struct disk_super *super);
 /* Looks for a spare near the end of the device, and returns its address or 0. */
 uint64_t spare_find(struct device *device, struct disk_super *super);
 
+/* Where that spare says that a branch's base was. Unchecked. Returns -ENOENT if there is none. */
+int spare_read_base(struct device *device, char path[BASE_PATH_BYTES]);
+
 /* Erases what spare_find would find, before the device gets another image. */
 int spare_erase(struct device *device);
 

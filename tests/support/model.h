@@ -28,6 +28,7 @@ enum step_kind {
     STEP_REOPEN,
     STEP_SNAPSHOT,
     STEP_DELETE_SNAPSHOT,
+    STEP_UPGRADE,
     STEP_KINDS
 };
 

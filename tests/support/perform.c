@@ -5,6 +5,7 @@
 #include "history/snapshot.h"
 #include "names/namespace.h"
 #include "tests/support/importer.h"
+#include "volume/upgrade.h"
 #include "volume/volume.h"
 
 static int run_create(struct volume *volume, struct step *step)
@@ -99,6 +100,9 @@ int step_perform(struct volume *volume, struct step *step)
         return volume_sync(volume);
     case STEP_SETTLE:
         return volume_settle(volume);
+    case STEP_UPGRADE:
+        TRY(upgrade_volume(volume, &(struct error){""}));
+        return volume_sync(volume); /* format 2 has had no commit yet */
     case STEP_SNAPSHOT:
         return snapshot_create(volume, step->name);
     case STEP_DELETE_SNAPSHOT:

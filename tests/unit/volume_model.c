@@ -124,7 +124,7 @@ static void agrees_at_cap(unsigned max_keys)
 {
     unsigned kinds =
         agrees((struct workload_options){.mix = everything, .settings.max_keys = max_keys}, 3000);
-    cr_assert_eq(kinds, (1U << STEP_KINDS) - 1, "some kind of step never succeeded");
+    cr_assert_eq(kinds, (1U << STEP_UPGRADE) - 1, "some kind of step never succeeded");
     agrees((struct workload_options){.mix = many_names, .settings.max_keys = max_keys}, 4000);
 }
 
