@@ -6,8 +6,7 @@ SCRATCH_SUITE(readme);
 Test(readme, its_example_runs)
 {
     sh("skip_unless_fuse");
-    sh("sed -n '/^mkbtreefs /,/^```/{/^```/q;p}' \"$BTREEFS_SOURCE/README.md\" >example");
-    sh_prints("5", "wc -l <example");
+    sh("blocks_of README.md btreefs sh | sed -n '/^mkbtreefs /,$p' >example");
     sh_prints("hello", "bash -e example | tail -n 1");
     sh_prints("hello", "btreefsctl cat --snapshot first data.img greeting");
 }

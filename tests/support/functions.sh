@@ -240,3 +240,35 @@ loop_device() {
     device=$(losetup --find --show "$1")
     trap 'losetup -d "$device"' EXIT
 }
+
+# blocks_of PAGE HEADING LANGUAGE: prints the fenced blocks that stand right under a heading of a
+# page in the source tree. There must be some.
+blocks_of() {
+    awk -v heading="$2" -v language="$3" '
+        /^```/ { fence = !fence; wanted = fence && here && $0 == "```" language; next }
+        !fence && sub(/^#+ /, "") { here = $0 == heading }
+        wanted { print; found = 1 }
+        END {
+            if (found) exit
+            print FILENAME ": no " language " block under \"" heading "\"" >"/dev/stderr"
+            exit 1
+        }' "$BTREEFS_SOURCE/$1"
+}
+
+# run_example PAGE HEADING: runs the sh blocks there as one script, which must succeed.
+run_example() {
+    local script
+    script=$(blocks_of "$1" "$2" sh) || return
+    bash -e -o pipefail -c "$script"
+}
+
+# replay_example PAGE HEADING: runs the lines of the console blocks there that start with "$ ".
+# Whatever they exit with, they must print the other lines.
+replay_example() {
+    local shown line script=
+    shown=$(blocks_of "$1" "$2" console) || return
+    while IFS= read -r line; do
+        [[ $line != '$ '* ]] || script+="printf '%s\n' ${line@Q}; ${line#$ }"$'\n'
+    done <<<"$shown"
+    diff -u <(echo "$shown") <(bash -c "$script" 2>&1) >&2
+}
