@@ -32,6 +32,12 @@ static const uint8_t *entry_bytes(const struct block *node, size_t index)
     return node->bytes + BODY + entry_start(node, index);
 }
 
+static struct pointer child_of(const struct block *node, size_t index)
+{
+    return pointer_at(index == 0 ? node->bytes + 40 : entry_bytes(node, index - 1) + KEY_SIZE,
+                      node->holder);
+}
+
 static size_t value_offset(const struct block *node)
 {
     return node->level > 0 ? KEY_SIZE + POINTER_SIZE : KEY_SIZE;
@@ -70,21 +76,20 @@ static void descend(const struct search *search, struct pointer ptr, int level, 
     block_read(search->image, ptr, &node);
     size_t count = node_check(search->image, &node, level == ANY_LEVEL, fence);
     if (scan->node)
-        scan->node(scan->context, ptr.addr);
+        scan->node(scan->context, ptr);
 
     uint64_t previous = 0;
     for (size_t i = 0; i <= count; i++) {
         uint64_t key = i < count ? u64_at(entry_bytes(&node, i)) : 0;
         if (node.level > 0 && (i == count || key > search->first)) {
-            const uint8_t *child = i == 0 ? node.bytes + 40 : entry_bytes(&node, i - 1) + KEY_SIZE;
-            descend(search, pointer_at(child, node.birth), node.level - 1,
+            descend(search, child_of(&node, i), node.level - 1,
                     (struct fence){i > 0 ? &previous : fence.low, i < count ? &key : fence.high});
         }
         if (i == count || key > search->last)
             return;
         if (key >= search->first) {
             const uint8_t *value = entry_bytes(&node, i) + value_offset(&node);
-            struct item entry = {key, node.birth, value,
+            struct item entry = {key, node.holder, value,
                                  (size_t)(entry_bytes(&node, i + 1) - value)};
             scan->entry(scan->context, &entry);
         }
@@ -102,6 +107,20 @@ void btree_range(const struct image *image, struct pointer root, uint64_t first,
 void btree_walk(const struct image *image, struct pointer root, const struct scan *scan)
 {
     btree_range(image, root, 0, UINT64_MAX, scan);
+}
+
+bool btree_intact(const struct image *image, struct pointer root, struct block expected)
+{
+    struct block node = expected;
+
+    if (!block_intact(image, root, &node))
+        return false;
+    size_t count = node_check(image, &node, expected.level == ANY_LEVEL, (struct fence){0});
+    expected.level = node.level - 1;
+    for (size_t i = 0; node.level > 0 && i <= count; i++)
+        if (!btree_intact(image, child_of(&node, i), expected))
+            return false;
+    return true;
 }
 
 uint64_t name_key(const struct image *image, const char *name)

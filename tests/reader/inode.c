@@ -45,7 +45,7 @@ bool inode_in(const struct block *leaf, uint32_t number, struct inode *inode)
         return false;
     *inode = (struct inode){
         .number = number,
-        .birth = leaf->birth,
+        .holder = leaf->holder,
         .mode = u16_at(bytes),
         .layout = bytes[2],
         .links = u32_at(bytes + 4),
@@ -58,7 +58,7 @@ bool inode_in(const struct block *leaf, uint32_t number, struct inode *inode)
         .atime = time_at(bytes + 48),
         .mtime = time_at(bytes + 60),
         .ctime = time_at(bytes + 72),
-        .xattrs = pointer_at(bytes + 84, leaf->birth),
+        .xattrs = pointer_at(bytes + 84, leaf->holder),
     };
     memcpy(inode->body, bytes + 108, sizeof inode->body);
     REQUIRE(type_allows(inode), "inode %u has an impossible type, size or layout", number);
@@ -66,7 +66,7 @@ bool inode_in(const struct block *leaf, uint32_t number, struct inode *inode)
     REQUIRE(used <= sizeof inode->body && all_zero(inode->body + used, sizeof inode->body - used),
             "inode %u has an impossible body", number);
     if (inode->layout == TREE)
-        inode->tree = pointer_at(inode->body, leaf->birth);
+        inode->tree = pointer_at(inode->body, leaf->holder);
     return true;
 }
 
@@ -86,7 +86,7 @@ void inode_get(const struct image *image, const struct view *view, uint32_t numb
             break;
         }
         uint64_t index = slot / table_span(level - 1) % TABLE_FANOUT;
-        ptr = branch_at(block.bytes + BODY + index * BRANCH_SIZE, block.birth).ptr;
+        ptr = branch_at(block.bytes + BODY + index * BRANCH_SIZE, block.holder).ptr;
     }
     fail("inode %u is not in use", number);
 }

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <xxhash.h>
@@ -91,19 +92,45 @@ void list_digests(const struct image *image, const struct view *view)
     tree_walk(image, view, &(struct tree_visitor){.before = print_digest, .context = &image});
 }
 
-static void print_snapshot(void *context, const struct item *entry)
-{
-    struct snapshot snapshot;
-
-    (void)context;
-    snapshot_decode(entry, &snapshot);
-    print_text(snapshot.name);
-    printf("\t%" PRIu64, snapshot.id);
-    print_time(snapshot.created);
-    puts(snapshot.damaged ? "\tdamaged" : "");
-}
-
 void list_snapshots(const struct image *image)
 {
-    btree_walk(image, image->snapshots, &(struct scan){.type = SNAPSHOTS, .entry = print_snapshot});
+    struct snapshots all = snapshots_read(image);
+
+    for (size_t i = 0; i < all.count; i++) {
+        print_text(all.at[i].name);
+        printf("\t%" PRIu64, all.at[i].id);
+        print_time(all.at[i].created);
+        printf("\t%016" PRIx64 "%s\n", all.at[i].identity, all.at[i].damaged ? "\tdamaged" : "");
+    }
+    free(all.at);
+}
+
+void list_marks(const struct image *image)
+{
+    uint8_t page[PAGE];
+
+    if (loose_read(image, MARKS, page) == 0)
+        return;
+    for (size_t at = 8; at < PAGE; at += 4)
+        if (u32_at(page + at))
+            printf("%u\n", u32_at(page + at));
+}
+
+static void print_count(const char *what, uint64_t count)
+{
+    if (count)
+        printf("%s\t%" PRIu64 "\n", what, count);
+}
+
+void list_census(const struct census *census)
+{
+    print_count("packed-blocks", census->packed_blocks);
+    print_count("slices", census->slices);
+    print_count("hints", census->hints);
+    print_count("base-blocks", census->base_blocks);
+    print_count("base-extents", census->base_extents);
+    print_count("shared-ranges", census->shared_ranges);
+    print_count("dead-entries", census->dead_entries);
+    print_count("identities", census->identities);
+    print_count("spare", census->spare);
 }

@@ -9,14 +9,16 @@
 static const char usage[] =
     "usage: btreefs-reader [--snapshot NAME] IMAGE COMMAND\n"
     "\n"
-    "  super           the chosen copy of the superblock, and its sequence\n"
-    "  snapshots       a line for each snapshot: name, id, time\n"
+    "  super           the chosen copy of the superblock (4 is the spare), and its sequence\n"
+    "  snapshots       a line for each snapshot: name, id, time, identity\n"
+    "  marks           the ids of the snapshots that are marked as having branches\n"
     "  list            a line for each name: path, inode, mode in hex, links, uid, gid, size,\n"
     "                  units, atime, mtime, ctime, target or device, and then each attribute\n"
     "  lookup PATH...  the same lines, found by name hash\n"
     "  digests         a line for each file: path, and a hash of its data however it is stored\n"
     "  extract DIR     copy the tree into a new directory, owners and devices included\n"
-    "  verify          check every checksum, count and total, the dead list and the free map\n";
+    "  verify          check every checksum, count and total, and who uses each unit\n"
+    "  census          verify, and count the uses of each mechanism that occurs\n";
 
 void fail(const char *format, ...)
 {
@@ -35,6 +37,14 @@ void *allocate(size_t count, size_t size)
     void *memory = calloc(count, size);
     REQUIRE(memory, "out of memory");
     return memory;
+}
+
+void *grow(void *array, size_t count, size_t size)
+{
+    if ((count & (count - 1)) == 0)
+        array = reallocarray(array, count ? 2 * count : 1, size);
+    REQUIRE(array, "out of memory");
+    return array;
 }
 
 /* Returns false if there is no such command. */
@@ -59,6 +69,11 @@ static bool run(const struct image *image, const struct view *view, const char *
         extract_tree(image, view, operands[0]);
     } else if (strcmp(command, "verify") == 0 && count == 0) {
         verify_image(image);
+    } else if (strcmp(command, "census") == 0 && count == 0) {
+        struct census census = verify_image(image);
+        list_census(&census);
+    } else if (strcmp(command, "marks") == 0 && count == 0) {
+        list_marks(image);
     } else {
         return false;
     }
@@ -71,10 +86,9 @@ int main(int argc, char **argv)
     int first = in_snapshot ? 3 : 1;
 
     if (argc >= first + 2) {
-        struct image image;
-        image_open(&image, argv[first]);
-        struct view view = in_snapshot ? snapshot_view(&image, argv[2]) : image.live;
-        if (run(&image, &view, argv[first + 1], argc - first - 2, argv + first + 2)) {
+        const struct image *image = image_open(argv[first]);
+        struct view view = in_snapshot ? snapshot_view(image, argv[2]) : image->live;
+        if (run(image, &view, argv[first + 1], argc - first - 2, argv + first + 2)) {
             REQUIRE(fflush(stdout) == 0 && !ferror(stdout), "cannot write the output");
             return 0;
         }

@@ -1,4 +1,4 @@
-/* Finding things by name: directory entries, paths and snapshots. */
+/* Finding things by name: directory entries and paths. */
 #include "reader.h"
 
 #include <limits.h>
@@ -8,8 +8,7 @@
 #include <sys/stat.h>
 
 enum {
-    ENTRY_NAME = 5,
-    SNAPSHOT_NAME = 88
+    ENTRY_NAME = 5
 };
 
 void child_get(const struct image *image, const struct view *view, uint32_t directory,
@@ -115,48 +114,4 @@ void tree_walk(const struct image *image, const struct view *view,
     inode_get(image, view, ROOT_INODE, &root);
     REQUIRE(S_ISDIR(root.mode), "the root is not a directory");
     visit(&(struct place){image, view, visitor, ".", &root});
-}
-
-void snapshot_decode(const struct item *entry, struct snapshot *snapshot)
-{
-    const uint8_t *bytes = entry->value;
-
-    REQUIRE(entry->size > SNAPSHOT_NAME && u64_at(bytes + 56) <= entry->birth,
-            "a snapshot is malformed");
-    *snapshot = (struct snapshot){
-        .id = entry->key,
-        .view = view_at(bytes, u64_at(bytes + 56)),
-        .generation = u64_at(bytes + 56),
-        .dead_start = u64_at(bytes + 64),
-        .created = time_at(bytes + 72),
-        .damaged = u32_at(bytes + 84) & 1,
-    };
-    size_t identity = u32_at(bytes + 84) & 2 ? 1 + 8 : 0;
-    REQUIRE(entry->size > SNAPSHOT_NAME + identity, "a snapshot has no name");
-    name_at(bytes + SNAPSHOT_NAME, entry->size - SNAPSHOT_NAME - identity, snapshot->name);
-}
-
-struct wanted {
-    const char *name;
-    struct snapshot found;
-};
-
-static void match_snapshot(void *context, const struct item *entry)
-{
-    struct wanted *wanted = context;
-    struct snapshot snapshot;
-
-    snapshot_decode(entry, &snapshot);
-    if (strcmp(snapshot.name, wanted->name) == 0)
-        wanted->found = snapshot;
-}
-
-struct view snapshot_view(const struct image *image, const char *name)
-{
-    struct wanted wanted = {.name = name};
-
-    btree_walk(image, image->snapshots,
-               &(struct scan){SNAPSHOTS, 0, match_snapshot, NULL, &wanted});
-    REQUIRE(wanted.found.id, "%s: no such snapshot", name);
-    return wanted.found.view;
 }

@@ -1,185 +1,152 @@
-/* The whole image: its views against the dead list, and all of them against the free map. */
+/* The whole image: who uses each unit, against the reference table and the free map. */
 #include "reader.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <xxhash.h>
 
 enum {
-    MAP_ENTRY_SIZE = 16,
-    TOP_ENTRIES = 8,
-    DEAD_SIZE = 20
+    DEAD_SIZE = 20,
+    REFERENCE_SIZE = 12
+};
+
+struct unit {
+    uint32_t references;
+    bool exclusive; /* part of a block or an attribute's value */
+    bool listed;    /* in the reference table */
 };
 
 struct audit {
     const struct image *image;
-    uint8_t *used; /* what the free map should mark */
-    struct snapshot *snapshots;
-    size_t count;
-
-    const struct snapshot *holder; /* of the dead entries being read; NULL if they have none */
-    uint8_t *held;
+    struct unit *units;
+    struct census census;
+    uint64_t digest; /* of the entries in one copy of the snapshot tree */
 };
 
-static void on_node(void *audit, uint64_t addr)
+static void claim(const struct audit *audit, uint64_t addr, uint64_t units, bool exclusive)
 {
-    units_claim(((struct audit *)audit)->used, addr, PAGE_UNITS);
+    for (uint64_t at = addr; !(at & IN_BASE) && at < addr + units; at++) {
+        audit->units[at].references++;
+        audit->units[at].exclusive |= exclusive;
+    }
+}
+
+static void on_node(void *audit, struct pointer ptr)
+{
+    claim(audit, ptr.addr, ptr.units, true);
 }
 
 static void on_snapshot(void *context, const struct item *entry)
 {
     struct audit *audit = context;
+    audit->digest += XXH3_64bits_withSeed(entry->value, entry->size, entry->key);
+}
 
-    audit->snapshots = reallocarray(audit->snapshots, audit->count + 1, sizeof *audit->snapshots);
-    REQUIRE(audit->snapshots, "out of memory");
-    struct snapshot *snapshot = &audit->snapshots[audit->count++];
-    snapshot_decode(entry, snapshot);
-    REQUIRE(snapshot->id >= 1 && snapshot->id <= audit->image->last_snapshot &&
-                snapshot->dead_start <= audit->image->dead_next &&
-                (audit->count == 1 || (snapshot->generation > snapshot[-1].generation &&
-                                       snapshot->dead_start >= snapshot[-1].dead_start)),
-            "snapshot %" PRIu64 " is out of order", snapshot->id);
-    REQUIRE(snapshot->dead_start <= audit->image->sweep_next ||
-                snapshot->dead_start >= audit->image->sweep_end,
-            "snapshot %" PRIu64 " starts within a deletion", snapshot->id);
+static uint64_t audit_snapshot_tree(struct audit *audit, uint32_t copy)
+{
+    audit->digest = 0;
+    btree_walk(audit->image, audit->image->snapshots[copy],
+               &(struct scan){SNAPSHOTS, copy, on_snapshot, on_node, audit});
+    return audit->digest;
+}
+
+static bool own_range(const struct image *image, uint64_t addr, uint64_t units)
+{
+    return !(addr & IN_BASE) && range_valid(image, addr, units);
 }
 
 static void on_dead(void *context, const struct item *entry)
 {
-    const struct audit *audit = context;
+    struct audit *audit = context;
     const uint8_t *bytes = entry->value;
 
     REQUIRE(entry->size == DEAD_SIZE && entry->key < audit->image->dead_next &&
-                range_valid(audit->image, u64_at(bytes), u32_at(bytes + 16)) &&
-                u64_at(bytes + 8) >= 1 && u64_at(bytes + 8) <= entry->birth,
+                own_range(audit->image, u64_at(bytes), u32_at(bytes + 16)) &&
+                u64_at(bytes + 8) >= 1 && u64_at(bytes + 8) <= entry->holder.birth,
             "dead entry %" PRIu64 " is malformed", entry->key);
-    units_claim(audit->used, u64_at(bytes), u32_at(bytes + 16));
+    claim(audit, u64_at(bytes), u32_at(bytes + 16), false);
+    audit->census.dead_entries++;
 }
 
-static void on_held(void *context, const struct item *entry)
+static void on_reference(void *context, const struct item *entry)
 {
-    const struct audit *audit = context;
+    struct audit *audit = context;
     const uint8_t *bytes = entry->value;
 
-    if (audit->holder && u64_at(bytes + 8) <= audit->holder->generation)
-        units_claim(audit->held, u64_at(bytes), u32_at(bytes + 16));
-    else
-        REQUIRE(entry->key >= audit->image->sweep_next && entry->key < audit->image->sweep_end,
-                "dead entry %" PRIu64 " belongs to nothing", entry->key);
-}
-
-static void read_held(struct audit *audit, const struct snapshot *holder, uint64_t end)
-{
-    uint64_t start = holder ? holder->dead_start : 0;
-
-    audit->holder = holder;
-    memset(audit->held, 0, units_size(audit->image));
-    if (start < end)
-        btree_range(audit->image, audit->image->dead, start, end - 1,
-                    &(struct scan){DEAD_LIST, 0, on_held, NULL, audit});
-}
-
-/*
- * `later` starts as what the live view reaches, and gains each snapshot's, newest first. One that
- * is marked as damaged cannot be walked, so the dead list is believed about it.
- */
-static void audit_snapshots(struct audit *audit, uint8_t *later)
-{
-    const struct image *image = audit->image;
-    uint64_t end = image->dead_next;
-
-    for (size_t i = audit->count; i-- > 0;) {
-        const struct snapshot *snapshot = &audit->snapshots[i];
-        read_held(audit, snapshot, end);
-        end = snapshot->dead_start;
-        if (snapshot->damaged) {
-            for (size_t at = 0, size = units_size(image); at < size; at++)
-                later[at] |= audit->held[at];
-            continue;
-        }
-        uint8_t *reached = verify_view(image, &snapshot->view);
-        for (size_t at = 0, size = units_size(image); at < size; at++) {
-            REQUIRE(audit->held[at] == (reached[at] & ~later[at]),
-                    "the dead list is wrong about snapshot %" PRIu64 " near unit %zu", snapshot->id,
-                    8 * at);
-            later[at] |= reached[at];
-        }
-        free(reached);
+    REQUIRE(entry->size == REFERENCE_SIZE && own_range(audit->image, entry->key, u32_at(bytes)) &&
+                u64_at(bytes + 4) >= 2,
+            "the reference table's entry for unit %" PRIu64 " is malformed", entry->key);
+    for (uint64_t at = entry->key; at < entry->key + u32_at(bytes); at++) {
+        struct unit *unit = &audit->units[at];
+        REQUIRE(!unit->listed, "the reference table lists unit %" PRIu64 " twice", at);
+        REQUIRE(unit->references == u64_at(bytes + 4),
+                "wrong reference count: unit %" PRIu64 " has %u, not %" PRIu64, at,
+                unit->references, u64_at(bytes + 4));
+        unit->listed = true;
     }
-    read_held(audit, NULL, end);
+    audit->census.shared_ranges++;
 }
 
-static uint64_t bits_set(const uint8_t *bytes, size_t size)
+static void audit_units(const struct audit *audit)
 {
-    uint64_t count = 0;
-    for (size_t at = 0; at < size; at += 8)
-        count += (uint64_t)__builtin_popcountll(u64_at(bytes + at));
-    return count;
-}
+    uint8_t *used = allocate(map_bytes(audit->image), 1);
 
-static uint64_t groups_covered(int level)
-{
-    return level == 0 ? 1 : MAP_FANOUT * groups_covered(level - 1);
-}
-
-/* Checks the block that a map entry describes. Returns the units marked in or below it. */
-static uint64_t audit_map(const struct audit *audit, const uint8_t *entry, int level,
-                          uint64_t position)
-{
-    uint64_t group = position * groups_covered(level), marked = 0;
-    uint32_t used = u32_at(entry + 8), counted = 0;
-
-    if (used == 0)
-        return 0;
-    REQUIRE(entry[12] <= 1 && group * GROUP_UNITS < audit->image->length,
-            "a map entry is malformed");
-    uint64_t page = 2 * (uint64_t)level + entry[12] + (group == 0 ? 2 : 0);
-    struct pointer home = {.addr = group * GROUP_UNITS + page * PAGE_UNITS, .sum = u64_at(entry)};
-    struct block block = {.type = FREE_MAP, .owner = (uint32_t)position, .level = level};
-    const uint8_t *body = block.bytes + BODY;
-
-    block_read(audit->image, home, &block);
-    if (level == 0) {
-        REQUIRE(memcmp(body, audit->used + group * BODY_SIZE, BODY_SIZE) == 0,
-                "the free map is wrong about group %" PRIu64, group);
-        marked = counted = (uint32_t)bits_set(body, BODY_SIZE);
+    for (uint64_t at = 0; at < audit->image->length; at++) {
+        const struct unit *unit = &audit->units[at];
+        REQUIRE(unit->references <= 1 || (unit->listed && !unit->exclusive),
+                "unit %" PRIu64 " is used twice", at);
+        used[at / 8] |= (uint8_t)((unit->references > 0) << at % 8);
     }
-    for (size_t i = 0; level > 0 && i < MAP_FANOUT; i++) {
-        const uint8_t *below = body + i * MAP_ENTRY_SIZE;
-        marked += audit_map(audit, below, level - 1, position * MAP_FANOUT + i);
-        counted += u32_at(below + 8) != 0;
-    }
-    REQUIRE(counted == used, "a map entry has the wrong count");
-    return marked;
+    verify_map(audit->image, used);
+    free(used);
 }
 
-void verify_image(const struct image *image)
+static void audit_origin(const struct image *image, struct snapshots own)
+{
+    const struct image *base = image->base;
+    struct snapshots theirs = snapshots_read(base);
+    uint8_t record[PAGE];
+
+    REQUIRE(loose_read(image, BASE_RECORD, record) == 2, "a copy of the base's record is damaged");
+    REQUIRE(image->version > 1 && base->hash_bits == image->hash_bits &&
+                base->max_keys == image->max_keys,
+            "the branch does not have the settings of its base");
+
+    const struct snapshot *origin = theirs.at;
+    while (origin->id != image->origin)
+        origin++;
+    REQUIRE(own.count > 0 && own.at->id == origin->id && own.at->generation >= origin->generation &&
+                own.at->identity == origin->identity &&
+                own.at->view.table.ptr.addr == (origin->view.table.ptr.addr | IN_BASE),
+            "the first snapshot of the branch is not its origin");
+    free(theirs.at);
+}
+
+struct census verify_image(const struct image *image)
 {
     REQUIRE(image->usable_copies == SUPER_COPIES, "a copy of the superblock is damaged");
 
-    struct audit audit = {.image = image, .used = units_new(image), .held = units_new(image)};
-    uint8_t *live = verify_view(image, &image->live);
-
-    memcpy(audit.used, live, units_size(image));
-    btree_walk(image, image->snapshots, &(struct scan){SNAPSHOTS, 0, on_snapshot, on_node, &audit});
+    struct audit audit = {.image = image, .units = allocate(image->length, sizeof *audit.units)};
+    struct uses live = verify_view(image, &image->live, &audit.census);
+    for (size_t i = 0; i < live.count; i++)
+        claim(&audit, live.at[i].addr, live.at[i].units, live.at[i].end == 0);
+    uint64_t digest = audit_snapshot_tree(&audit, 0);
+    REQUIRE(image->version == 1 || audit_snapshot_tree(&audit, 1) == digest,
+            "the copies of the snapshot tree differ");
     btree_walk(image, image->dead, &(struct scan){DEAD_LIST, 0, on_dead, on_node, &audit});
-    REQUIRE(image->shared_generation ==
-                (audit.count ? audit.snapshots[audit.count - 1].generation : 0),
-            "shared_generation is not that of the newest snapshot");
-    REQUIRE(image->sweep_end <= image->dead_next, "a deletion ends beyond the dead list");
-    audit_snapshots(&audit, live);
+    btree_walk(image, image->references,
+               &(struct scan){REFERENCES, 0, on_reference, on_node, &audit});
 
-    int top = 0;
-    while (image->length > TOP_ENTRIES * groups_covered(top) * GROUP_UNITS)
-        top++;
-    uint64_t marked = 0;
-    for (size_t i = 0; i < TOP_ENTRIES; i++)
-        marked += audit_map(&audit, image->map + i * MAP_ENTRY_SIZE, top, i);
-    REQUIRE(marked == image->used && marked == bits_set(audit.used, units_size(image)),
-            "the free map has the wrong total");
+    struct snapshots snapshots = snapshots_read(image);
+    verify_history(image, snapshots, live, &audit.census);
+    if (image->base)
+        audit_origin(image, snapshots);
+    audit_units(&audit);
 
-    free(live);
-    free(audit.used);
-    free(audit.held);
-    free(audit.snapshots);
+    uint8_t spare[SUPER_SIZE];
+    audit.census.spare = spare_find(image, spare) && u64_at(spare + 64) == image->sequence;
+    free(snapshots.at);
+    free(audit.units);
+    return audit.census;
 }

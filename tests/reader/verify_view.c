@@ -1,28 +1,9 @@
 /* One view: its data, its counts and totals, and the links between its inodes. */
 #include "reader.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-
-size_t units_size(const struct image *image)
-{
-    return (image->length + GROUP_UNITS - 1) / GROUP_UNITS * BODY_SIZE;
-}
-
-uint8_t *units_new(const struct image *image)
-{
-    return allocate(units_size(image), 1);
-}
-
-void units_claim(uint8_t *set, uint64_t addr, uint64_t units)
-{
-    for (uint64_t unit = addr; unit < addr + units; unit++) {
-        REQUIRE(!(set[unit / 8] >> unit % 8 & 1), "unit %" PRIu64 " is used twice", unit);
-        set[unit / 8] |= (uint8_t)(1 << unit % 8);
-    }
-}
 
 /* What an inode records of the entries that name it, less those entries: zero in the end. */
 struct balance {
@@ -33,7 +14,8 @@ struct balance {
 struct survey {
     const struct image *image;
     const struct view *view;
-    uint8_t *reached;
+    struct census *census;
+    struct uses uses;
     struct view totals;
     struct balance *balances; /* by inode number */
     size_t balance_count;
@@ -64,28 +46,51 @@ static void settle(struct survey *survey, uint32_t number, struct balance change
     balance->name_key ^= change.name_key;
 }
 
-static void own(struct survey *survey, uint64_t addr, uint64_t units)
+static void own(struct survey *survey, struct use use, uint64_t charge)
 {
-    units_claim(survey->reached, addr, units);
-    survey->units += units;
+    struct uses *uses = &survey->uses;
+
+    use.inode = survey->inode ? survey->inode->number : 0;
+    uses->at = grow(uses->at, uses->count, sizeof use);
+    uses->at[uses->count++] = use;
+    survey->units += charge;
 }
 
-static void on_node(void *survey, uint64_t addr)
+static void on_node(void *context, struct pointer ptr)
 {
-    own(survey, addr, PAGE_UNITS);
+    struct survey *survey = context;
+
+    own(survey, (struct use){.addr = ptr.addr, .units = ptr.units, .birth = ptr.birth}, PAGE_UNITS);
+    survey->census->packed_blocks += ptr.units < PAGE_UNITS;
+    survey->census->base_blocks += ptr.addr >= IN_BASE;
 }
 
 static void on_xattr(void *survey, const struct xattr *xattr)
 {
-    own(survey, xattr->extent.addr, xattr->extent.units);
+    const struct extent *value = &xattr->extent;
+
+    if (value->units)
+        own(survey, (struct use){.addr = value->addr, .units = value->units, .birth = value->birth},
+            value->charge);
 }
 
 static void on_extent(void *context, const struct extent *extent)
 {
     struct survey *survey = context;
-    own(survey, extent->addr, extent->units);
+
+    own(survey,
+        (struct use){.addr = extent->addr,
+                     .units = extent->units,
+                     .birth = extent->birth,
+                     .offset = extent->offset,
+                     .start = extent->page * PAGE,
+                     .end = extent->page * PAGE + extent->length},
+        extent->charge);
     survey->totals.data_bytes += extent->length;
-    survey->totals.data_units += extent->units;
+    survey->totals.data_units += extent->charge;
+    survey->census->slices += extent->offset > 0;
+    survey->census->hints += extent->hinted;
+    survey->census->base_extents += extent->addr >= IN_BASE;
 }
 
 static void on_entry(void *context, const struct item *entry)
@@ -138,9 +143,9 @@ static void survey_table(struct survey *survey, struct branch branch, int level,
     uint64_t inodes = 0, orphans = 0;
 
     block_read(survey->image, branch.ptr, &block);
-    units_claim(survey->reached, branch.ptr.addr, PAGE_UNITS);
+    on_node(survey, branch.ptr);
     for (size_t i = 0; level > 0 && i < TABLE_FANOUT; i++) {
-        struct branch below = branch_at(block.bytes + BODY + i * BRANCH_SIZE, block.birth);
+        struct branch below = branch_at(block.bytes + BODY + i * BRANCH_SIZE, block.holder);
         if (below.ptr.addr)
             survey_table(survey, below, level - 1, position * TABLE_FANOUT + i);
         inodes += below.inodes;
@@ -165,11 +170,11 @@ static void count_name(void *count, const char *path, const struct inode *inode)
     *(uint64_t *)count += inode->number != ROOT_INODE;
 }
 
-uint8_t *verify_view(const struct image *image, const struct view *view)
+struct uses verify_view(const struct image *image, const struct view *view, struct census *census)
 {
     struct survey survey = {.image = image,
                             .view = view,
-                            .reached = units_new(image),
+                            .census = census,
                             .balances = allocate(1, sizeof(struct balance))};
     uint64_t reachable = 0;
 
@@ -186,5 +191,5 @@ uint8_t *verify_view(const struct image *image, const struct view *view)
     tree_walk(image, view, &(struct tree_visitor){.before = count_name, .context = &reachable});
     REQUIRE(reachable == survey.names, "a directory cannot be reached from the root");
     free(survey.balances);
-    return survey.reached;
+    return survey.uses;
 }
