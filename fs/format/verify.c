@@ -258,18 +258,20 @@ bool verify_super(const struct disk_super *super)
     uint64_t newest = get64(super->generation), length = get64(super->length),
              cap = get64(super->cap);
     unsigned max_keys = get16(super->max_keys);
-    const uint64_t own_addresses = get64(roots->snapshots.addr) |
-                                   get64(roots->snapshots_copy.addr) | get64(roots->dead.addr) |
-                                   get64(roots->references.addr) |
-                                   (super_is_branch(super) ? 0 : get64(roots->live.table.ptr.addr));
-    return !(own_addresses & BASE_BIT) && newest < MAX_GENERATION &&
-           get64(super->sequence) < MAX_GENERATION && length >= group_fixed_units(0) &&
-           length <= max_units && cap <= max_units && (cap == 0 || cap >= length) &&
-           (max_keys == 0 || max_keys >= MIN_KEY_CAP) && super->hash_bits > 0 &&
-           super->hash_bits <= HASH_BITS && super->zstd_level <= MAX_LEVEL_ZSTD &&
-           super->label[MAX_LABEL] == 0 && view_ok(&roots->live, newest) &&
-           ptr_ok(&roots->snapshots, newest) && ptr_ok(&roots->dead, newest) &&
-           ptr_ok(&roots->references, newest) && ptr_ok(&roots->snapshots_copy, newest) &&
-           get64(roots->shared_generation) <= newest && get64(roots->dead_next) < MAX_GENERATION &&
-           get64(super->used) <= length && map_entries_ok(super->map, MAP_TOP_ENTRIES);
+    /* Only the blocks of a view may be packed, or lie in a base. */
+    const uint64_t plain_addresses = get64(roots->snapshots.addr) |
+                                     get64(roots->snapshots_copy.addr) | get64(roots->dead.addr) |
+                                     get64(roots->references.addr);
+    return plain_addresses < max_units &&
+           (super_is_branch(super) || !(get64(roots->live.table.ptr.addr) & BASE_BIT)) &&
+           newest < MAX_GENERATION && get64(super->sequence) < MAX_GENERATION &&
+           length >= group_fixed_units(0) && length <= max_units && cap <= max_units &&
+           (cap == 0 || cap >= length) && (max_keys == 0 || max_keys >= MIN_KEY_CAP) &&
+           super->hash_bits > 0 && super->hash_bits <= HASH_BITS &&
+           super->zstd_level <= MAX_LEVEL_ZSTD && super->label[MAX_LABEL] == 0 &&
+           view_ok(&roots->live, newest) && ptr_ok(&roots->snapshots, newest) &&
+           ptr_ok(&roots->dead, newest) && ptr_ok(&roots->references, newest) &&
+           ptr_ok(&roots->snapshots_copy, newest) && get64(roots->shared_generation) <= newest &&
+           get64(roots->dead_next) < MAX_GENERATION && get64(super->used) <= length &&
+           map_entries_ok(super->map, MAP_TOP_ENTRIES);
 }

@@ -373,12 +373,13 @@ Test(reader, keeps_its_commit_while_writers_replace_everything)
     sh("mkdir old new; for i in {1..600}; do "
        "  printf -v name %%0250d $i; printf %%0600d $i > old/$name; printf %%600d $i > new/$name; "
        "done; "
-       "mkbtreefs --from old image; " READER "image digests > expected; " READER
-       "image digests | { "
-       "  read -r line; echo \"$line\"; "
-       "  for i in 1 2 3; do btreefsctl import image new; done; fails btreefsctl compact image; "
-       "cat; "
-       "} | cmp - expected; " READER "image verify");
+       "mkbtreefs --from old image");
+    sh(READER "image digests > expected\n" READER "image digests | {\n"
+              "    read -r line; echo \"$line\"\n"
+              "    for i in 1 2 3; do btreefsctl import image new; done\n"
+              "    fails mkbtreefs --force image; cat\n"
+              "} | cmp - expected");
+    sh(READER "image verify");
 }
 
 /* ---- Inconsistent images, with every checksum right ---- */
