@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static struct process_text path_of(pid_t pid, const char *name)
@@ -50,15 +51,18 @@ long process_number(pid_t pid, const char *name, const char *key)
     return number;
 }
 
-bool process_has_open(pid_t pid, const char *path)
+bool process_has_open(pid_t pid, const char *path, bool to_write)
 {
     bool found = false;
     DIR *descriptors = process_open_directory(pid, "fd");
     for (int fd; (fd = process_next_entry(descriptors)) >= 0;) {
         char name[32], target[PATH_MAX] = "";
         snprintf(name, sizeof name, "fd/%d", fd);
-        found |= readlink(path_of(pid, name).text, target, sizeof target - 1) > 0 &&
-                 strcmp(target, path) == 0;
+        struct stat link; /* whose mode shows how the file was opened */
+        found |=
+            readlink(path_of(pid, name).text, target, sizeof target - 1) > 0 &&
+            strcmp(target, path) == 0 &&
+            (!to_write || (lstat(path_of(pid, name).text, &link) == 0 && (link.st_mode & S_IWUSR)));
     }
     return found;
 }

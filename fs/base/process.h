@@ -17,8 +17,8 @@ int process_next_entry(DIR *directory);
 /* The number after `key` in a file such as "status", or -1. */
 long process_number(pid_t pid, const char *name, const char *key);
 
-/* True if the process has a file open under this absolute path. */
-bool process_has_open(pid_t pid, const char *path);
+/* True if the process has a file open under this absolute path, and for writing if asked. */
+bool process_has_open(pid_t pid, const char *path, bool to_write);
 
 struct process_text {
     char text[200];

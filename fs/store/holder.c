@@ -92,13 +92,13 @@ struct search {
 };
 
 /* The daemon's own name for the image may be an alias, or mean nothing in the caller's namespace.
- */
+ * That of a branch has the base open too, but only for reading. */
 static bool is_served(const struct mount_info *mount, const void *context)
 {
     const struct search *search = context;
     return mount->whole && !(search->writer && mount->read_only) &&
            (is_same_file(mount->image, search->image) ||
-            (search->pid && process_has_open(search->pid, mount->image)));
+            (search->pid && process_has_open(search->pid, mount->image, search->writer)));
 }
 
 /* The device of the mount that a daemon serves. Returns 0 on a kernel that does not tell. */

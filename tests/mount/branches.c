@@ -17,6 +17,15 @@ Test(branches, a_hundred_start_at_once_while_their_base_is_written)
        "for i in 1 2 3; do seq 7 200000 >mnt/file; sync mnt; done; cmp file second/file");
 }
 
+Test(branches, the_mount_of_one_is_not_mistaken_for_that_of_its_base)
+{
+    mount_new("", "");
+    sh("btreefsctl snapshot create mnt one; btreefsctl branch img one new\n"
+       "mkdir second; btreefs new second");
+    sh_refused(1, "/second and locked by", "btreefsctl flatten new");
+    sh_refused(1, "/mnt and locked by", "btreefsctl compact img");
+}
+
 static void share(const char *from, const char *to)
 {
     const int in = open(from, O_RDONLY | O_CLOEXEC),
