@@ -4,9 +4,9 @@
 #include "format/checksum.h"
 #include "history/branch.h"
 #include "inode/inode.h"
-#include "space/deadlist.h"
 #include "space/release.h"
 #include "space/snaplist.h"
+#include "space/unique.h"
 #include "store/base.h"
 #include "store/marks.h"
 #include "upkeep/compress.h"
@@ -140,8 +140,8 @@ int snapshot_measure(struct volume *volume, struct snapshot_info *info)
         query.result = find_neighbours(&volume->store, info->id, &around);
     int err = query.result;
     return err ? err
-               : deadlist_measure(&volume->store, info->dead_start, around.dead_end,
-                                  around.older_generation, &info->unique_bytes);
+               : unique_measure(&volume->store, info->dead_start, around.dead_end,
+                                around.older_generation, &info->unique_bytes);
 }
 
 int snapshot_select(struct volume *volume, const char *name, struct error *error)

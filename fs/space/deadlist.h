@@ -20,7 +20,3 @@ int deadlist_append(struct store *store, uint64_t addr, uint32_t units, uint64_t
 
 /* The generation of the snapshot that the entry at `key` falls to, or 0 if there is none. */
 int deadlist_holder(struct store *store, uint64_t key, uint64_t *generation);
-
-/* The bytes that entries in [from, end) born after `generation` hold. Called without the lock. */
-int deadlist_measure(struct store *store, uint64_t from, uint64_t end, uint64_t generation,
-                     uint64_t *bytes);

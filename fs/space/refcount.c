@@ -2,8 +2,7 @@
 
 #include "btree/visit.h"
 
-/* The entry that has the range's first unit, or else the units up to the next entry. */
-static int find(struct store *store, struct range range, struct refcount *found)
+int refcount_find(struct store *store, struct range range, struct refcount *found)
 {
     struct btree tree = refcount_tree(store);
     struct node_entry entry;
@@ -25,7 +24,7 @@ int refcount_is_shared(struct store *store, struct range range, bool *shared)
     *shared = store_in_base(store, range.addr);
     if (*shared)
         return 0;
-    TRY(find(store, range, &found));
+    TRY(refcount_find(store, range, &found));
     *shared = found.count > 1 || found.end < range.addr + range.units;
     return 0;
 }
@@ -72,7 +71,7 @@ static int put(struct store *store, struct refcount run, bool key_is_there)
 static int change(struct store *store, struct range range, int64_t by, struct refcount *part)
 {
     struct refcount old;
-    TRY(find(store, range, &old));
+    TRY(refcount_find(store, range, &old));
     *part = (struct refcount){range.addr, min_u64(old.end, range.addr + range.units), old.count};
     if (old.addr < part->addr)
         TRY(put(store, (struct refcount){old.addr, part->addr, old.count}, true));

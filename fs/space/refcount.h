@@ -28,6 +28,9 @@ static inline struct refcount refcount_of(struct node_entry entry)
                              get64(references->count)};
 }
 
+/* The entry that has the range's first unit, or else the units up to the next entry. */
+int refcount_find(struct store *store, struct range range, struct refcount *found);
+
 /* Says if any of the units has more than one reference, or lies in a branch's base. */
 int refcount_is_shared(struct store *store, struct range range, bool *shared);
 

@@ -3,6 +3,7 @@
 #include "history/snapshot.h"
 #include "inode/inode.h"
 #include "space/deadlist.h"
+#include "space/refcount.h"
 #include "space/snaplist.h"
 #include "tests/support/random.h"
 #include "tests/support/rig.h"
@@ -171,7 +172,7 @@ static uint64_t tree_bytes(struct volume *volume)
 {
     struct store *store = volume_store(volume);
     const struct btree lists[] = {snaplist_tree(store, 0), snaplist_tree(store, 1),
-                                  deadlist_tree(store)};
+                                  deadlist_tree(store), refcount_tree(store)};
     uint64_t bookkeeping = 0;
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         MUST(btree_visit(&lists[i],
@@ -179,16 +180,19 @@ static uint64_t tree_bytes(struct volume *volume)
     return used_bytes(volume) - bookkeeping;
 }
 
-Test(snapshot, deleting_one_frees_exactly_the_space_listed_for_it)
+static void expect_exact_listing(unsigned zstd_level)
 {
     const struct mix mix = {.names = 40,
                             .contents = 50,
                             .attributes = 8,
                             .commits = 2,
+                            .shares = 15,
+                            .imports = 3,
                             .inodes = 40,
                             .write_bytes = 50000};
     struct memdev *disk = memdev_new();
-    struct workload *work = workload_start(&disk->device, &(struct workload_options){.mix = mix});
+    struct workload *work = workload_start(
+        &disk->device, &(struct workload_options){.mix = mix, .settings.zstd_level = zstd_level});
     uint64_t random = 1, total = 0;
     for (unsigned turn = 0; turn < 60; turn++) {
         workload_run(work, 30);
@@ -213,6 +217,12 @@ Test(snapshot, deleting_one_frees_exactly_the_space_listed_for_it)
     workload_compare(work);
     workload_end(work);
     memdev_free(disk);
+}
+
+Test(snapshot, deleting_one_frees_exactly_the_space_listed_for_it)
+{
+    expect_exact_listing(0);
+    expect_exact_listing(1);
 }
 
 Test(snapshot, its_files_cannot_be_changed_and_go_stale_with_it)
