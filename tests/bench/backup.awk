@@ -21,4 +21,6 @@ END {
     backup_row("none", "source tree", "export", "export and import")
     backup_row("zstd", "source tree, compressed", "export", "export and import")
     print "\n" RANGE_NOTE
+    if (("rename" SUBSEP "zstd" SUBSEP "bytes") in samples)
+        print "Renaming the whole source tree sends " number(figure("rename", "zstd", "bytes")) " bytes."
 }

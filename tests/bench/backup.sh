@@ -64,6 +64,10 @@ backup_whole() {
         results_add copy "$1" bytes "$(stat -c %s "$dir/copy.img")"
         rm "$dir/copy.img"
     done
+    prepare 'btreefsctl mv tree.img "$(btreefsctl ls tree.img | sed -n 1p)" renamed
+        btreefsctl snapshot create tree.img renamed
+        btreefsctl send --since all tree.img renamed | wc -c'
+    results_add rename "$1" bytes "${reply[0]}"
 }
 
 harness_start

@@ -13,9 +13,10 @@ program() {
     echo "$BTREEFS_BIN/$1"
 }
 
-# record SUBJECT CASE: the rate of the last workload.
+# record SUBJECT CASE: the rate of the last workload, and the daemon's processor time.
 record() {
     results_add "$1" "$2" rate "$(awk "BEGIN { print ${reply[0]} / ${reply[1]} }")"
+    results_add "$1" "$2" cpu "${reply[2]}"
 }
 
 # A reader that has opened the last commit, and whose output nobody takes until this shell ends.
@@ -49,6 +50,7 @@ write_beside() {
     step mkdir "$mnt/second"
     dir=$mnt/second workload -n "$mib" write
     record "readers$1" large
+    (($1 == 0)) || step bash -c '"$1" info "$2" | grep "^held by readers: *[1-9]"' bench "$ctl" "$mnt"
     fs_unmount
 }
 
@@ -81,6 +83,26 @@ read_through() {
     fs_unmount
 }
 
+# measure_change COMPRESSION: how much a branch grows when 4 KiB of a large file change.
+measure_change() {
+    local image=$scratch/changed before
+    step bash -c 'cd "$1"; rm -f text changed; "$2" --compress "$3" text
+        seq 10000000 | "$4" put text - file; "$4" snapshot create text origin
+        "$4" branch text origin changed' bench "$scratch" "$(program mkbtreefs)" "$1" "$ctl"
+    used_bytes
+    before=${reply[0]}
+    fs_mount
+    step dd if=/dev/urandom of="$mnt/file" bs=4K count=1 seek=9999 conv=notrunc status=none
+    fs_unmount
+    used_bytes
+    results_add "$1" change bytes $((reply[0] - before))
+}
+
+used_bytes() {
+    step bash -c '"$1" info --json "$2" | sed -nE "s/.*\"used_bytes\": ([0-9]+).*/\1/p"' bench \
+        "$ctl" "$image"
+}
+
 harness_start
 results_start beside subject case metric value
 sed -i 's/ with .*lowntfs-3g.*/./; s/^# Images on \([^,]*\),.*/# Images on \1./' "$results"
@@ -96,6 +118,7 @@ for ((round = 1; round <= ROUNDS; round++)); do
     trial read_through base "$scratch/base-$many"
     trial read_through branch "$scratch/branch"
 done
+for compression in none zstd; do trial measure_change "$compression"; done
 results_keep
 awk -v many="$many" -f "$here/stats.awk" -f "$here/beside.awk" "$results" | tee "$RESULTS/beside.md"
 ((failures == 0)) || die "$failures of the trials failed"

@@ -4,7 +4,7 @@
 #: Lists are separated by commas or spaces:  make bench ROWS=stat FS=btreefs,ntfs-3g ROUNDS=1
 #: Against an earlier commit alone:          make bench FS=btreefs BASELINE=HEAD~3
 #:
-#: For bench, bench-pack, bench-backup and bench-scale
+#: For bench, bench-pack, bench-backup, bench-beside and bench-scale
 #:   FS            btreefs ntfs-3g fuse2fs ext4 erofs squashfs; each takes those it has a use for
 #:                 (all)
 #:   BASELINE      a commit to build and run as one more peer; in bench-scale, for latency only
