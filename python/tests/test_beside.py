@@ -3,10 +3,11 @@
 import errno
 import os
 import pickle
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import btreefs
-from support import outcome
+from support import holds_in_child, outcome
 
 
 def commit_version(writer, number):
@@ -66,3 +67,30 @@ def test_other_threads_read_on_through_refreshes(file):
             raise
     for follower in followers:
         assert follower.result() == sorted(follower.result())
+
+
+def test_a_branch_is_written_read_forked_and_sent_home(file, tmp_path):
+    branch, stream = tmp_path / "branch.img", tmp_path / "stream"
+    with btreefs.Image(file, "r+") as base:
+        commit_version(base, 1)
+        base.create_snapshot("origin")
+        program = os.path.join(os.environ["BTREEFS_BIN"], "btreefsctl")
+        subprocess.run([program, "branch", file, "origin", branch], check=True)
+        reader = btreefs.Image(branch)
+        commit_version(base, 2)
+        assert outcome(base.delete_snapshot, "origin") == (OSError, errno.ETXTBSY)
+        base.rollback("origin")
+    with btreefs.Image(branch, "r+") as writer:
+        commit_version(writer, 3)
+        writer.create_snapshot("later")
+    assert holds_in_child(lambda: version(reader) == 1)
+    assert version(pickle.loads(pickle.dumps(reader))) == 1
+    reader.refresh()
+    with reader, stream.open("w+b") as both:
+        reader.send("later", both, since="origin")
+        both.seek(0)
+        btreefs.receive(file, both)
+    with btreefs.Image(file) as base:
+        assert version(base) == 3
+    file.unlink()
+    assert outcome(btreefs.Image, branch) == (OSError, errno.ENXIO)
