@@ -19,8 +19,7 @@ static bool has_name(const struct inode *inode)
 static int compare_slots(const struct tables *tables, uint32_t number, const struct disk_inode *one,
                          const struct disk_inode *other)
 {
-    /* An inode has no padding, and the rest of its body is zero. */
-    if (memcmp(one, other, sizeof *one) == 0)
+    if (inode_slots_equal(one, other))
         return 0;
     const struct inode old = {number, *one}, new = {number, *other};
     if (!has_name(&old) && !has_name(&new))
@@ -72,19 +71,19 @@ struct listing {
     const struct delta_visitor *visitor;
     struct store *store;
     struct comparison comparison;
-    const struct inode *sides[2];
+    struct inode sides[2];
 };
 
 static int start_side(struct listing *listing, enum compare_side side, enum block_type type)
 {
-    const struct disk_inode *inode = &listing->sides[side]->disk;
+    const struct disk_inode *inode = &listing->sides[side].disk;
     struct disk_ptr root = {0};
     if (type == BLOCK_XATTRS || inode->layout == LAYOUT_TREE)
         root = type == BLOCK_XATTRS ? inode->xattrs : inode->body.root;
     if (type != BLOCK_EXTENTS || inode->layout != LAYOUT_EXTENT) {
         compare_start(
             &listing->comparison, side,
-            &(struct btree){listing->store, &root, type, listing->sides[side]->number, NULL});
+            &(struct btree){listing->store, &root, type, listing->sides[side].number, NULL});
         return 0;
     }
     struct disk_extent only;
@@ -102,7 +101,7 @@ static int start(struct listing *listing, enum block_type type)
 static int list_side(struct listing *listing, enum block_type type, enum compare_side wanted,
                      int (*each)(void *context, enum block_type type, struct node_entry entry))
 {
-    if (!each || inode_mode(listing->sides[wanted]) == 0)
+    if (!each || inode_mode(&listing->sides[wanted]) == 0)
         return 0;
     TRY(start(listing, type));
     enum compare_side side;
@@ -147,7 +146,7 @@ static int next_extent(struct listing *listing, enum compare_side *side, struct 
 
 static int list_hole(const struct listing *listing, uint64_t start, uint64_t end)
 {
-    return start < min_u64(end, inode_size(listing->sides[COMPARE_NEW]))
+    return start < min_u64(end, inode_size(&listing->sides[COMPARE_NEW]))
                ? listing->visitor->hole(listing->visitor->context, start, round_up(end, PAGE_BYTES))
                : 0;
 }
@@ -184,7 +183,7 @@ static int list_extents(struct listing *listing)
         if (side == COMPARE_OLD)
             old = extent;
         else if (!is_part_of(&extent, &old))
-            TRY(listing->visitor->extent(listing->visitor->context, listing->sides[COMPARE_NEW],
+            TRY(listing->visitor->extent(listing->visitor->context, &listing->sides[COMPARE_NEW],
                                          &extent));
     }
     return err == -ENOENT ? 0 : err;
@@ -194,6 +193,7 @@ static int list_inode(void *context, const struct inode *old, const struct inode
 {
     struct listing *listing = context;
     const struct delta_visitor *visitor = listing->visitor;
+    assert(old || new);
     const struct inode nothing = {.number = (old ? old : new)->number};
     if (!new)
         return visitor->inode ? visitor->inode(visitor->context, &nothing, true) : 0;
@@ -203,8 +203,8 @@ static int list_inode(void *context, const struct inode *old, const struct inode
     if (visitor->inode)
         TRY(visitor->inode(visitor->context, new, emptied));
 
-    listing->sides[COMPARE_OLD] = old;
-    listing->sides[COMPARE_NEW] = new;
+    listing->sides[COMPARE_OLD] = *old;
+    listing->sides[COMPARE_NEW] = *new;
     TRY(list_names(listing, BLOCK_XATTRS));
     if (S_ISDIR(inode_mode(new)))
         return list_names(listing, BLOCK_DIRECTORY);

@@ -146,7 +146,7 @@ static int differs(struct diff *diff, const uint32_t numbers[2], bool *different
             kept->body = all.body;
         }
     }
-    *different = memcmp(&inodes[0].disk, &inodes[1].disk, sizeof inodes[0].disk) != 0;
+    *different = !inode_slots_equal(&inodes[0].disk, &inodes[1].disk);
     return 0;
 }
 

@@ -5,6 +5,7 @@
 #include "core/op.h"
 #include "inode/id.h"
 
+#include <string.h>
 #include <sys/stat.h>
 
 /* A copy of a table slot. Changes count once it is passed to inode_write. */
@@ -20,6 +21,12 @@ static inline mode_t inode_mode(const struct inode *inode)
 static inline uint64_t inode_size(const struct inode *inode)
 {
     return get64(inode->disk.size);
+}
+
+/* A slot has no padding, and the rest of its body is zero. */
+static inline bool inode_slots_equal(const struct disk_inode *a, const struct disk_inode *b)
+{
+    return memcmp((const uint8_t *)a, (const uint8_t *)b, sizeof *a) == 0;
 }
 
 static inline struct btree inode_tree(struct store *store, struct inode *inode,

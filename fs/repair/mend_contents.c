@@ -10,6 +10,8 @@
 #include "inode/table.h"
 #include "repair/older.h"
 
+#include <stdlib.h>
+
 #include <unistd.h>
 
 /* Each step reads the inode afresh and writes it back, since a spill may come between two. */
@@ -149,10 +151,12 @@ static int keep_lead(void *context, const struct older *older, struct node_entry
 {
     struct rebuild *rebuild = context;
     const struct name name = name_in(BLOCK_DIRECTORY, entry);
-    TRY(ARRAY_RESERVE(&rebuild->repair->leads, 1));
     const struct lead lead = {rebuild->number, dirent_place_of(entry), older->snapshot->id,
                               strndup(name.text, name.length)};
-    return lead.name ? ARRAY_PUSH(&rebuild->repair->leads, lead) : -ENOMEM;
+    const int err = lead.name ? ARRAY_PUSH(&rebuild->repair->leads, lead) : -ENOMEM;
+    if (err)
+        free(lead.name);
+    return err;
 }
 
 static int rebuild_directory(struct rebuild *rebuild)

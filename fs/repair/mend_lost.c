@@ -34,6 +34,7 @@ struct recovery {
 static int read_live(struct repair *repair, uint32_t number, struct inode *inode)
 {
     struct query query = {.store = repair->store};
+    *inode = (struct inode){0};
     while (query_attempt(&query))
         query.result = inode_read(repair->volume, number, inode);
     return query.result;

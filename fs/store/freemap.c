@@ -184,6 +184,7 @@ int freemap_replace(struct freemap *map, const struct unit_set *set)
         int64_t used = 0;
         if (group->bits || bits_end(words, GROUP_WORDS) > 0) {
             TRY(freemap_load(map, number));
+            assert(group->bits);
             for (size_t i = 0; i < GROUP_WORDS; i++) {
                 group->bits->used[i] = words[i];
                 group->bits->busy[i] |= words[i];

@@ -281,7 +281,7 @@ static void receive_streams(struct workload *work)
         struct tape tape = {0};
         struct receiver *receiver;
         struct error error;
-        strcpy(step.name, numbered(i).text);
+        snprintf(step.name, sizeof step.name, "%s", numbered(i).text);
         workload_run(source, 60);
         MUST(workload_step(source, step));
         tape_send(&tape, source->volume, i ? numbered(i - 1).text : NULL, step.name);

@@ -21,6 +21,7 @@ struct packed {
 static inode_id place_of(const struct packed *image, unsigned file, char name[MAX_NAME + 1])
 {
     const unsigned count = image->directories;
+    REQUIRE(count > 0);
     const uint64_t dir = random_mix(file) % count * (random_mix(~file) % count) / count;
     uint64_t random = file;
     int length = sprintf(name, "%u-", file);
