@@ -61,7 +61,7 @@
 extern "C" {
 #endif
 
-/* The library's version, such as "1.0". */
+/* The library's version, such as "2.0.0". */
 const char *btreefs_version(void);
 
 /* The cause of this thread's last error, as one line of printable UTF-8 that names the image and

@@ -1,3 +1,3 @@
 #pragma once
 
-#define BTREEFS_VERSION "1.0.0"
+#define BTREEFS_VERSION "2.0.0"
