@@ -1,5 +1,5 @@
 ## compat-image
-##            make an image like the one in tests/compat, in build/compat; needs root
+##            make images like the newest in tests/compat, in build/compat; needs root
 
 $(BUILD)/compat/unfinished: $(BUILD)/obj/tests/compat/unfinished.o $(LIBRARY)
 	@mkdir -p $(@D)

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Usage: describe.sh DIR
-# Prints what the tree holds, in the form of the *.txt files in v1/. Those are fixed, so this is too.
+# Prints what the tree holds, in the form of the *.txt files in v1/ and v2/. Those are fixed, so this is too.
 set -euo pipefail
 export LC_ALL=C
 cd "$1"

@@ -4,21 +4,23 @@
 # Makes an image that uses every on-disk feature. Each change is made both in a mount and on tmpfs,
 # and the expected contents are read from tmpfs, so they owe nothing to btreefs.
 #
-# v1/ is the output of release 1.0.0, and is never made again: tests/tools/compat.c holds every later
+# vN/ is the output of release N.0.0, and is never made again: tests/tools/compat.c holds every later
 # release to it. A release that adds to the format extends this script and adds a directory.
 set -euo pipefail
 export LC_ALL=C
 umask 022
 
 here=$(cd "$(dirname "$0")" && pwd)
+BTREEFS_IS_ROOT=1
 # shellcheck source=tests/support/functions.sh
 . "$here/../support/functions.sh"
 mkdir -p "$1"
 output=$(realpath "$1")
 work=$(mktemp -d)
-trap 'cd /; umount -q "$work"/{mnt,model} || true; rm -rf --one-file-system "$work"' EXIT
+trap 'cd /; umount -q "$work"/{mnt,twig,model} || true; rm -rf --one-file-system "$work"' EXIT
 cd "$work"
-mkdir mnt model
+mkdir mnt twig model
+trees=(mnt model)
 mount -t tmpfs -o noatime,mode=755 model model
 
 # These fix the hash key, under which the two names have the same 47-bit hash.
@@ -120,6 +122,24 @@ overwrites() {
     chmod 600 types/nothing
 }
 
+# For an import, which packs blocks, joins small files in one frame, and shares equal ones.
+packed_data() {
+    mkdir packed
+    for i in {1..60}; do
+        lines "small file $i" $((i * 50)) >"packed/$i"
+    done
+    lines 'three frames' 300000 | tee packed/equal >packed/equal-too
+    setfattr -n user.note -v packed packed/60
+}
+
+shared_data() {
+    cp data/raw-large data/raw-copy
+    cp data/zstd-large data/zstd-copy
+    lines 'in the copy alone' 4096 | poke data/raw-copy 8192
+    lines 'within a frame' 4096 | poke data/zstd-copy 8192
+    rm packed/{30,equal}
+}
+
 doomed_data() {
     lines 'only the half-deleted snapshot holds this' 9000 >doomed
 }
@@ -148,7 +168,7 @@ far_data() {
 # change TIME FUNCTION...
 change() {
     local tree step
-    for tree in mnt model; do
+    for tree in "${trees[@]}"; do
         (
             cd $tree
             for step in "${@:2}"; do
@@ -172,7 +192,7 @@ mount_with() {
     btreefs -o "dev,suid,compress=$1" image mnt
 }
 
-SOURCE_DATE_EPOCH=$epoch mkbtreefs --uuid $uuid --label 'format version 1' --size 1G \
+SOURCE_DATE_EPOCH=$epoch mkbtreefs --uuid $uuid --label 'format version 2' --size 1G \
     --compress zstd:7 --max-keys 20 image
 
 mount_with none
@@ -188,12 +208,27 @@ change 1600000000 every_type attributes compressed_data
 # Without compression from here on, frames that lose their ends stay as they are.
 mount_with none
 change 1610000000 raw_data
+btreefsctl umount mnt
+(cd model && packed_data && set_times 1615000000)
+btreefsctl import image model/packed /packed
+mount_with none
+(cd mnt && set_times 1615000000)
 snapshot first
 expect first
 
 change 1620000000 overwrites
 snapshot second
 expect second
+{ btreefsctl send mnt first && btreefsctl send --since first mnt second; } >streams
+
+btreefsctl branch mnt second branch
+btreefs -o dev,suid branch twig
+trees=(twig mnt model)
+change 1625000000 shared_data
+expect branch
+trees=(mnt model)
+btreefsctl umount twig
+
 for i in {10..21}; do
     snapshot "$i$(repeat s 253)"
 done
@@ -211,5 +246,8 @@ btreefsctl umount mnt
 unfinished image orphan half-deleted
 
 btreefsck image
-zstd -q -f -19 image -o "$output/image.zst"
-chmod 644 "$output/image.zst"
+btreefsck branch
+for file in image branch streams; do
+    zstd -q -f -19 $file -o "$output/$file.zst"
+    chmod 644 "$output/$file.zst"
+done

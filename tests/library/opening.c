@@ -72,24 +72,32 @@ Test(opening, the_commit_id_changes_with_each_commit_and_only_then)
     cr_assert_neq(info_of_image().commit_id, one);
 }
 
-Test(opening, a_last_commit_that_may_be_lost_shows)
+/* Spoils any two of the four superblocks; two hold each of the last two commits. `spare` is "5p" to
+ * spoil that as well. Returns how often the last commit was lost. */
+static int losses_without_two_superblocks(const char *spare)
 {
-    put("file", "text");
-    close_and_check();
-    /* Any two of the four superblocks; two hold each of the last two commits. */
     int stale = 0, lost = 0;
-    sh("mv img sound; grep -obUaF \"$(head -c 7 sound)\" sound | cut -d : -f 1 >offsets");
     foreach (pair, "1p;2p", "1p;3p", "1p;4p", "2p;3p", "2p;4p", "3p;4p") {
-        sh("cp sound img; for at in $(sed -n '%s' offsets); do echo spoilt | poke img $((at + "
-           "99)); done",
-           pair);
+        sh("cp sound img\n"
+           "for at in $(sed -n '%s;%s' offsets); do echo spoilt | poke img $((at + 99)); done",
+           pair, spare);
         reopen(BTREEFS_READ);
         const bool is_lost = strcmp(names_in("/"), "file") != 0;
         cr_assert(!is_lost || info_of_image().may_be_stale);
         stale += info_of_image().may_be_stale != 0;
         lost += is_lost;
     }
-    cr_assert(stale == 2 && lost == 1, "%d, %d", stale, lost);
+    cr_assert_eq(stale, 2);
+    return lost;
+}
+
+Test(opening, a_last_commit_that_may_be_lost_shows)
+{
+    put("file", "text");
+    close_and_check();
+    sh("mv img sound; grep -obUaF \"$(head -c 7 sound)\" sound | cut -d : -f 1 >offsets");
+    cr_assert_eq(losses_without_two_superblocks(""), 0);
+    cr_assert_eq(losses_without_two_superblocks("5p"), 1);
 }
 
 Test(opening, compression_can_be_chosen_for_one_handle)

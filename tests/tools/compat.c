@@ -1,4 +1,4 @@
-/* Every release must pass these on tests/compat/v1, which release 1.0.0 wrote. */
+/* Every release must pass these on what tests/compat has from releases 1.0.0 and 2.0.0. */
 #include "attr/xattr.h"
 #include "format/geometry.h"
 #include "format/node.h"
@@ -10,17 +10,26 @@
 
 #define COMPAT "\"$BTREEFS_SOURCE\"/tests/compat"
 
-static void unpack_image(void)
+SCRATCH_SUITE(compat);
+
+static const char *version;
+
+/* `kind` is the image's folder, and perhaps the word "upgraded". */
+static void unpack_image(const char *kind)
 {
-    scratch_enter();
-    sh("zstd -qd " COMPAT "/v1/image.zst -o img; chmod 644 img; mkdir mnt");
+    version = kind[1] == '1' ? "v1" : "v2";
+    sh("mkdir -p mnt; ! mountpoint -q mnt || btreefsctl umount mnt\n"
+       "zstd -qdf " COMPAT "/%s/image.zst -o img; chmod 644 img",
+       version);
+    if (strstr(kind, "upgraded"))
+        sh("btreefsctl upgrade img");
 }
 
-TestSuite(compat, .init = unpack_image, .fini = scratch_leave);
+#define IMAGES "v1", "v1 upgraded", "v2"
 
 static void assert_holds(const char *directory, const char *expected)
 {
-    sh(COMPAT "/describe.sh %s | diff " COMPAT "/v1/%s.txt -", directory, expected);
+    sh(COMPAT "/describe.sh %s | diff " COMPAT "/%s/%s.txt - >&2", directory, version, expected);
 }
 
 static void assert_snapshots_intact(void)
@@ -29,82 +38,142 @@ static void assert_snapshots_intact(void)
     assert_holds("mnt/.btreefs/snapshots/second", "second");
 }
 
-Test(compat, the_image_is_the_one_that_was_released)
+Test(compat, the_images_are_those_that_were_released)
 {
     sh_prints("4023405404 118596",
               "cd " COMPAT "/v1; cat image.zst {first,second,live}.txt | cksum");
+    sh_prints("2877741048 180594",
+              "cd " COMPAT
+              "/v2; cat {image,branch,streams}.zst {first,second,branch,live}.txt | cksum");
 }
 
 Test(compat, checks_clean_apart_from_the_snapshot_that_is_marked_damaged)
 {
-    sh_prints("[\"clean\",[[\"data\",\"damaged\",\"/spoilt\",true]]]",
-              "btreefsck --json img | "
-              "jq -c '[.status, [.findings[] | [.code, .snapshot, .path, .known]]]'");
+    foreach (kind, IMAGES) {
+        unpack_image(kind);
+        sh_prints("[\"clean\",[[\"data\",\"damaged\",\"/spoilt\",true]]]",
+                  "btreefsck --json img | "
+                  "jq -c '[.status, [.findings[] | [.code, .snapshot, .path, .known]]]'");
+    }
 }
 
 Test(compat, keeps_its_settings_and_its_list_of_snapshots)
 {
-    sh_prints("format version 1\n6f1d3c0a-52b7-4e89-a4c1-0b7ee5f50001\n1073741824\n20\nzstd:7",
-              "for name in label uuid cap_bytes max_keys compression; do field img $name; done");
-    sh_prints("damaged! first second 10s 11s 12s 13s 14s 15s 16s 17s 18s 19s 20s 21s last",
-              "btreefsctl snapshot list --json img | "
-              "jq -r 'map(.name + if .damaged then \"!\" else \"\" end) | join(\" \")' | "
-              "sed -E 's/s{253}/s/g'");
+    foreach (kind, IMAGES) {
+        unpack_image(kind);
+        sh("[[ $(field img label) == 'format version %c' ]]", version[1]);
+        sh_prints("6f1d3c0a-52b7-4e89-a4c1-0b7ee5f50001\n1073741824\n20\nzstd:7",
+                  "for name in uuid cap_bytes max_keys compression; do field img $name; done");
+        sh_prints("damaged! first second 10s 11s 12s 13s 14s 15s 16s 17s 18s 19s 20s 21s last",
+                  "btreefsctl snapshot list --json img | "
+                  "jq -r 'map(.name + if .damaged then \"!\" else \"\" end) | join(\" \")' | "
+                  "sed -E 's/s{253}/s/g'");
+    }
 }
 
 Test(compat, the_live_tree_and_the_snapshots_read_as_they_were_written)
 {
     skip_unless_root();
-    sh("btreefs -o ro img mnt");
-    assert_holds("mnt", "live");
-    assert_snapshots_intact();
-    sh_refused(1, "Input/output error", "cat mnt/.btreefs/snapshots/damaged/spoilt");
+    foreach (kind, IMAGES) {
+        unpack_image(kind);
+        sh("btreefs -o ro img mnt");
+        assert_holds("mnt", "live");
+        assert_snapshots_intact();
+        sh_refused(1, "Input/output error", "cat mnt/.btreefs/snapshots/damaged/spoilt");
+    }
 }
 
 /* A listing would give the kernel the names, and so hide a change in how they are hashed. */
 Test(compat, names_are_found_by_their_hashes)
 {
-    sh_prints("user.0be5932\nuser.1fcb078\nuser.1fcb078",
-              "for path in user.0be5932 user.1fcb078 gap/user.1fcb078; do\n"
-              "    btreefsctl cat img twins/$path\n"
-              "done");
-    sh_refused(1, "No such file", "btreefsctl cat img twins/gap/user.0be5932");
+    foreach (kind, IMAGES) {
+        unpack_image(kind);
+        sh_prints("user.0be5932\nuser.1fcb078\nuser.1fcb078",
+                  "for path in user.0be5932 user.1fcb078 gap/user.1fcb078; do\n"
+                  "    btreefsctl cat img twins/$path\n"
+                  "done");
+        sh_refused(1, "No such file", "btreefsctl cat img twins/gap/user.0be5932");
+    }
 }
 
 Test(compat, a_writer_finishes_what_was_left_unfinished_and_changes_no_file)
 {
     skip_unless_root();
-    const long long before = sh_number("field img used_bytes");
-    sh("btreefs img mnt; btreefsctl umount mnt; btreefsck img; btreefs -o ro img mnt");
-    assert_holds("mnt", "live");
-    /* The orphan and the file that only the half-deleted snapshot held have 9000 bytes each. */
-    cr_assert(sh_number("field img used_bytes") <= before - 18000);
+    foreach (kind, "v1", "v2") {
+        unpack_image(kind);
+        const long long before = sh_number("field img used_bytes");
+        sh("btreefs img mnt; btreefsctl umount mnt; btreefsck img; btreefs -o ro img mnt");
+        assert_holds("mnt", "live");
+        /* The orphan and the file that only the half-deleted snapshot held have 9000 bytes each. */
+        cr_assert(sh_number("field img used_bytes") <= before - 18000);
+    }
 }
 
 Test(compat, can_be_written_to_and_checked_again)
 {
     skip_unless_root();
-    sh("btreefs img mnt; seq 50000 >new\n"
-       "for file in raw-large zstd-large; do\n"
-       "    cp mnt/data/$file .; poke $file 70000 <new; poke mnt/data/$file 70000 <new\n"
-       "done\n"
-       "cp new mnt/wide; rm -r mnt/wide/*[0-4] mnt/twins mnt/attributes mnt/data/islands-again\n"
-       "btreefsctl snapshot create mnt later; btreefsctl snapshot delete mnt last\n"
-       "btreefsctl umount mnt; btreefsck img; btreefs -o ro img mnt\n"
-       "cmp new mnt/wide/new; cmp {.,mnt/data}/raw-large; cmp {.,mnt/data}/zstd-large");
-    cr_assert_eq(sh_number("ls mnt/wide | wc -l"), 226);
-    assert_snapshots_intact();
+    foreach (kind, IMAGES) {
+        unpack_image(kind);
+        sh("btreefs img mnt; seq 50000 >new\n"
+           "for file in raw-large zstd-large; do\n"
+           "    cp mnt/data/$file .; poke $file 70000 <new; poke mnt/data/$file 70000 <new\n"
+           "done\n"
+           "cp new mnt/wide; rm -r mnt/wide/*[0-4] mnt/twins mnt/attributes "
+           "mnt/data/islands-again\n"
+           "btreefsctl snapshot create mnt later; btreefsctl snapshot delete mnt last\n"
+           "btreefsctl umount mnt; btreefsck img; btreefs -o ro img mnt\n"
+           "cmp new mnt/wide/new; cmp {.,mnt/data}/raw-large; cmp {.,mnt/data}/zstd-large");
+        cr_assert_eq(sh_number("ls mnt/wide | wc -l"), 226);
+        assert_snapshots_intact();
+    }
 }
 
 Test(compat, can_be_compacted_and_rolled_back)
 {
     skip_unless_root();
-    sh("btreefsctl snapshot delete img damaged; btreefsctl compact img\n"
-       "btreefsctl snapshot rollback --force img first; btreefsck img; btreefs -o ro img mnt");
-    assert_holds("mnt", "first");
+    foreach (kind, IMAGES) {
+        unpack_image(kind);
+        sh("btreefsctl snapshot delete img damaged; btreefsctl compact --force img\n"
+           "btreefsctl snapshot rollback --force img first; btreefsck img; btreefs -o ro img mnt");
+        assert_holds("mnt", "first");
+    }
 }
 
-/* ---- What the image covers ---- */
+Test(compat, the_branch_reads_as_it_was_written_also_once_it_stands_alone)
+{
+    skip_unless_root();
+    unpack_image("v2");
+    sh("mv img image; zstd -qd " COMPAT "/v2/branch.zst -o branch; chmod 644 branch\n"
+       "btreefsck branch; btreefs -o ro branch mnt");
+    assert_holds("mnt", "branch");
+    assert_holds("mnt/.btreefs/snapshots/second", "second");
+    sh_refused(1, "--force", "btreefsctl snapshot delete image second");
+    sh("btreefsctl umount mnt; btreefsctl flatten branch; rm image; btreefs -o ro branch mnt");
+    assert_holds("mnt", "branch");
+}
+
+Test(compat, the_streams_give_their_snapshots_and_can_be_followed_by_a_new_one)
+{
+    skip_unless_root();
+    unpack_image("v2");
+    sh("zstd -qdc " COMPAT "/v2/streams.zst | btreefsctl receive copy\n"
+       "btreefsctl send --since second img last | btreefsctl receive copy\n"
+       "btreefsck copy; btreefs -o ro copy mnt");
+    assert_snapshots_intact();
+}
+
+/* ---- What the images cover ---- */
+
+Test(compat, format_2_has_a_use_of_all_that_it_adds)
+{
+    unpack_image("v2");
+    sh("mv img image; zstd -qd " COMPAT "/v2/branch.zst -o branch");
+    sh_prints("base-blocks base-extents dead-entries hints identities packed-blocks shared-ranges "
+              "slices spare",
+              "for file in image branch; do \"$BTREEFS_BIN\"/../tests/btreefs-reader $file census; "
+              "done |\n"
+              "    cut -f 1 | sort -u | paste -s -d ' '");
+}
 
 struct coverage {
     struct store *store;
@@ -153,8 +222,9 @@ static int cover_block(void *context, struct disk_ptr *ptr, struct block_id id)
     return refs_of_block(&block, &(struct ref_visitor){.block = cover_block, .context = seen});
 }
 
-Test(compat, the_image_uses_every_structure_of_the_format)
+Test(compat, format_1_has_a_use_of_every_structure)
 {
+    unpack_image("v1");
     struct volume *volume;
     struct error error;
     cr_assert_eq(volume_open_path("img", STORE_READ, MIB, &volume, &error), 0, "%s", error.text);

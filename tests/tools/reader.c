@@ -488,11 +488,14 @@ static void expect_same_as_export(const char *view)
     sh("grep -q ^./data/ actual; diff expected actual >&2");
 }
 
-Test(reader, reads_the_image_of_version_1_as_export_does)
+Test(reader, reads_the_released_images_as_export_does)
 {
-    sh("zstd -qd \"$BTREEFS_SOURCE\"/tests/compat/v1/image.zst -o image; " READER "image verify");
-    expect_same_as_export("");
-    expect_same_as_export("--snapshot first");
-    expect_same_as_export("--snapshot second");
-    sh_refused(1, "wrong checksum in the data", READER "--snapshot damaged image digests");
+    foreach (version, "v1", "v2") {
+        sh("zstd -qdf \"$BTREEFS_SOURCE\"/tests/compat/%s/image.zst -o image", version);
+        sh(READER "image verify");
+        expect_same_as_export("");
+        expect_same_as_export("--snapshot first");
+        expect_same_as_export("--snapshot second");
+        sh_refused(1, "wrong checksum in the data", READER "--snapshot damaged image digests");
+    }
 }
