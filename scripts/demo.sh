@@ -23,23 +23,33 @@ run() {
 }
 
 cd "$work"
-cp -R "$sources/fs" project
+mkdir project
+cp -R "$sources/fs" project/source
 mkdir mnt
 
-say 'Create an image. It needs no size: it grows with use.'
-run 'mkbtreefs demo.img'
-run 'du -h demo.img'
+say 'Pack a directory into an image. It needs no size: it grows with use.'
+run 'mkbtreefs --compress zstd --from project demo.img'
+run 'du -h --apparent-size --summarize project demo.img'
 
-say 'Mount it, and fill it as any other directory.'
+say 'Mount it, and use it as any other directory.'
 run 'btreefs demo.img mnt'
-run 'cp -a project mnt/'
 run 'mkdir mnt/many && seq -f mnt/many/file-%g 20000 | xargs touch'
 run 'ls mnt/many | wc -l'
 
 say 'Take a snapshot, make a mistake, and undo it.'
 run 'btreefsctl snapshot create mnt before'
-run 'rm -r mnt/project'
-run 'cp -a mnt/.btreefs/snapshots/before/project mnt/'
+run 'rm -r mnt/source'
+run 'cp -a mnt/.btreefs/snapshots/before/source mnt/'
+
+say 'Read the image from another process while it is mounted for writing.'
+run 'echo "epoch 1 is done" >mnt/log && sync mnt/log'
+run 'btreefsctl cat demo.img /log'
+
+say 'Branch the snapshot: a writable copy that holds only its own changes.'
+run 'btreefsctl branch demo.img before job.img'
+run 'echo 42 | btreefsctl put job.img - /result'
+run 'btreefsctl snapshot diff job.img before'
+run 'du -h job.img'
 
 say 'Unmount. This returns once everything is on disk.'
 run 'btreefsctl umount mnt'
@@ -52,7 +62,7 @@ run 'btreefsctl tree demo.img /many | sed -n 1,6p'
 say 'Verify every checksum and structure, and compare the files with the originals.'
 run 'btreefsck demo.img'
 run 'btreefs -o ro demo.img mnt'
-run 'diff -r project mnt/project'
+run 'diff -r project/source mnt/source'
 run 'btreefsctl umount mnt'
 
 say 'The image is clean, and the files are the same.'
