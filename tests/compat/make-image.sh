@@ -212,7 +212,7 @@ btreefsctl umount mnt
 (cd model && packed_data && set_times 1615000000)
 btreefsctl import image model/packed /packed
 mount_with none
-(cd mnt && set_times 1615000000)
+(cd mnt && touch . && set_times 1615000000)
 snapshot first
 expect first
 

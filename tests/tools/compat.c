@@ -42,7 +42,7 @@ Test(compat, the_images_are_those_that_were_released)
 {
     sh_prints("4023405404 118596",
               "cd " COMPAT "/v1; cat image.zst {first,second,live}.txt | cksum");
-    sh_prints("2877741048 180594",
+    sh_prints("2315668981 180617",
               "cd " COMPAT
               "/v2; cat {image,branch,streams}.zst {first,second,branch,live}.txt | cksum");
 }
