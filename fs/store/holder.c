@@ -48,16 +48,9 @@ static bool has_lock(pid_t pid, const struct wanted *wanted)
     return found;
 }
 
-static pid_t find_owner(const struct wanted *wanted)
+static pid_t search_processes(const struct wanted *wanted)
 {
     pid_t holder = 0;
-    if (!find_lock(fopen("/proc/locks", "re"), wanted, &holder) || holder == 0)
-        return 0;
-    if (holder > 0 && process_command(holder).text[0])
-        return holder;
-
-    /* The lock names no process, or one that has ended and left it to another. */
-    holder = 0;
     DIR *all = opendir("/proc");
     for (pid_t pid; (pid = process_next_entry(all)) >= 0;)
         if (!holder && pid != getpid() && has_lock(pid, wanted))
@@ -65,18 +58,31 @@ static pid_t find_owner(const struct wanted *wanted)
     return holder;
 }
 
+static pid_t find_owner(const struct wanted *wanted)
+{
+    pid_t holder = 0;
+    if (!find_lock(fopen("/proc/locks", "re"), wanted, &holder) || holder == 0)
+        return 0;
+    /* The lock may name no process, or one that has ended and left it to another. */
+    return holder > 0 && process_command(holder).text[0] ? holder : search_processes(wanted);
+}
+
 static pid_t find_process(int fd, bool writer)
 {
     struct stat file;
     if (fstat(fd, &file) != 0)
         return 0;
-    struct wanted wanted = {.kind = ": FLOCK "};
+    struct wanted whole = {.kind = ": FLOCK "};
     const dev_t device = mounts_device_of(fd);
-    snprintf(wanted.file, sizeof wanted.file, " %02x:%02x:%ju ", major(device), minor(device),
+    snprintf(whole.file, sizeof whole.file, " %02x:%02x:%ju ", major(device), minor(device),
              (uintmax_t)file.st_ino);
-    const pid_t holder = find_owner(&wanted);
-    wanted.kind = writer ? ": OFDLCK ADVISORY  WRITE " : ": OFDLCK ";
-    return holder ? holder : find_owner(&wanted);
+    struct wanted ranges = whole;
+    ranges.kind = writer ? ": OFDLCK ADVISORY  WRITE " : ": OFDLCK ";
+    pid_t holder = find_owner(&whole);
+    if (!holder)
+        holder = find_owner(&ranges);
+    /* In a container, /proc/locks omits a lock whose taker has ended. */
+    return holder ? holder : search_processes(&whole);
 }
 
 static bool is_daemon(const char *command)
