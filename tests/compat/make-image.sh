@@ -170,7 +170,7 @@ change() {
     local tree step
     for tree in "${trees[@]}"; do
         (
-            cd $tree
+            cd "$tree"
             for step in "${@:2}"; do
                 "$step"
             done
