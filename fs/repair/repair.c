@@ -80,7 +80,7 @@ static int mend(struct repair *repair, const struct check_options *options)
     /* The caller has all the findings now, and nothing has been written. */
     survey->progress = (struct observer_progress){.phase = "repairing"};
     TRY(observer_advance(&survey->observer, &survey->progress, 0, 0));
-    TRY(super_confirm(store->device, &store->super, store->health));
+    TRY(store_confirm(store));
     if (store->base && store->base->record_is_damaged)
         TRY(base_save_record(store));
     TRY(strays_find(repair));

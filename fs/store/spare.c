@@ -94,7 +94,13 @@ void spare_open(struct store *store)
     if (held)
         set_busy(map, addr, true);
     store->spare = (struct spare){.place = {addr, held},
-                                  .current = get64(found.sum) == checksum_super(&store->super)};
+                                  .current = get64(found.sum) == checksum_super(&store->super),
+                                  .ahead = get64(found.sequence) > get64(store->super.sequence)};
+}
+
+int spare_retract(struct store *store)
+{
+    return store->spare.ahead ? spare_write(store, store->spare.place, &store->super) : 0;
 }
 
 /* Returns 0 if a file may not grow that far. */

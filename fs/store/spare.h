@@ -22,6 +22,7 @@ struct spare_place {
 struct spare {
     struct spare_place place;
     bool current; /* it holds the last commit */
+    bool ahead;   /* it holds the next one, which a crash has kept from taking effect */
 };
 
 /* True if `page`, read from `addr`, is a spare that was written there. Its fields are unchecked. */
@@ -38,6 +39,9 @@ int spare_erase(struct device *device);
 
 /* For a writer that has just opened its space: keeps the allocator away from the spare. */
 void spare_open(struct store *store);
+
+/* Overwrites a spare that is ahead, whose blocks are about to be reused. The caller flushes. */
+int spare_retract(struct store *store);
 
 /* A commit's three steps. The first and the last need the lock, and `spare_write` comes between
  * the commit's two flushes. */

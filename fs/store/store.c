@@ -38,6 +38,12 @@ static int adopt_super(struct store *store)
     return 0;
 }
 
+int store_confirm(struct store *store)
+{
+    TRY(spare_retract(store));
+    return super_confirm(store->device, &store->super, store->health);
+}
+
 int store_open(struct store *store, struct device *device, enum store_mode mode,
                uint64_t cache_bytes, struct error *error)
 {
@@ -62,7 +68,7 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
             "its free map is damaged; run 'btreefsck --repair', or mount it with '-o ro'");
 
     if (mode != STORE_REPAIR) /* which writes nothing before it has told what it found */
-        TRY(error_from(error, super_confirm(device, super, store->health)));
+        TRY(error_from(error, store_confirm(store)));
     presence_expect(&store->presence, super);
     hold_inherit(&store->space, super);
     return 0;

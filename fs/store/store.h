@@ -102,6 +102,10 @@ struct store {
 int store_open(struct store *store, struct device *device, enum store_mode mode,
                uint64_t cache_bytes, struct error *error);
 
+/* Makes the commit that was opened the one that any crash leads back to. store_open does so for
+ * every writer but a repair. */
+int store_confirm(struct store *store);
+
 /* Starts an empty batch with the version and settings in `super`. The first commit makes it an
  * image. */
 int store_create(struct store *store, struct device *device, const struct disk_super *super,

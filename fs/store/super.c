@@ -74,6 +74,7 @@ static void prefer_spare(struct device *device, const enum copy_state states[],
     if (states[next] != COPY_VALID && states[next + 2] != COPY_VALID &&
         spare_find(device, &spare) && judge(&spare) == COPY_VALID &&
         checksum_image_id(&spare) == checksum_image_id(super) &&
+        get32(spare.version) == get32(super->version) &&
         get64(spare.sequence) > get64(super->sequence))
         *super = spare;
 }

@@ -97,6 +97,36 @@ Test(spare, keeps_the_last_commit_when_only_an_older_superblock_is_left)
     rig_end(&rig);
 }
 
+Test(spare, of_a_commit_that_never_took_effect_is_not_taken_later)
+{
+    for (unsigned upgrade = 0; upgrade < 2; upgrade++) {
+        uint8_t head[HEAD_BYTES];
+        struct memdev *disk = memdev_new();
+        struct volume *volume;
+        format(disk, (struct volume_settings){.format1 = upgrade}, "kept");
+        const uint64_t digest = image_digest(disk);
+        memdev_peek(disk, 0, head, sizeof head);
+
+        /* Of the next commit, all but the four superblocks arrives. */
+        MUST(volume_open(&disk->device, STORE_WRITE, 4 * MIB, &volume, &error));
+        const uint64_t next = get64(volume_store(volume)->super.sequence) + 1;
+        rig_write(&(struct rig){.disk = disk, .volume = volume}, "lost", 2, 10);
+        MUST(upgrade ? volume_upgrade(volume) : volume_sync(volume));
+        volume_abandon(volume);
+        for (unsigned i = 0; i < SUPER_COPIES; i++)
+            memdev_poke(disk, super_offset(i), head + super_offset(i), PAGE_BYTES);
+
+        /* The next writer may reuse its blocks, and be cut off amid its own superblocks. */
+        MUST(volume_open(&disk->device, STORE_WRITE, 4 * MIB, &volume, &error));
+        volume_abandon(volume);
+        for (unsigned i = 0; i < SUPER_COPIES; i++)
+            if (super_copies(next) & 1U << i)
+                memdev_fill(disk, super_offset(i), PAGE_BYTES, 0x5a);
+        cr_assert_eq(image_digest(disk), digest);
+        memdev_free(disk);
+    }
+}
+
 Test(spare, comes_with_an_upgrade_even_of_a_full_image)
 {
     struct rig rig = rig_start((struct volume_settings){.format = 1, .cap_bytes = 2 * MIB});
