@@ -58,13 +58,15 @@ int store_trim_reserve(struct store *store)
 
 void store_revert(struct store *store)
 {
-    /* After a failed commit it is not known which state the device holds, so both must stay. */
+    /* After a failed commit it is not known which state the device holds, so both must stay.
+     * The host may even show a superblock that it will never write. */
     struct disk_super durable;
     struct super_health health;
     struct error ignored;
     struct device *device = store->device;
     if (super_load(device, &durable, &health, &ignored) != 0 || super_may_be_hidden(health) ||
-        get64(durable.sequence) != get64(store->super.sequence))
+        get64(durable.sequence) != get64(store->super.sequence) ||
+        get64(durable.sum) != store->commit_id)
         return;
     uint64_t length = max_u64(store->opened_length, get64(durable.length) * UNIT_BYTES);
     length = max_u64(length, round_up(hold_end(&store->holds), SEGMENT_UNITS) * UNIT_BYTES);

@@ -2,6 +2,7 @@
  * Fails each device call, and each allocation, of a workload in turn. The suite is linked with
  * --wrap for the allocating functions.
  */
+#include "format/geometry.h"
 #include "tests/support/judge.h"
 #include "tests/support/rig.h"
 #include "tests/support/setting.h"
@@ -138,6 +139,35 @@ static void fail_each(unsigned targets, int error, int reported)
 Test(fault, each_failed_write_or_flush_leaves_the_last_commit)
 {
     fail_each(1U << CALL_WRITE | 1U << CALL_FLUSH, -EIO, -EIO);
+}
+
+static bool superblock_written;
+
+static int fail_last_flush(void *disk, const struct call *call)
+{
+    superblock_written |= call->kind == CALL_WRITE && call->offset <= super_offset(1);
+    return call->kind == CALL_FLUSH && superblock_written && fault.error
+               ? fault.error
+               : call_forward(&((struct memdev *)disk)->device, call);
+}
+
+Test(fault, a_shorter_commit_that_is_shown_but_not_flushed_cuts_nothing_off)
+{
+    struct rig rig = rig_start((struct volume_settings){.format1 = true});
+    struct tap tap;
+    MUST(volume_close(rig.volume));
+    tap_init(&tap, &rig.disk->device, fail_last_flush, rig.disk);
+    MUST(volume_open(&tap.device, STORE_BATCH, 4 * MIB, &rig.volume, &(struct error){""}));
+    rig_write(&rig, "tail", 1, 8 * MIB);
+    MUST(volume_sync(rig.volume));
+    const uint64_t needed = get64(volume_store(rig.volume)->super.length) * UNIT_BYTES;
+    MUST(namespace_unlink(rig.volume, ROOT_ID, "tail"));
+    superblock_written = false;
+    fault.error = -EIO;
+    cr_assert_eq(volume_sync(rig.volume), -EIO);
+    volume_abandon(rig.volume);
+    cr_assert_geq(rig.disk->device.length, needed);
+    memdev_free(rig.disk);
 }
 
 Test(fault, each_failed_read_leaves_no_operation_half_done)
