@@ -57,11 +57,8 @@ static int create_file(struct staging *staging)
 }
 
 /* As far as the caller is allowed to. */
-static int take_attributes(int from, int to)
+static int take_attributes(int from, struct stat old, int to)
 {
-    struct stat old;
-    if (fstat(from, &old) != 0)
-        return last_error();
     if (fchown(to, old.st_uid, old.st_gid) != 0 && fchown(to, (uid_t)-1, old.st_gid) != 0)
         old.st_mode &= ~(mode_t)S_IRWXG; /* they were meant for another group */
     if (fchmod(to, old.st_mode & ACCESSPERMS) != 0 && errno != EPERM && errno != EOPNOTSUPP)
@@ -79,14 +76,14 @@ static int take_attributes(int from, int to)
 
 static int prepare(struct staging *staging, const char *path, int old_fd, struct device **device)
 {
-    if (old_fd >= 0 && !realpath(path, staging->path))
+    if (old_fd >= 0 && (fstat(old_fd, &staging->old) != 0 || !realpath(path, staging->path)))
         return last_error();
     if (old_fd < 0 &&
         snprintf(staging->path, sizeof staging->path, "%s", path) >= (int)sizeof staging->path)
         return -ENAMETOOLONG;
     TRY(create_file(staging));
     if (old_fd >= 0)
-        TRY(take_attributes(old_fd, staging->fd));
+        TRY(take_attributes(old_fd, staging->old, staging->fd));
     int fd = flock(staging->fd, LOCK_EX | LOCK_NB) == 0
                  ? fcntl(staging->fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1)
                  : -1;
@@ -126,10 +123,21 @@ static int give_name(struct staging *staging, const char *directory)
     return 0;
 }
 
+static bool is_as_it_was(const struct staging *staging)
+{
+    struct stat now;
+    return lstat(staging->path, &now) == 0 && now.st_dev == staging->old.st_dev &&
+           now.st_ino == staging->old.st_ino && now.st_nlink <= staging->old.st_nlink;
+}
+
 int staging_publish(struct staging *staging, struct error *error)
 {
     char copy[PATH_MAX];
     const char *directory = directory_of(staging, copy);
+    if (staging->replaces && !is_as_it_was(staging))
+        return ERROR_SET(error, -ESTALE,
+                         "was renamed, replaced or given another name meanwhile, so nothing has "
+                         "been changed");
     TRY(error_from(error, give_name(staging, directory)));
     int err = fsync(staging->fd) == 0 ? 0 : last_error();
     int fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);

@@ -99,3 +99,17 @@ Test(resize_compact, compact_does_not_take_an_image_from_its_owner)
     sh_refused(1, "belongs to another user", "as_user btreefsctl compact img");
     sh_prints("7:8", "stat -c %%u:%%g img");
 }
+
+Test(compact, it_does_not_replace_a_file_that_has_taken_the_name_meanwhile)
+{
+    sh("mkbtreefs other; head -c 3M /dev/urandom >gap; mkbtreefs -f start\n"
+       "btreefsctl put start gap gap; btreefsctl put start other last; btreefsctl rm start gap");
+    foreach (change, "mv img old; cp other img", "mv img old; ln -s other img", "ln img old")
+        sh("rm -f img old calls; cp start img\n"
+           "strace -o calls -e trace=fchmod -e inject=fchmod:delay_exit=500000 \\\n"
+           "    btreefsctl compact img 2>said &\n"
+           "until grep -qs ^fchmod calls; do kill -0 $!; sleep 0.01; done\n"
+           "%s; before=$(stat -c %%i img); fails wait $!; grep meanwhile said\n"
+           "[ $(stat -c %%i img) = $before ]; btreefsck old",
+           change);
+}
