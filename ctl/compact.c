@@ -27,17 +27,20 @@ static const struct cli cli = {
 
 static const struct cli flatten_cli = {
     .program = "btreefsctl flatten",
-    .help = "Usage: btreefsctl flatten BRANCH\n"
+    .help = "Usage: btreefsctl flatten [--without-origin] BRANCH\n"
             "Make an unmounted branch stand alone, by copying in what it reads from its base.\n"
-            "Snapshots are kept. As with compact, an interruption changes nothing.\n",
+            "Snapshots are kept. As with compact, an interruption changes nothing.\n"
+            "\n"
+            "      --without-origin  leave out the snapshot that the branch started as\n",
     .short_options = "",
-    .options = (const struct option[]){CLI_STANDARD_OPTIONS},
+    .options =
+        (const struct option[]){{"without-origin", no_argument, NULL, 'w'}, CLI_STANDARD_OPTIONS},
     .usage_status = EXIT_USAGE,
 };
 
 struct request {
     const char *path;
-    bool flatten, force;
+    bool flatten, without_origin, force;
 };
 
 static int refuse_if_branched(struct volume *volume, const struct request *request,
@@ -74,8 +77,10 @@ static int replace(struct volume *volume, const struct request *request, struct 
     struct volume_info info;
     struct progress progress = {0};
     volume_info(volume, &info);
-    int err = error_from(error, (request->flatten ? compact_flatten : compact_volume)(
-                                    volume, device, progress_observer(&progress)));
+    const struct observer observer = progress_observer(&progress);
+    int err = error_from(
+        error, request->flatten ? compact_flatten(volume, device, request->without_origin, observer)
+                                : compact_volume(volume, device, observer));
     progress_clear(&progress);
     struct stat copy;
     if (request->flatten && err == ERR_NO_SMALLER)
@@ -90,6 +95,10 @@ static int replace(struct volume *volume, const struct request *request, struct 
         return ERROR_SET(
             error, err, "no room for a copy of its %s; the image is unchanged",
             size_format(max_u64(info.used_bytes, request->flatten ? info.stored_bytes : 0)).text);
+    if (error_is_damage(err) && request->flatten && !request->without_origin)
+        return ERROR_SET(error, err,
+                         "is damaged, or its base is, and was left unchanged; try "
+                         "--without-origin, if need be after 'btreefsck --repair'");
     if (error_is_damage(err))
         return ERROR_SET(error, err,
                          "is damaged, and was left unchanged; run 'btreefsck --repair', and delete "
@@ -155,7 +164,9 @@ int command_compact(int argc, char **argv)
 
 int command_flatten(int argc, char **argv)
 {
-    cli_next_option(&flatten_cli, argc, argv);
+    bool without_origin = false;
+    while (cli_next_option(&flatten_cli, argc, argv) != -1)
+        without_origin = true;
     ctl_expect_operands(&flatten_cli, argc, 1, 1, "BRANCH");
-    return run(&(struct request){argv[optind], .flatten = true});
+    return run(&(struct request){argv[optind], .flatten = true, .without_origin = without_origin});
 }

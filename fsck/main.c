@@ -9,6 +9,7 @@ static const struct cli cli = {
         "Verify a btreefs image, and name what is damaged. Unless asked, it never writes.\n"
         "\n"
         "  -y, --repair         repair what can be repaired, and say what is gone\n"
+        "      --break-branches repair even if that frees what a branch may need\n"
         "      --metadata-only  do not read file data\n"
         "      --json           print one JSON document\n"
         "  -n                   change nothing (the default)\n"
@@ -20,6 +21,7 @@ static const struct cli cli = {
         "Exit code: 0 clean, 1 repaired, 4 damage left, 8 could not check, 16 usage.\n",
     .short_options = "ynpafC::", /* fsck(8) may pass -C, which is ignored */
     .options = (const struct option[]){{"repair", no_argument, NULL, 'y'},
+                                       {"break-branches", no_argument, NULL, 'b'},
                                        {"metadata-only", no_argument, NULL, 'm'},
                                        {"json", no_argument, NULL, 'j'},
                                        CLI_STANDARD_OPTIONS},
@@ -74,6 +76,7 @@ int main(int argc, char **argv)
         boot |= option == 'p' || option == 'a';
         full |= option == 'f';
         run.options.metadata_only |= option == 'm';
+        run.options.break_branches |= option == 'b';
         run.output.json |= option == 'j';
     }
     if (always && never)

@@ -475,6 +475,8 @@ struct btreefs_finding {
 struct btreefs_check_options {
     uint32_t metadata_only; /* if not 0, file data is not read */
     uint32_t repair;        /* if not 0, problems are repaired, all in one commit */
+    /* If 0, a repair that could free what a branch of this image needs gives -ETXTBSY. */
+    uint32_t break_branches;
     struct btreefs_observer observer;
     /* Gets the observer's context. May be NULL. */
     void (*found)(void *context, const struct btreefs_finding *finding);

@@ -44,6 +44,7 @@ static void report(void *context, const struct finding *finding)
 static struct check_options options_for(struct examination *exam)
 {
     return (struct check_options){.metadata_only = exam->options->metadata_only,
+                                  .break_branches = exam->options->break_branches,
                                   .report = exam->options->found ? report : NULL,
                                   .context = exam,
                                   .observer = watch_observer(&exam->watch)};

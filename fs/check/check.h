@@ -7,6 +7,7 @@
 
 struct check_options {
     bool metadata_only;
+    bool break_branches; /* see repair_volume */
     /* Called for each finding, and for each thing that a repair does. May be NULL. */
     void (*report)(void *context, const struct finding *finding);
     void *context;

@@ -182,8 +182,11 @@ int branch_attach(struct store *store, struct error *error)
             "or there is a copy of it, name that with 'btreefsctl rebase'",
             record.origin.name, named, cause.text);
     store->base->record_is_damaged = !in_step;
-    const bool mends = !in_step && (store->mode == STORE_WRITE || store->mode == STORE_BATCH);
-    return mends ? error_from(error, base_save_record(store)) : 0;
+    if (store->mode != STORE_WRITE && store->mode != STORE_BATCH)
+        return 0;
+    /* The mark may have gone with the base's start, or be newer than this copy of the base. */
+    (void)branch_mark(&store->base->store, store->base->path, get32(record.origin.id));
+    return in_step ? 0 : error_from(error, base_save_record(store));
 }
 
 static int point_at(struct store *store, const char *path, const char *base_path,

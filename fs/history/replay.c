@@ -25,6 +25,7 @@ struct batch {
 
 struct replay {
     struct volume *from, *to;
+    uint32_t without;
     struct pipeline pipeline;
     struct batch *batches[PIPELINE_SLOTS(PIPELINE_MAX_WORKERS)]; /* made as they are needed */
     struct duplicates duplicates;                                /* without slots in format 1 */
@@ -185,6 +186,8 @@ static int each_tree(struct replay *replay, uint32_t after,
     do {
         const struct disk_view old = reading->view;
         int err = snapshot_next_record(replay->from, reading->id, reading);
+        if (!err && reading->id == replay->without)
+            err = snapshot_next_record(replay->from, reading->id, reading);
         if (err == -ENOENT)
             *reading = (struct snapshot_record){.view = store->roots.live};
         TRY(err == -ENOENT ? 0 : err);
@@ -230,6 +233,7 @@ int replay_history(struct volume *from, struct volume *to, const struct replay_o
     const bool packs = !store_is_format1(&to->store) && to->zstd_level > 0;
     replay->from = from;
     replay->to = to;
+    replay->without = options->without;
     replay->pipeline =
         (struct pipeline){.prepare = encode_batch, .apply = apply_batch, .context = replay};
     replay->hooks = (struct apply_hooks){store_data, find_twin, replay};

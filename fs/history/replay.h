@@ -14,6 +14,7 @@
 struct replay_options {
     /* The id of a snapshot that `to` has too, as its live tree; or 0 if that is empty. */
     uint32_t after;
+    uint32_t without; /* the id of a snapshot to leave out, or 0 */
     unsigned threads; /* 0 for one for each core */
     struct observer observer;
 };

@@ -1,7 +1,9 @@
 #include "repair/repair.h"
 
+#include "history/snapshot.h"
 #include "repair/strays.h"
 #include "store/base.h"
+#include "store/marks.h"
 #include "volume/volume.h"
 
 #include <stdlib.h>
@@ -73,10 +75,23 @@ static int restore_cap(struct repair *repair, uint64_t cap)
     return cap && needed > cap ? mend_note(repair, (struct problem){.kind = FIXED_CAP}) : 0;
 }
 
+static int refuse_if_branched(const struct survey *survey)
+{
+    struct disk_marks marks;
+    if (!survey->lost_blocks || marks_read(survey->store, &marks) != 0)
+        return 0;
+    for (size_t i = 0; i < survey->snapshots.count; i++)
+        if (survey->snapshots.items[i].damaged && marks_have(&marks, survey->snapshots.items[i].id))
+            return ERR_BRANCHED;
+    return 0;
+}
+
 static int mend(struct repair *repair, const struct check_options *options)
 {
     struct survey *survey = &repair->survey;
     struct store *store = repair->store;
+    if (!options->break_branches)
+        TRY(refuse_if_branched(survey));
     /* The caller has all the findings now, and nothing has been written. */
     survey->progress = (struct observer_progress){.phase = "repairing"};
     TRY(observer_advance(&survey->observer, &survey->progress, 0, 0));

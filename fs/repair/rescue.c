@@ -2,6 +2,7 @@
 
 #include "check/medium.h"
 #include "format/geometry.h"
+#include "history/snapshot.h"
 #include "repair/repair.h"
 #include "repair/search.h"
 
@@ -84,6 +85,11 @@ static int explain(int err, struct error *error)
         return ERROR_SET(error, err,
                          "has no room for the repair, and is as it was; free space on the host, or "
                          "copy it to a file where there is room and repair that");
+    if (err == ERR_BRANCHED)
+        return ERROR_SET(error, err,
+                         "is as it was, since a repair could free what its branches still read; "
+                         "repair a copy, or first run 'btreefsctl flatten --without-origin' on "
+                         "each branch and then add --break-branches");
     if (err == ERR_FLAKY)
         return ERROR_SET(error, -EIO,
                          "gives read errors that come and go, so nothing was repaired; copy it to "

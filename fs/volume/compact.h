@@ -14,4 +14,5 @@
 int compact_volume(struct volume *volume, struct device *device, struct observer observer);
 
 /* The same, but the copy of a branch has all of its own, and needs no base. */
-int compact_flatten(struct volume *volume, struct device *device, struct observer observer);
+int compact_flatten(struct volume *volume, struct device *device, bool without_origin,
+                    struct observer observer);

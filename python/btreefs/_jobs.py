@@ -70,6 +70,7 @@ def check(
     file: HostPath | IO[bytes] | RangeReader,
     *,
     repair: bool = False,
+    break_branches: bool = False,
     metadata_only: bool = False,
     progress: Callable[[Progress], object] | None = None,
 ) -> CheckResult:
@@ -85,5 +86,5 @@ def check(
         reader = reader_for(file)
         name, size = encode(name_of(file)), int(reader.size)
         source = SimpleNamespace(_read_range=reader.read_range)
-    counts = _native.check(listener, name, source, size, metadata_only, repair)
+    counts = _native.check(listener, name, source, size, metadata_only, repair, break_branches)
     return CheckResult(listener.findings, *counts)

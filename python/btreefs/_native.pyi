@@ -30,6 +30,7 @@ def check(
     size: int,
     metadata_only: bool,
     repair: bool,
+    break_branches: bool,
     /,
 ) -> tuple[int, ...]: ...
 

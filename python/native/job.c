@@ -218,8 +218,9 @@ static PyObject *job_check(PyObject *Py_UNUSED(module), PyObject *args)
     struct job job = {0};
     struct btreefs_check_options options = {.observer = observe(&job), .found = on_finding};
     struct btreefs_reader reader = {.read = image_read_range};
-    if (!PyArg_ParseTuple(args, "OyOO&pp", &job.listener, &reader.name, &reader.context,
-                          convert_size, &reader.size, &options.metadata_only, &options.repair))
+    if (!PyArg_ParseTuple(args, "OyOO&ppp", &job.listener, &reader.name, &reader.context,
+                          convert_size, &reader.size, &options.metadata_only, &options.repair,
+                          &options.break_branches))
         return NULL;
     struct btreefs_check_result result = {0};
     call_enter(&job.call, NULL);

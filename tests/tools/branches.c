@@ -122,6 +122,28 @@ Test(branches, damage_in_the_base_is_never_misread_and_can_be_repaired_away)
     sh_prints("text", "btreefsck img >/dev/null; cmp plain before; btreefsctl cat img file");
 }
 
+Test(branches, a_repair_of_the_base_frees_nothing_that_one_still_reads)
+{
+    /* The snapshot's only block of inodes, of which the branch gets its own copy. */
+    sh("mkdir t; cp src/large t; echo only-in-the-inode >t/small; mkbtreefs --from t plain\n"
+       "btreefsctl snapshot create plain one; btreefsctl branch plain one img\n"
+       "btreefsctl mkdir img dir; btreefsctl rm plain large small; spoil plain only-in-the-inode\n"
+       "cp plain before");
+    sh_refused(8, "--break-branches", "btreefsck --repair plain");
+    sh_refused(1, "--without-origin", "cmp plain before; btreefsctl flatten img");
+    sh("btreefsctl snapshot create img two; btreefsctl flatten --without-origin img");
+    sh_prints("1", "btreefsck --repair --break-branches plain >/dev/null || echo $?");
+    sh("rm plain; btreefsck img; btreefsctl cat --snapshot two img large | cmp - t/large\n"
+       "fails btreefsctl ls --snapshot one img; btreefsctl cat img large | cmp - t/large");
+}
+
+Test(branches, writing_to_one_puts_back_a_mark_that_its_base_has_lost)
+{
+    sh("btreefsctl snapshot create base two; cp base unmarked; btreefsctl branch base two second\n"
+       "cp unmarked base; btreefsctl ls second; cmp base unmarked; btreefsctl mkdir second dir");
+    sh_refused(1, "--force", "btreefsctl snapshot delete base two");
+}
+
 Test(branches, one_needs_only_to_read_its_base_and_then_says_so)
 {
     sh("btreefsctl snapshot create base two; mkdir -m 777 home; cp base before\n"
