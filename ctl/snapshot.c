@@ -142,7 +142,7 @@ static int rollback(struct request *request)
                          &request->error));
     if (!request->force)
         TRY(refuse_if_newer(request, info));
-    int err = snapshot_force_rollback(volume, request->name); /* or there is none newer */
+    int err = snapshot_rollback(volume, request->name);
     if (err == ERR_CHECKSUM || err == ERR_STRUCTURE)
         return ERROR_SET(&request->error, err,
                          "is damaged; run 'btreefsck --repair', then roll back again");

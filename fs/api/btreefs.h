@@ -39,6 +39,9 @@
  * space of that commit from being reused. An image in format 1, or on a block device, has either
  * the writer or the readers. Opening gives -EBUSY otherwise.
  *
+ * BRANCHES, which 'btreefsctl branch' makes, are opened like any image file, and open their base
+ * for reading. That gives -ENXIO if the base is missing or has changed.
+ *
  * THREADS. Any thread may call any function at any time, except that nothing may run during or
  * after the call that closes its handle, or during one that refreshes it. Reads run in parallel,
  * also beside a change. A thread needs 1 MiB of stack. A callback may call the library, unless it
@@ -185,6 +188,7 @@ enum {
     BTREEFS_RECURSIVE = 1 << 6, /* remove whatever it is, with all that it holds */
     BTREEFS_REPLACE = 1 << 7,   /* give -ENODATA if the extended attribute does not exist */
     BTREEFS_WITH_STAT = 1 << 8, /* list attributes too */
+    BTREEFS_FORCE = 1 << 9,     /* even if that deletes newer snapshots, or breaks branches */
 };
 
 /* ---- Attributes ---- */
@@ -354,11 +358,15 @@ int btreefs_remove_xattr(btreefs *image, const char *path, unsigned flags, const
 
 /* These three COMMIT all changes so far, and then their own. */
 int btreefs_snapshot_create(btreefs *image, const char *name);
-int btreefs_snapshot_delete(btreefs *image, const char *name);
 
-/* Makes a snapshot the live tree, and deletes all newer ones. Gives -EBUSY while a file is open,
- * or a listing or the reading of an extended attribute is under way. */
-int btreefs_snapshot_rollback(btreefs *image, const char *name);
+/* Gives -ETXTBSY if branches were made from it, unless with BTREEFS_FORCE; and -EXDEV for the one
+ * that a branch started as. */
+int btreefs_snapshot_delete(btreefs *image, const char *name, unsigned flags);
+
+/* Makes a snapshot the live tree. If there are newer ones it gives -ENOTEMPTY, or with
+ * BTREEFS_FORCE deletes them. Gives -EBUSY while a file is open, or a listing or the reading of an
+ * extended attribute is under way. */
+int btreefs_snapshot_rollback(btreefs *image, const char *name, unsigned flags);
 
 struct btreefs_snapshot {
     const char *name;

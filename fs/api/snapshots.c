@@ -3,20 +3,32 @@
 
 #include "history/snapshot.h"
 
-/* A call that is going to be refused commits nothing. */
-static int check(btreefs *image, const char *name, bool must_exist)
+typedef int snapshot_step(struct volume *volume, const char *name);
+
+static int exists(struct volume *volume, const char *name)
 {
-    if (!must_exist && !snapshot_name_is_valid(name))
+    return snapshot_find(volume, name, &(struct snapshot_info){0});
+}
+
+static int is_free(struct volume *volume, const char *name)
+{
+    if (!snapshot_name_is_valid(name))
         return -EINVAL;
-    int err = snapshot_find(image->volume, name, &(struct snapshot_info){0});
-    return must_exist ? err : err == -ENOENT ? 0 : err ? err : -EEXIST;
+    const int err = exists(volume, name);
+    return err == -ENOENT ? 0 : err ? err : -EEXIST;
+}
+
+static int is_newest(struct volume *volume, const char *name)
+{
+    struct snapshot_info info = {0};
+    TRY(snapshot_find(volume, name, &info));
+    const int err = snapshot_next(volume, info.id, &info);
+    return err == -ENOENT ? 0 : err ? err : -ENOTEMPTY;
 }
 
 /* Outside a batch, since on a full image the change needs commits of its own. */
-static int commit_and(btreefs *image, const char *name,
-                      int (*change)(struct volume *, const char *))
+static int commit_and(btreefs *image, const char *name, snapshot_step *change)
 {
-    TRY(check(image, name, change != snapshot_create));
     image->rolling_back = change == snapshot_rollback;
     if (image->rolling_back && image->pins > 0)
         return -EBUSY;
@@ -27,31 +39,40 @@ static int commit_and(btreefs *image, const char *name,
     return err ? err : volume_sync(image->volume);
 }
 
-static int run(btreefs *image, const char *name, int (*change)(struct volume *, const char *))
+/* `check` comes first, so that a call that is refused commits nothing. */
+static int run(btreefs *image, const char *name, unsigned flags, snapshot_step *check,
+               snapshot_step *change)
 {
     struct error error;
-    TRY(handle_begin_change(image, 0, 0));
-    int err = snapshot_explain(commit_and(image, name, change), name, &error);
+    TRY(handle_begin_change(image, flags, BTREEFS_FORCE));
+    int err = check(image->volume, name);
+    err = snapshot_explain(err ? err : commit_and(image, name, change), name, &error);
     image->rolling_back = false;
     handle_end_change(image, NULL, 0);
     if (err == -EBUSY)
         error_format(&error, "cannot be rolled back while files are open; close them first");
+    if (err == -ENOTEMPTY)
+        error_format(&error, "has snapshots newer than '%s', which only a forced rollback deletes",
+                     name);
+    if (err == ERR_BRANCHED)
+        error_format(&error, "has branches of '%s', which a forced deletion would break", name);
     return message_set_text(image->name, err, &error);
 }
 
 int btreefs_snapshot_create(btreefs *image, const char *name)
 {
-    return run(image, name, snapshot_create);
+    return run(image, name, 0, is_free, snapshot_create);
 }
 
-int btreefs_snapshot_delete(btreefs *image, const char *name)
+int btreefs_snapshot_delete(btreefs *image, const char *name, unsigned flags)
 {
-    return run(image, name, snapshot_delete);
+    return flags & BTREEFS_FORCE ? run(image, name, flags, exists, snapshot_force_delete)
+                                 : run(image, name, flags, snapshot_may_delete, snapshot_delete);
 }
 
-int btreefs_snapshot_rollback(btreefs *image, const char *name)
+int btreefs_snapshot_rollback(btreefs *image, const char *name, unsigned flags)
 {
-    return run(image, name, snapshot_rollback);
+    return run(image, name, flags, flags & BTREEFS_FORCE ? exists : is_newest, snapshot_rollback);
 }
 
 int btreefs_snapshot_list(btreefs *image,

@@ -316,33 +316,26 @@ int snapshot_create(struct volume *volume, const char *name)
     return one_at_a_time(volume, name, create);
 }
 
-/* Returns ERR_BRANCHED if the snapshot is marked, or with `newer` if any later one is. */
-static int refuse_marked(struct volume *volume, const char *name, bool newer)
+int snapshot_may_delete(struct volume *volume, const char *name)
 {
     struct snapshot_info info = {0}, marked = {0};
     TRY(snapshot_find(volume, name, &info));
-    const int err = branch_find_marked(volume, newer ? info.id : info.id - 1, &marked);
+    const int err = branch_find_marked(volume, info.id - 1, &marked);
     TRY(err == -ENOENT ? 0 : err);
-    return !err && (newer || marked.id == info.id) ? ERR_BRANCHED : 0;
-}
-
-static int unless_marked(struct volume *volume, const char *name, bool newer,
-                         int (*change)(struct volume *, const char *))
-{
-    struct store *store = &volume->store;
-    TRY(marks_freeze(store));
-    int err = refuse_marked(volume, name, newer);
-    if (!err)
-        err = change(volume, name);
-    /* Even after a failure, which may have come when the snapshot was gone. */
-    const int committed = store->device->shared ? store_commit(store) : 0;
-    marks_thaw(store);
-    return err ? err : committed;
+    return !err && marked.id == info.id ? ERR_BRANCHED : 0;
 }
 
 static int destroy_unmarked(struct volume *volume, const char *name)
 {
-    return unless_marked(volume, name, false, destroy);
+    struct store *store = &volume->store;
+    TRY(marks_freeze(store));
+    int err = snapshot_may_delete(volume, name);
+    if (!err)
+        err = destroy(volume, name);
+    /* Even after a failure, which may have come when the snapshot was gone. */
+    const int committed = store->device->shared ? store_commit(store) : 0;
+    marks_thaw(store);
+    return err ? err : committed;
 }
 
 int snapshot_delete(struct volume *volume, const char *name)
@@ -385,17 +378,7 @@ static int run_roll_back(struct volume *volume, const char *name)
     return op.result;
 }
 
-static int roll_back_unmarked(struct volume *volume, const char *name)
-{
-    return unless_marked(volume, name, true, run_roll_back);
-}
-
 int snapshot_rollback(struct volume *volume, const char *name)
-{
-    return one_at_a_time(volume, name, roll_back_unmarked);
-}
-
-int snapshot_force_rollback(struct volume *volume, const char *name)
 {
     return one_at_a_time(volume, name, run_roll_back);
 }

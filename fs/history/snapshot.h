@@ -28,17 +28,18 @@ int snapshot_create(struct volume *volume, const char *name);
 /* Frees what only this snapshot holds, and commits. Works on a full image. Returns -ENOENT. */
 int snapshot_delete(struct volume *volume, const char *name);
 
-/* Makes a snapshot the live tree and deletes all newer ones, as one operation, and may commit.
- * No inode may be pinned. */
-int snapshot_rollback(struct volume *volume, const char *name);
-
-/* Those two give this for a snapshot that has branches, and the next two do not. */
+/* It gives this for a snapshot that has branches. The next only asks, and the last deletes anyway.
+ */
 #define ERR_BRANCHED (-ETXTBSY)
+int snapshot_may_delete(struct volume *volume, const char *name);
 int snapshot_force_delete(struct volume *volume, const char *name);
-int snapshot_force_rollback(struct volume *volume, const char *name);
 
 /* Deleting a branch's first snapshot always gives this. */
 #define ERR_ORIGIN (-EXDEV)
+
+/* Makes a snapshot the live tree and deletes all newer ones, whatever branches they have, as one
+ * operation, and may commit. No inode may be pinned. */
+int snapshot_rollback(struct volume *volume, const char *name);
 
 /* These two return -ENOENT. A newer snapshot has a higher id; start after 0. */
 int snapshot_find(struct volume *volume, const char *name, struct snapshot_info *info);

@@ -250,14 +250,17 @@ class Image(Tree):
         self._flush()
         self._snapshot_create(name)
 
-    def delete_snapshot(self, name: str) -> None:
-        """Commit, and delete a snapshot."""
+    def delete_snapshot(self, name: str, *, force: bool = False) -> None:
+        """Commit, and delete a snapshot. One that has branches needs `force`, which breaks them."""
         self._flush()
-        self._snapshot_delete(name)
+        self._snapshot_delete(name, force)
 
-    def rollback(self, name: str) -> None:
-        """Make a snapshot the live tree, and delete all newer ones. No file may be open."""
-        self._snapshot_rollback(name)
+    def rollback(self, name: str, *, force: bool = False) -> None:
+        """Make a snapshot the live tree. No file may be open.
+
+        If there are newer snapshots it needs `force`, and deletes them.
+        """
+        self._snapshot_rollback(name, force)
 
     def import_from(
         self,

@@ -168,28 +168,36 @@ static PyObject *image_info(PyObject *self, PyObject *Py_UNUSED(args))
                          info.held_bytes);
 }
 
-static PyObject *change_snapshot(PyObject *self, PyObject *given,
-                                 int (*change)(btreefs *, const char *))
+static PyObject *snapshot_create(PyObject *self, PyObject *given)
 {
     NAME(name);
     struct call call;
     btreefs *handle = convert_name(given, &name) ? call_begin(&call, self) : NULL;
-    return handle ? call_finish(&call, change(handle, name.text), given) : NULL;
+    return handle ? call_finish(&call, btreefs_snapshot_create(handle, name.text), given) : NULL;
 }
 
-static PyObject *snapshot_create(PyObject *self, PyObject *name)
+static PyObject *change_snapshot(PyObject *self, PyObject *args,
+                                 int (*change)(btreefs *, const char *, unsigned))
 {
-    return change_snapshot(self, name, btreefs_snapshot_create);
+    NAME(name);
+    PyObject *given;
+    int force;
+    struct call call;
+    if (!PyArg_ParseTuple(args, "Op", &given, &force) || !convert_name(given, &name))
+        return NULL;
+    btreefs *handle = call_begin(&call, self);
+    return handle ? call_finish(&call, change(handle, name.text, force ? BTREEFS_FORCE : 0), given)
+                  : NULL;
 }
 
-static PyObject *snapshot_delete(PyObject *self, PyObject *name)
+static PyObject *snapshot_delete(PyObject *self, PyObject *args)
 {
-    return change_snapshot(self, name, btreefs_snapshot_delete);
+    return change_snapshot(self, args, btreefs_snapshot_delete);
 }
 
-static PyObject *snapshot_rollback(PyObject *self, PyObject *name)
+static PyObject *snapshot_rollback(PyObject *self, PyObject *args)
 {
-    return change_snapshot(self, name, btreefs_snapshot_rollback);
+    return change_snapshot(self, args, btreefs_snapshot_rollback);
 }
 
 PyMethodDef image_methods[] = {
@@ -202,7 +210,7 @@ PyMethodDef image_methods[] = {
     {"_get_commit", image_get_commit, METH_NOARGS, NULL},
     {"_info", image_info, METH_NOARGS, NULL},
     {"_snapshot_create", snapshot_create, METH_O, NULL},
-    {"_snapshot_delete", snapshot_delete, METH_O, NULL},
-    {"_snapshot_rollback", snapshot_rollback, METH_O, NULL},
+    {"_snapshot_delete", snapshot_delete, METH_VARARGS, NULL},
+    {"_snapshot_rollback", snapshot_rollback, METH_VARARGS, NULL},
     {0},
 };

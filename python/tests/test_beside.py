@@ -94,3 +94,10 @@ def test_a_branch_is_written_read_forked_and_sent_home(file, tmp_path):
         assert version(base) == 3
     file.unlink()
     assert outcome(btreefs.Image, branch) == (OSError, errno.ENXIO)
+    with btreefs.Image(file, "r+") as base:
+        base.write_text("dropped", "")
+        assert outcome(base.delete_snapshot, "origin") == (OSError, errno.ETXTBSY)
+        base.discard()
+        base.delete_snapshot("origin", force=True)
+        assert not base.exists("dropped")
+    assert outcome(btreefs.Image, branch) == (OSError, errno.ENXIO)

@@ -76,8 +76,9 @@ def test_snapshots_keep_earlier_states(file):
         assert twin.exists("large")
     with btreefs.Image(file, "r+") as image:
         with image.open("labels.csv"):
-            assert outcome(image.rollback, "first") == (OSError, errno.EBUSY)
-        image.rollback("first")
+            assert outcome(image.rollback, "second") == (OSError, errno.EBUSY)
+        assert outcome(image.rollback, "first") == (OSError, errno.ENOTEMPTY)
+        image.rollback("first", force=True)
         image.delete_snapshot("first")
         assert (image.exists("large"), image.snapshots()) == (True, [])
 

@@ -63,7 +63,7 @@ Test(beside, a_reader_outlives_its_snapshot_and_a_refresh_that_fails)
     btreefs *reader = open_reader(&(struct btreefs_options){.snapshot = "one"});
     commit_version(3);
     WORKS(btreefs_refresh(reader));
-    WORKS(btreefs_snapshot_delete(image, "one"));
+    WORKS(btreefs_snapshot_delete(image, "one", 0));
     commit_version(4);
     GIVES(-ENOENT, btreefs_refresh(reader));
     cr_assert(has_version(reader, 1));

@@ -29,7 +29,7 @@ Test(copying, a_copy_takes_no_space_and_outlives_its_source)
     put("from", "other");
     WORKS(btreefs_copy_file(image, "then", "from", "old", 0));
     cr_assert_lt(used(), before + size / 40);
-    WORKS(btreefs_snapshot_delete(image, "then"));
+    WORKS(btreefs_snapshot_delete(image, "then", 0));
     WORKS(btreefs_write_file(image, "filler", noise(2, size), size, 0));
     reopen(BTREEFS_READ);
     foreach (path, "new/live", "old")

@@ -83,7 +83,7 @@ Test(full, deleting_a_snapshot_makes_room)
     WORKS(btreefs_snapshot_create(image, "holder"));
     WORKS(btreefs_remove(image, "old", 0));
     fill();
-    WORKS(btreefs_snapshot_delete(image, "holder"));
+    WORKS(btreefs_snapshot_delete(image, "holder", 0));
     WORKS(btreefs_write_file(image, "new", noise(2, MEGABYTE), MEGABYTE, 0));
     close_and_check();
 }

@@ -215,8 +215,8 @@ Test(opening, a_reader_refuses_every_change)
     GIVES(-EROFS, btreefs_set_xattr(image, "file", 0, "user.a", "x", 1));
     GIVES(-EROFS, btreefs_remove_xattr(image, "file", 0, "user.a"));
     GIVES(-EROFS, btreefs_snapshot_create(image, "t"));
-    GIVES(-EROFS, btreefs_snapshot_delete(image, "s"));
-    GIVES(-EROFS, btreefs_snapshot_rollback(image, "s"));
+    GIVES(-EROFS, btreefs_snapshot_delete(image, "s", 0));
+    GIVES(-EROFS, btreefs_snapshot_rollback(image, "s", 0));
     GIVES(-EROFS, btreefs_import(image, "dir", "/", NULL));
     GIVES(-EROFS, btreefs_file_open(image, "file", BTREEFS_TRUNCATE, &file));
     WORKS(btreefs_file_open(image, "file", 0, &file));

@@ -44,7 +44,7 @@ Test(races, a_file_that_is_opened_beside_a_rollback_never_becomes_another)
     for (int round = 0; round < 20; round++) {
         int err;
         put("doomed", "doomed");
-        while ((err = btreefs_snapshot_rollback(image, "empty")) == -EBUSY)
+        while ((err = btreefs_snapshot_rollback(image, "empty", 0)) == -EBUSY)
             continue;
         WORKS(err);
         put("precious", "precious");

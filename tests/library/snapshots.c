@@ -65,7 +65,7 @@ Test(snapshots, are_listed_from_the_oldest_with_what_they_hold)
     cr_assert_geq(seen.unique_bytes, MEGABYTE);
 
     put("committed", "");
-    WORKS(btreefs_snapshot_delete(image, "stop"));
+    WORKS(btreefs_snapshot_delete(image, "stop", 0));
     abandon_and_open(BTREEFS_READ, NULL);
     cr_assert_str_eq(list(0).names, "z;a;last;");
     cr_assert_str_eq(names_in("/"), "committed");
@@ -79,15 +79,15 @@ Test(snapshots, a_refused_call_commits_nothing)
     GIVES(-EEXIST, btreefs_snapshot_create(image, "taken"));
     foreach (name, "", "a/b", "..")
         GIVES(-EINVAL, btreefs_snapshot_create(image, name));
-    GIVES(-ENOENT, btreefs_snapshot_delete(image, "none"));
-    GIVES(-EBUSY, btreefs_snapshot_rollback(image, "taken"));
+    GIVES(-ENOENT, btreefs_snapshot_delete(image, "none", 0));
+    GIVES(-EBUSY, btreefs_snapshot_rollback(image, "taken", 0));
     btreefs_file_close(file);
-    GIVES(-ENOENT, btreefs_snapshot_rollback(image, "none"));
+    GIVES(-ENOENT, btreefs_snapshot_rollback(image, "none", 0));
     abandon_and_open(BTREEFS_READ, NULL);
     cr_assert_str_eq(names_in("/"), "");
 }
 
-Test(snapshots, a_rollback_deletes_the_newer_ones_and_work_goes_on)
+Test(snapshots, a_forced_rollback_deletes_the_newer_ones_and_work_goes_on)
 {
     put("dir/file", "old");
     char *before = describe_image();
@@ -97,7 +97,8 @@ Test(snapshots, a_rollback_deletes_the_newer_ones_and_work_goes_on)
     put("dir/file", "new");
     WORKS(btreefs_snapshot_create(image, "new"));
     put("dir/file", "newest");
-    WORKS(btreefs_snapshot_rollback(image, "old"));
+    GIVES(-ENOTEMPTY, btreefs_snapshot_rollback(image, "old", 0));
+    WORKS(btreefs_snapshot_rollback(image, "old", BTREEFS_FORCE));
     assert_unchanged(before);
     put("dir/dropped", "");
     abandon_and_open(BTREEFS_WRITE, NULL);
