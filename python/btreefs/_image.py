@@ -55,6 +55,7 @@ class Image(Tree):
 
     name: str
     mode: str = "r"
+    _all_or_nothing = False  # in `with` or a transaction, so only its end may commit
 
     def __init__(
         self,
@@ -189,11 +190,16 @@ class Image(Tree):
         self._discard()
 
     def close(self) -> None:
-        """Commit, and close the image and its files. Waits for calls in other threads to end."""
+        """Commit, and close the image and its files. Waits for calls in other threads to end.
+
+        If a file's buffer cannot be written, nothing is committed.
+        """
+        flushed = False
         try:
             self._flush()
+            flushed = True
         finally:
-            self._release(commit=True)
+            self._release(commit=flushed)
 
     def abandon(self) -> None:
         """Close, and drop what was not committed."""
@@ -210,6 +216,7 @@ class Image(Tree):
     def __enter__(self: _Self) -> _Self:
         if self.closed:
             raise ValueError("I/O operation on closed image")
+        self._all_or_nothing = True
         return self
 
     def __exit__(self, exception_type: type[BaseException] | None, *_: object) -> None:
@@ -221,10 +228,9 @@ class Image(Tree):
     def __del__(self, warn: Any = warnings.warn, getpid: Any = os.getpid) -> None:
         # The defaults outlive the module's globals at exit.
         if self.mode != "r" and self._is_open() and self._pid == getpid():
-            self._close(True)
-            warn(
-                f"unclosed image {self.name!r}; it has been committed", ResourceWarning, source=self
-            )
+            self._close(not self._all_or_nothing)
+            fate = "abandoned" if self._all_or_nothing else "committed"
+            warn(f"unclosed image {self.name!r}; it has been {fate}", ResourceWarning, source=self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.mode != "r":
@@ -320,6 +326,7 @@ class Image(Tree):
 _OWN_ATTRIBUTES = {
     "name",
     "mode",
+    "_all_or_nothing",
     "_pid",
     "_options",
     "_written",
@@ -355,5 +362,6 @@ def _commit_all() -> None:
     """Python need not finalize what is alive at exit. Later handlers may still use the images."""
     with contextlib.ExitStack() as stack:
         for reference in _writers.valuerefs():
-            if (image := reference()) is not None and image._is_writer():
+            image = reference()
+            if image is not None and image._is_writer() and not image._all_or_nothing:
                 stack.callback(image.commit)

@@ -128,6 +128,7 @@ class SharedImage:
             self._writers += 1
             if transaction:
                 self._transaction = owner
+                self._image._all_or_nothing = True
             return self._image
 
     def end(self, image: Image, commit: bool = True) -> None:
@@ -145,6 +146,7 @@ class SharedImage:
         with self._changed:
             self._transaction = None
             if commit:
+                image._all_or_nothing = False
                 self.end(image)
             else:
                 image.abandon()

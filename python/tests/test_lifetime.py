@@ -93,6 +93,29 @@ def test_an_image_that_is_open_at_exit_commits(file):
     assert btreefs.Image(file).read_text("log") == "buffered"
 
 
+@pytest.mark.parametrize(
+    "start",
+    [
+        "kept = btreefs.Image(sys.argv[1], 'r+').__enter__(); kept.write_text('half', '')",
+        "kept = BtreefsFileSystem(sys.argv[1]); kept.start_transaction(); kept.pipe('half', b'')",
+    ],
+)
+def test_a_batch_that_is_unfinished_at_exit_is_dropped(file, start):
+    code = f"import btreefs, sys; from btreefs.fsspec import BtreefsFileSystem; {start}"
+    assert run_python(code, file).returncode == 0
+    assert not btreefs.Image(file).exists("half")
+
+
+def test_closing_commits_nothing_if_a_buffer_cannot_be_written(tmp_path):
+    with btreefs.Image(tmp_path / "full", "x", cap_bytes=2 << 20) as image:
+        image.write_text("file", "old")
+    image = btreefs.Image(tmp_path / "full", "r+")
+    unwritten = image.open("file", "wb", 8 << 20)
+    unwritten.write(bytes(range(256)) * 20_000)
+    assert outcome(image.close) == (OSError, errno.ENOSPC)
+    assert btreefs.Image(tmp_path / "full").read_text("file") == "old"
+
+
 @pytest.mark.parametrize("end", ["close", "abandon"])
 def test_closing_under_busy_threads_only_raises(file, end):
     def work(image, number, started):
