@@ -65,6 +65,7 @@ NOINLINE static int encode_together(struct framing *framing, const struct member
     uint64_t units = 0;
     struct bundle_piece *first = members[0].piece;
     assert(count > 1);
+    plain[0] = 0; /* for gcc 11, which does not see that the loop runs */
     for (size_t i = 0; i < count; i++) {
         memcpy(plain + size, members[i].piece->encoded.plain, size_of(members[i].piece));
         size += size_of(members[i].piece);

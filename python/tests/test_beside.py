@@ -94,10 +94,16 @@ def test_a_branch_is_written_read_forked_and_sent_home(file, tmp_path):
         assert version(base) == 3
     file.unlink()
     assert outcome(btreefs.Image, branch) == (OSError, errno.ENXIO)
+
+
+def test_only_force_deletes_a_snapshot_that_has_a_branch(file, tmp_path):
     with btreefs.Image(file, "r+") as base:
+        base.create_snapshot("origin")
+        program = os.path.join(os.environ["BTREEFS_BIN"], "btreefsctl")
+        subprocess.run([program, "branch", file, "origin", tmp_path / "branch"], check=True)
         base.write_text("dropped", "")
         assert outcome(base.delete_snapshot, "origin") == (OSError, errno.ETXTBSY)
         base.discard()
         base.delete_snapshot("origin", force=True)
         assert not base.exists("dropped")
-    assert outcome(btreefs.Image, branch) == (OSError, errno.ENXIO)
+    assert outcome(btreefs.Image, tmp_path / "branch") == (OSError, errno.ENXIO)

@@ -87,7 +87,7 @@ static void do_something_slow(const struct member *member, unsigned round)
         MUST(btreefs_commit(image));
     } else if (member->number % 3 == 1) {
         MUST(btreefs_snapshot_create(image, member->name));
-        MUST(btreefs_snapshot_delete(image, member->name));
+        MUST(btreefs_snapshot_delete(image, member->name, 0));
     } else {
         MUST(btreefs_export(image, "shared", archive, NULL));
         MUST(btreefs_import(image, archive, archive, NULL));

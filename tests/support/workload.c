@@ -1,6 +1,7 @@
 #include "tests/support/workload.h"
 
 #include "data/file.h"
+#include "history/branch.h"
 #include "history/snapshot.h"
 #include "names/namespace.h"
 #include "store/host.h"
@@ -137,6 +138,11 @@ static int run_rollback(struct workload *work, const char *name)
     for (size_t inode = 0; inode < work->model.live.count; inode++)
         if (work->model.live.items[inode].pins)
             volume_unpin(work->volume, inode, work->model.live.items[inode].pins);
+    /* As a user would, who wants to keep the branches. */
+    struct snapshot_info info;
+    if (snapshot_find(work->volume, name, &info) == 0 &&
+        branch_find_marked(work->volume, info.id, &info) == 0)
+        return ERR_BRANCHED;
     return snapshot_rollback(work->volume, name);
 }
 

@@ -100,7 +100,7 @@ Test(resize_compact, compact_does_not_take_an_image_from_its_owner)
     sh_prints("7:8", "stat -c %%u:%%g img");
 }
 
-Test(compact, it_does_not_replace_a_file_that_has_taken_the_name_meanwhile)
+Test(resize_compact, compact_does_not_replace_a_file_that_has_taken_the_name_meanwhile)
 {
     sh("mkbtreefs other; head -c 3M /dev/urandom >gap; mkbtreefs -f start\n"
        "btreefsctl put start gap gap; btreefsctl put start other last; btreefsctl rm start gap");

@@ -6,6 +6,7 @@
 #include "tests/support/census.h"
 #include "tests/support/judge.h"
 #include "tests/support/rig.h"
+#include "tests/support/streams.h"
 #include "volume/upgrade.h"
 
 #include <criterion/criterion.h>
@@ -103,7 +104,7 @@ Test(spare, of_a_commit_that_never_took_effect_is_not_taken_later)
         uint8_t head[HEAD_BYTES];
         struct memdev *disk = memdev_new();
         struct volume *volume;
-        format(disk, (struct volume_settings){.format1 = upgrade}, "kept");
+        format(disk, (struct volume_settings){.format = upgrade ? 1 : 2}, "kept");
         const uint64_t digest = image_digest(disk);
         memdev_peek(disk, 0, head, sizeof head);
 
@@ -111,7 +112,7 @@ Test(spare, of_a_commit_that_never_took_effect_is_not_taken_later)
         MUST(volume_open(&disk->device, STORE_WRITE, 4 * MIB, &volume, &error));
         const uint64_t next = get64(volume_store(volume)->super.sequence) + 1;
         rig_write(&(struct rig){.disk = disk, .volume = volume}, "lost", 2, 10);
-        MUST(upgrade ? volume_upgrade(volume) : volume_sync(volume));
+        MUST(upgrade ? upgrade_volume(volume, &error) : volume_sync(volume));
         volume_abandon(volume);
         for (unsigned i = 0; i < SUPER_COPIES; i++)
             memdev_poke(disk, super_offset(i), head + super_offset(i), PAGE_BYTES);

@@ -153,7 +153,7 @@ static int fail_last_flush(void *disk, const struct call *call)
 
 Test(fault, a_shorter_commit_that_is_shown_but_not_flushed_cuts_nothing_off)
 {
-    struct rig rig = rig_start((struct volume_settings){.format1 = true});
+    struct rig rig = rig_start((struct volume_settings){.format = 1});
     struct tap tap;
     MUST(volume_close(rig.volume));
     tap_init(&tap, &rig.disk->device, fail_last_flush, rig.disk);
