@@ -129,10 +129,10 @@ def main():
     rates = {name: [] for name in CONTENDERS}
     for seed in range(ROUNDS):
         random.Random(seed).shuffle(paths)
-        order = [
-            path.encode().decode() for path in paths
-        ]  # in memory as they are read, like LMDB's
+        # In memory in the order in which they are read, as LMDB's keys are.
+        order = [path.encode().decode() for path in paths]
         for name, measure in CONTENDERS.items():
+            measure(order)  # the host may have dropped its cache since the last turn
             rates[name].append(measure(order))
     names = list(CONTENDERS)
     print("| Python | Files a second | Against | Files a second | Ratio |\n|---|--:|---|--:|--:|")
