@@ -8,16 +8,24 @@
 #include <limits.h>
 #include <linux/posix_acl.h>
 #include <linux/posix_acl_xattr.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-locale_t convert_new_locale(void)
+static locale_t utf8_locale;
+
+static void load_locale(void)
 {
     static const char *const names[] = {"C.UTF-8", "en_US.UTF-8", "C"};
-    locale_t locale = (locale_t)0;
-    for (size_t i = 0; i < COUNT_OF(names) && !locale; i++)
-        locale = newlocale(LC_CTYPE_MASK, names[i], (locale_t)0);
-    return locale;
+    for (size_t i = 0; i < COUNT_OF(names) && !utf8_locale; i++)
+        utf8_locale = newlocale(LC_CTYPE_MASK, names[i], (locale_t)0);
+}
+
+locale_t convert_locale(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, load_locale);
+    return utf8_locale;
 }
 
 /*

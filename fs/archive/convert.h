@@ -10,10 +10,10 @@
 
 /*
  * libarchive converts names between the archive's encoding and the thread's locale. In UTF-8 there
- * is nothing to convert. If the system has no such locale, this gives "C". Returns 0 without
- * memory.
+ * is nothing to convert. If the system has no such locale, this gives "C". All threads share it,
+ * and nobody frees it. Returns 0 without memory.
  */
-locale_t convert_new_locale(void);
+locale_t convert_locale(void);
 
 /* Keeps a new reader from normalising Unicode names. Call it in the locale above. */
 void convert_keep_names(struct archive *reader);

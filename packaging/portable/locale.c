@@ -11,7 +11,6 @@
 #include <wchar.h>
 
 WRAP(newlocale);
-WRAP(freelocale);
 WRAP(nl_langinfo);
 WRAP(mbrtowc);
 WRAP(wcrtomb);
@@ -33,12 +32,6 @@ static bool in_utf8(void)
 locale_t __wrap_newlocale(int mask, const char *name, locale_t base)
 {
     return strcmp(name, "C.UTF-8") == 0 ? &utf8 : __real_newlocale(mask, name, base);
-}
-
-void __wrap_freelocale(locale_t locale)
-{
-    if (locale != &utf8)
-        __real_freelocale(locale);
 }
 
 char *__wrap_nl_langinfo(nl_item item)

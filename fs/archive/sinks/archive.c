@@ -280,8 +280,6 @@ static int close_writer(struct sink *sink, int err)
     archive_write_free(writer->archive);
     err = output_close(&writer->output, err);
     archive_entry_free(writer->header);
-    if (writer->locale)
-        freelocale(writer->locale);
     if (writer->zeros != MAP_FAILED)
         munmap(writer->zeros, ZEROS_BYTES);
     ARRAY_FREE(&writer->path);
@@ -322,7 +320,7 @@ int sink_to_archive(struct job *job, const char *path, struct sink **sink)
     writer->format = kind->format;
     writer->archive = archive_write_new();
     writer->header = archive_entry_new();
-    writer->locale = convert_new_locale();
+    writer->locale = convert_locale();
     writer->zeros = mmap(NULL, ZEROS_BYTES, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     int err = writer->archive && writer->header && writer->locale && writer->zeros != MAP_FAILED
                   ? output_open(&writer->output, job, path, kind->filter)

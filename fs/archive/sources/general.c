@@ -427,15 +427,13 @@ int general_read(struct unpack *unpack, const struct disc *disc)
 {
     struct reader reader = {
         .contents = {read_chunk}, .unpack = unpack, .disc = disc, .archive = archive_read_new()};
-    locale_t locale = convert_new_locale();
+    locale_t locale = convert_locale();
     int result = -ENOMEM;
     if (reader.archive && locale) {
         locale_t previous = uselocale(locale);
         result = read_archive(&reader);
         uselocale(previous);
     }
-    if (locale)
-        freelocale(locale);
     archive_read_free(reader.archive);
     listing_free(&reader.listing);
     ARRAY_FREE(&reader.path);
