@@ -83,16 +83,6 @@ unsigned mounts_search(pid_t pid,
     return count;
 }
 
-static bool is_of_image(const struct mount_info *mount, const void *image)
-{
-    return mount->whole && is_same_file(mount->image, image);
-}
-
-unsigned mounts_find_image(const struct stat *image, struct mount_info *found)
-{
-    return mounts_search(0, is_of_image, image, found);
-}
-
 bool mounts_find_device(pid_t pid, dev_t device, struct mount_info *found)
 {
     bool seen = false;

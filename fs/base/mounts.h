@@ -21,9 +21,6 @@ unsigned mounts_search(pid_t pid,
                        bool (*accept)(const struct mount_info *mount, const void *context),
                        const void *context, struct mount_info *found);
 
-/* Counts the whole mounts of the image that `image` describes. `found` gets the first. */
-unsigned mounts_find_image(const struct stat *image, struct mount_info *found);
-
 /* Finds the last whole mount of `device` that the process `pid` sees, whatever its type is called.
  * In a container, earlier ones are the runtime's own. */
 bool mounts_find_device(pid_t pid, dev_t device, struct mount_info *found);

@@ -11,7 +11,6 @@
 #include "repair/older.h"
 
 #include <stdlib.h>
-
 #include <unistd.h>
 
 /* Each step reads the inode afresh and writes it back, since a spill may come between two. */

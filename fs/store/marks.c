@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/descriptor.h"
+#include "base/same_file.h"
 #include "store/host.h"
 #include "store/lease.h"
 #include "store/twin.h"
@@ -80,7 +81,7 @@ static int add(struct device *device, struct store *store, uint32_t snapshot, ma
     if (fstat(host_fd(store->device), &read_file) != 0 ||
         fstat(host_fd(device), &written_file) != 0)
         return last_error();
-    if (read_file.st_dev != written_file.st_dev || read_file.st_ino != written_file.st_ino)
+    if (!same_file_status(&read_file, &written_file))
         return -ESTALE;
     TRY(take_lock(device));
     struct disk_marks marks;

@@ -2,6 +2,7 @@
 
 #include "base/cleanup.h"
 #include "base/descriptor.h"
+#include "base/same_file.h"
 #include "store/host.h"
 
 #include <fcntl.h>
@@ -126,8 +127,8 @@ static int give_name(struct staging *staging, const char *directory)
 static bool is_as_it_was(const struct staging *staging)
 {
     struct stat now;
-    return lstat(staging->path, &now) == 0 && now.st_dev == staging->old.st_dev &&
-           now.st_ino == staging->old.st_ino && now.st_nlink <= staging->old.st_nlink;
+    return lstat(staging->path, &now) == 0 && same_file_status(&staging->old, &now) &&
+           now.st_nlink <= staging->old.st_nlink;
 }
 
 int staging_publish(struct staging *staging, struct error *error)
