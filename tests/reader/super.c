@@ -130,7 +130,7 @@ bool super_choose(struct image *image)
     if (usable[0] + usable[1] == 0)
         return false;
     if (usable[(image->sequence + 1) % 2] == 0 && spare_find(image, super) && super_usable(super) &&
-        u64_at(super + 64) > image->sequence)
+        u32_at(super + 16) == image->version && u64_at(super + 64) > image->sequence)
         super_take(image, super, SPARE);
     image->usable_copies = usable[0] + usable[1];
     REQUIRE(lseek(image->fd, 0, SEEK_END) >= (off_t)(image->length * UNIT),
