@@ -502,7 +502,8 @@ struct btreefs_check_result {
  * Verifies an image as btreefsck does. It opens the image itself: as a reader, or to repair as its
  * writer. Damage is a finding and no error. `options` may be NULL. Check again after a repair.
  * That writes nothing before its phase "repairing", by when all problems have been passed to
- * `found`. Cancelled later, it has mended only copies of the superblock.
+ * `found`. Cancelled later, it has mended only copies of the superblock. A branch that has lost all
+ * of those gets them back at the very start, so that it can be pointed at a base that has moved.
  */
 int btreefs_check(const char *file, const struct btreefs_check_options *options,
                   struct btreefs_check_result *result);
