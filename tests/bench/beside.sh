@@ -89,18 +89,13 @@ measure_change() {
     step bash -c 'cd "$1"; rm -f text changed; "$2" --compress "$3" text
         seq 10000000 | "$4" put text - file; "$4" snapshot create text origin
         "$4" branch text origin changed' bench "$scratch" "$(program mkbtreefs)" "$1" "$ctl"
-    used_bytes
+    used_bytes "$image"
     before=${reply[0]}
     fs_mount
     step dd if=/dev/urandom of="$mnt/file" bs=4K count=1 seek=9999 conv=notrunc status=none
     fs_unmount
-    used_bytes
+    used_bytes "$image"
     results_add "$1" change bytes $((reply[0] - before))
-}
-
-used_bytes() {
-    step bash -c '"$1" info --json "$2" | sed -nE "s/.*\"used_bytes\": ([0-9]+).*/\1/p"' bench \
-        "$ctl" "$image"
 }
 
 harness_start

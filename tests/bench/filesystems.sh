@@ -90,6 +90,12 @@ image_bytes() {
     echo $(($(stat -c '%b * %B' "$image")))
 }
 
+# used_bytes IMAGE_OR_MOUNT: a step whose reply is the space in use, as btreefs counts it.
+used_bytes() {
+    step bash -c '"$1" info --json "$2" | sed -nE "s/.*\"used_bytes\": ([0-9]+).*/\1/p"' bench \
+        "$BTREEFS_BIN/btreefsctl" "$1"
+}
+
 daemon_peak_bytes() {
     echo $(($(awk '/^VmHWM/ { print $2 }' "/proc/$daemon/status") * 1024))
 }

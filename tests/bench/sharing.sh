@@ -85,21 +85,19 @@ part_tree() {
     done
 }
 
-used_bytes() {
-    "$BTREEFS_BIN/btreefsctl" info --json "$mnt" | sed -n 's/.*"used_bytes": \([0-9]*\).*/\1/p'
-}
-
 # copy_file FORMAT
 copy_file() {
     local fs=btreefs used
     fs_create 0 --format "$1"
     workload -n "$(shrunk 1024)" write
     fs_remount
-    used=$(used_bytes)
+    used_bytes "$mnt"
+    used=${reply[0]}
     timed_script 1 'cp "$1"/* "$2"' "$dir" "$mnt/copy"
     record "format$1" copy seconds "${reply[1]}"
     step bash -c 'cmp "$1"/* "$2"' bench "$dir" "$mnt/copy"
-    record "format$1" copy bytes $(($(used_bytes) - used))
+    used_bytes "$mnt"
+    record "format$1" copy bytes $((reply[0] - used))
     fs_unmount
 }
 
