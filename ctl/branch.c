@@ -24,7 +24,8 @@ static int find_origin(struct volume *base, const char *name, struct snapshot_re
                          "upgrade' first");
     if (store->base)
         return ERROR_SET(error, -EOPNOTSUPP,
-                         "is a branch itself; run 'btreefsctl flatten' on it first, or copy it");
+                         "is a branch itself; run 'btreefsctl flatten' on it first, or copy the "
+                         "file to get a second branch of its base");
     if (store->device->fixed)
         return ERROR_SET(error, -EOPNOTSUPP, "is a block device, and a base must be a file");
     TRY(snapshot_explain(snapshot_find_record(base, name, origin), name, error));

@@ -35,6 +35,9 @@ static void parse(struct request *request, int argc, char **argv)
     int own = 1;
     while (own < argc && strcmp(argv[own], "--") != 0)
         own++;
+    /* Or the command's options would be reported as unknown. */
+    if (own == argc && argc > 3 && argv[1][0] != '-' && argv[2][0] != '-' && argv[3][0] != '-')
+        cli_usage_error(&cli, "expected IMAGE DIR -- COMMAND...");
     for (int option; (option = cli_next_option(&cli, own, argv)) != -1;) {
         request->private |= option == 'p';
         if (option == 'o' && ARRAY_PUSH(&request->server.options, optarg) != 0)

@@ -21,7 +21,8 @@ static const struct cli cli = {
             "  delete    --force allows it for a snapshot that has branches, and breaks them\n"
             "  diff      list what was added (+), removed (-) and changed (M) from NAME to OTHER,\n"
             "            or to the live tree\n"
-            "  rollback  make NAME the live tree; --force allows it to delete newer snapshots\n",
+            "  rollback  make NAME the live tree; --force allows it to delete newer snapshots,\n"
+            "            and so to break their branches\n",
     .short_options = "f",
     .options = (const struct option[]){{"json", no_argument, NULL, 'j'},
                                        {"force", no_argument, NULL, 'f'},

@@ -117,14 +117,14 @@ static int set_xattr(btreefs *image, const char *path, unsigned flags, struct xa
     TRY(path_resolve(image->volume, ROOT_ID, path, !(flags & BTREEFS_NOFOLLOW), &attr));
     TRY(check_name(change.name, attr.stat.st_mode));
     change.flags = (flags & BTREEFS_EXCLUSIVE ? XATTR_CREATE : 0) |
-                   (flags & BTREEFS_REPLACE ? XATTR_REPLACE : 0);
+                   (flags & BTREEFS_XATTR_REPLACE ? XATTR_REPLACE : 0);
     return xattr_set(image->volume, attr.stat.st_ino, &change);
 }
 
 int btreefs_set_xattr(btreefs *image, const char *path, unsigned flags, const char *name,
                       const void *value, size_t size)
 {
-    const unsigned either = flags & BTREEFS_EXCLUSIVE ? BTREEFS_EXCLUSIVE : BTREEFS_REPLACE;
+    const unsigned either = flags & BTREEFS_EXCLUSIVE ? BTREEFS_EXCLUSIVE : BTREEFS_XATTR_REPLACE;
     const struct xattr_change change = {.name = name, .value = value, .size = size};
     TRY(handle_begin_change(image, flags, BTREEFS_NOFOLLOW | either));
     return handle_end_change(image, path, set_xattr(image, path, flags, change));

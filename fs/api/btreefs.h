@@ -37,7 +37,7 @@
  * SHARING. An image has at most one writer, among all handles, mounts and programs, and any number
  * of readers. A reader sees the last commit as of its opening, until btreefs_refresh, and keeps the
  * space of that commit from being reused. An image in format 1, or on a block device, has either
- * the writer or the readers. Opening gives -EBUSY otherwise.
+ * the writer or the readers. Otherwise opening waits up to three seconds, and gives -EBUSY.
  *
  * BRANCHES, which 'btreefsctl branch' makes, are opened like any image file, and open their base
  * for reading. That gives -ENXIO if the base is missing or has changed.
@@ -93,7 +93,7 @@ struct btreefs_options {
 
     const char *snapshot; /* read this one instead of the live tree; only with BTREEFS_READ */
 
-    /* For btreefs_create. */
+    /* For btreefs_create; the others ignore them. */
     uint64_t cap_bytes;  /* the most that the image may grow to; 0 for no cap */
     const char *label;   /* up to 63 bytes; may be NULL */
     const uint8_t *uuid; /* 16 bytes; NULL for a random one */
@@ -112,7 +112,8 @@ enum btreefs_mode {
 /* In these three, `options` may be NULL, and is not needed after the call. */
 
 /* Opens an image file or block device. This reads only the superblocks, and for a writer the index
- * of the free space. */
+ * of the free space. Gives -EINVAL if it is no image, -EBADMSG if it has lost its start or its end,
+ * and -ENOTSUP if it is of a later version. */
 int btreefs_open(const char *file, enum btreefs_mode mode, const struct btreefs_options *options,
                  btreefs **image);
 
@@ -171,24 +172,29 @@ struct btreefs_info {
     uint64_t data_bytes; /* the contents of files */
     uint64_t commit_id;  /* tells the last commit from all others, of this image or any */
     uint64_t held_bytes; /* kept from reuse by readers of older commits */
-    uint64_t reserved[6];
+    /* Tells the snapshot that is read from all others, and is the same in backups. 0 for none. */
+    uint64_t snapshot_id;
+    uint64_t uncommitted; /* not 0 if there are changes since the last commit */
+    uint64_t reserved[4];
 };
 
 int btreefs_get_info(btreefs *image, struct btreefs_info *info);
 
 /* ---- Flags. Each function says which it takes; any other gives -EINVAL. ---- */
 
+/* None has a bit of a mode or of the BTREEFS_SET fields, so swapped arguments are refused. */
 enum {
-    BTREEFS_NOFOLLOW = 1 << 0, /* mean a symlink at the end of the path, and not its target */
-    BTREEFS_PARENTS = 1 << 1, /* make missing parents, with mode 755; they stay if the rest fails */
-    BTREEFS_EXCLUSIVE = 1 << 2, /* give -EEXIST if it exists */
-    BTREEFS_CREATE = 1 << 3,    /* make the file, with mode 644, if it does not exist */
-    BTREEFS_TRUNCATE = 1 << 4,  /* empty the file */
-    BTREEFS_DIRECTORY = 1 << 5, /* remove an empty directory, and nothing else */
-    BTREEFS_RECURSIVE = 1 << 6, /* remove whatever it is, with all that it holds */
-    BTREEFS_REPLACE = 1 << 7,   /* give -ENODATA if the extended attribute does not exist */
-    BTREEFS_WITH_STAT = 1 << 8, /* list attributes too */
-    BTREEFS_FORCE = 1 << 9,     /* even if that deletes newer snapshots, or breaks branches */
+    BTREEFS_NOFOLLOW = 1 << 16,  /* mean a symlink at the end of the path, and not its target */
+    BTREEFS_PARENTS = 1 << 17,   /* make missing parents, mode 755; they stay if the rest fails */
+    BTREEFS_EXCLUSIVE = 1 << 18, /* give -EEXIST if it exists */
+    BTREEFS_CREATE = 1 << 19,    /* make the file, with mode 644, if it does not exist */
+    BTREEFS_TRUNCATE = 1 << 20,  /* empty the file */
+    BTREEFS_DIRECTORY = 1 << 21, /* remove an empty directory, and nothing else */
+    BTREEFS_RECURSIVE = 1 << 22, /* remove whatever it is, with all that it holds */
+    BTREEFS_XATTR_REPLACE = 1 << 23,  /* give -ENODATA if the attribute does not exist */
+    BTREEFS_WITH_STAT = 1 << 24,      /* list attributes too */
+    BTREEFS_DELETE_NEWER = 1 << 25,   /* roll back though that deletes newer snapshots */
+    BTREEFS_BREAK_BRANCHES = 1 << 26, /* delete a snapshot though it has branches */
 };
 
 /* ---- Attributes ---- */
@@ -348,7 +354,7 @@ int btreefs_list_xattrs(btreefs *image, const char *path, unsigned flags, char *
                         size_t *size);
 
 /* `name` starts with "user.", "trusted." or "security.", or is an ACL's. A value has up to 64 KiB.
- * Also takes BTREEFS_EXCLUSIVE or BTREEFS_REPLACE. */
+ * Also takes BTREEFS_EXCLUSIVE or BTREEFS_XATTR_REPLACE. */
 int btreefs_set_xattr(btreefs *image, const char *path, unsigned flags, const char *name,
                       const void *value, size_t size);
 
@@ -359,13 +365,14 @@ int btreefs_remove_xattr(btreefs *image, const char *path, unsigned flags, const
 /* These three COMMIT all changes so far, and then their own. */
 int btreefs_snapshot_create(btreefs *image, const char *name);
 
-/* Gives -ETXTBSY if branches were made from it, unless with BTREEFS_FORCE; and -EXDEV for the one
- * that a branch started as. */
+/* Gives -ETXTBSY if branches were made from it, unless with BTREEFS_BREAK_BRANCHES; and -EXDEV for
+ * the one that a branch started as. */
 int btreefs_snapshot_delete(btreefs *image, const char *name, unsigned flags);
 
 /* Makes a snapshot the live tree. If there are newer ones it gives -ENOTEMPTY, or with
- * BTREEFS_FORCE deletes them. Gives -EBUSY while a file is open, or a listing or the reading of an
- * extended attribute is under way. */
+ * BTREEFS_DELETE_NEWER deletes them as btreefs_snapshot_delete does, whose flag it takes too. Gives
+ * -EBUSY while a file is open, or a listing or the reading of an extended attribute is under way.
+ */
 int btreefs_snapshot_rollback(btreefs *image, const char *name, unsigned flags);
 
 struct btreefs_snapshot {
@@ -373,6 +380,7 @@ struct btreefs_snapshot {
     int64_t created;       /* seconds since 1970 */
     uint64_t unique_bytes; /* what deleting it would free */
     uint32_t damaged;      /* not 0 if a repair has found parts of it unreadable */
+    uint32_t branched;     /* not 0 if branches have been made from it */
 };
 
 /* Calls `each` from the oldest to the newest, as btreefs_list does. */
@@ -417,6 +425,7 @@ struct btreefs_import_options {
  * Copies a directory or an archive of the host into the directory `path`, as 'btreefsctl import'
  * does. `options` may be NULL. If it fails or is cancelled after it has changed something, every
  * later change and commit gives -ECANCELED, so that no half import is kept, until btreefs_discard.
+ * So commit first what must not be lost with it. A damaged archive gives -EILSEQ.
  * What libarchive cannot unpack, such as Deflate64 in a zip, it has a child process unpack. SIGPIPE
  * is blocked in the calling thread meanwhile.
  */
@@ -500,7 +509,8 @@ struct btreefs_check_result {
 
 /*
  * Verifies an image as btreefsck does. It opens the image itself: as a reader, or to repair as its
- * writer. Damage is a finding and no error. `options` may be NULL. Check again after a repair.
+ * writer. Damage is a finding and no error, unless it keeps the image from being opened.
+ * `options` may be NULL. Check again after a repair.
  * That writes nothing before its phase "repairing", by when all problems have been passed to
  * `found`. Cancelled later, it has mended only copies of the superblock. A branch that has lost all
  * of those gets them back at the very start, so that it can be pointed at a base that has moved.

@@ -112,8 +112,11 @@ int btreefs_copy_file(btreefs *image, const char *snapshot, const char *from, co
     struct snapshot_info info = {0};
     inode_id source;
     int err = snapshot ? snapshot_find(image->volume, snapshot, &info) : 0;
-    if (err)
-        return handle_end_change(image, snapshot, err);
+    if (err) {
+        struct error error;
+        handle_end_change(image, NULL, 0);
+        return message_set_text(image->name, snapshot_explain(err, snapshot, &error), &error);
+    }
     if ((err = find_source(image, info.id, from, &source)) != 0)
         return handle_end_change(image, from, err);
     return handle_end_change(image, to, copy_to(image, source, to, flags));

@@ -16,7 +16,8 @@
 
 struct btreefs {
     struct volume *volume;
-    char *name; /* for messages */
+    char *name;           /* for messages */
+    uint64_t snapshot_id; /* the identity of the one that it reads, or 0 */
     bool writable;
     bool forsaken; /* writable, and this is the child of a fork */
     LIST_ENTRY(btreefs) among_open;

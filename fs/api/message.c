@@ -72,7 +72,7 @@ int message_set_text(const char *subject, int err, const struct error *error)
         message_quote(whole.text, message->text, sizeof message->text);
         message->cause = *error;
     }
-    return err == ERR_STRUCTURE ? ERR_CHECKSUM : err;
+    return err == ERR_STRUCTURE || err == ERR_TRUNCATED ? ERR_CHECKSUM : err;
 }
 
 int message_set(const char *subject, const char *path, int err)

@@ -10,6 +10,8 @@
 
 static int make_directory(btreefs *image, const char *path, uint32_t mode, unsigned flags)
 {
+    if (mode & ~(uint32_t)(S_IFMT | ALLPERMS))
+        return -EINVAL;
     struct path_place place;
     TRY(place_locate(image, path, flags | BTREEFS_NOFOLLOW, &place));
     if (place.exists && (flags & BTREEFS_PARENTS) &&

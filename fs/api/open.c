@@ -55,15 +55,19 @@ static int deliver(const char *name, struct volume *volume, const struct btreefs
                    btreefs **image, struct error *error)
 {
     int err = options->commit ? go_back(volume, options->commit, error) : 0;
-    if (!err && options->snapshot)
-        err = snapshot_select(volume, options->snapshot, error);
+    struct snapshot_record record = {0};
+    if (!err && options->snapshot && (err = snapshot_select(volume, options->snapshot, error)) == 0)
+        err = error_from(error, snapshot_find_record(volume, options->snapshot, &record));
     if (!err && volume_store(volume)->mode == STORE_WRITE &&
         (err = error_from(error, volume_sync(volume))) == 0)
         volume_set_batch(volume, true);
-    if (!err)
-        return error_from(error, handle_new(name, volume, image));
-    volume_abandon(volume);
-    return err;
+    if (err) {
+        volume_abandon(volume);
+        return err;
+    }
+    TRY(error_from(error, handle_new(name, volume, image)));
+    (*image)->snapshot_id = record.identity;
+    return 0;
 }
 
 static int open_file(const char *file, enum btreefs_mode mode,
@@ -239,7 +243,8 @@ int btreefs_get_info(btreefs *image, struct btreefs_info *info)
                                   .inodes = found.inodes,
                                   .directories = found.directories,
                                   .data_bytes = found.data_bytes,
-
+                                  .snapshot_id = image->snapshot_id,
+                                  .uncommitted = volume_store(image->volume)->changed,
                                   .held_bytes = found.held_bytes,
                                   .commit_id = volume_store(image->volume)->commit_id};
     memcpy(info->label, found.label, sizeof info->label);

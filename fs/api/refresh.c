@@ -19,6 +19,7 @@ int btreefs_refresh(btreefs *image)
     /* The lock is shared with forked processes, so it cannot be moved, only left behind. */
     if (volume_store(newest->volume)->commit_id != volume_store(image->volume)->commit_id)
         handle_swap_volumes(image, newest);
+    image->snapshot_id = newest->snapshot_id;
     btreefs_abandon(newest);
     return 0;
 }

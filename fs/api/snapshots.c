@@ -1,6 +1,7 @@
 /* Snapshots. */
 #include "api/handle.h"
 
+#include "history/branch.h"
 #include "history/snapshot.h"
 
 typedef int snapshot_step(struct volume *volume, const char *name);
@@ -26,6 +27,14 @@ static int is_newest(struct volume *volume, const char *name)
     return err == -ENOENT ? 0 : err ? err : -ENOTEMPTY;
 }
 
+static int has_no_newer_branches(struct volume *volume, const char *name)
+{
+    struct snapshot_info info = {0};
+    TRY(snapshot_find(volume, name, &info));
+    const int err = branch_find_marked(volume, info.id, &info);
+    return err == -ENOENT ? 0 : err ? err : ERR_BRANCHED;
+}
+
 /* Outside a batch, since on a full image the change needs commits of its own. */
 static int commit_and(btreefs *image, const char *name, snapshot_step *change)
 {
@@ -44,7 +53,7 @@ static int run(btreefs *image, const char *name, unsigned flags, snapshot_step *
                snapshot_step *change)
 {
     struct error error;
-    TRY(handle_begin_change(image, flags, BTREEFS_FORCE));
+    TRY(handle_begin_change(image, flags, BTREEFS_BREAK_BRANCHES));
     int err = check(image->volume, name);
     err = snapshot_explain(err ? err : commit_and(image, name, change), name, &error);
     image->rolling_back = false;
@@ -52,10 +61,15 @@ static int run(btreefs *image, const char *name, unsigned flags, snapshot_step *
     if (err == -EBUSY)
         error_format(&error, "cannot be rolled back while files are open; close them first");
     if (err == -ENOTEMPTY)
-        error_format(&error, "has snapshots newer than '%s', which only a forced rollback deletes",
+        error_format(&error,
+                     "has snapshots newer than '%s'; delete them, or allow that with the "
+                     "option delete_newer",
                      name);
     if (err == ERR_BRANCHED)
-        error_format(&error, "has branches of '%s', which a forced deletion would break", name);
+        error_format(&error,
+                     "has branches of %s'%s', which this would break; flatten them, or "
+                     "allow that with the option break_branches",
+                     change == snapshot_rollback ? "a snapshot newer than " : "", name);
     return message_set_text(image->name, err, &error);
 }
 
@@ -66,13 +80,17 @@ int btreefs_snapshot_create(btreefs *image, const char *name)
 
 int btreefs_snapshot_delete(btreefs *image, const char *name, unsigned flags)
 {
-    return flags & BTREEFS_FORCE ? run(image, name, flags, exists, snapshot_force_delete)
-                                 : run(image, name, flags, snapshot_may_delete, snapshot_delete);
+    return flags & BTREEFS_BREAK_BRANCHES
+               ? run(image, name, flags, exists, snapshot_force_delete)
+               : run(image, name, flags, snapshot_may_delete, snapshot_delete);
 }
 
 int btreefs_snapshot_rollback(btreefs *image, const char *name, unsigned flags)
 {
-    return run(image, name, flags, flags & BTREEFS_FORCE ? exists : is_newest, snapshot_rollback);
+    snapshot_step *check = !(flags & BTREEFS_DELETE_NEWER)  ? is_newest
+                           : flags & BTREEFS_BREAK_BRANCHES ? exists
+                                                            : has_no_newer_branches;
+    return run(image, name, flags & ~(unsigned)BTREEFS_DELETE_NEWER, check, snapshot_rollback);
 }
 
 int btreefs_snapshot_list(btreefs *image,
@@ -86,6 +104,6 @@ int btreefs_snapshot_list(btreefs *image,
             return 0;
         TRY(handle_end(image, NULL, err ? err : snapshot_measure(image->volume, &info)));
         TRY(each(context, &(struct btreefs_snapshot){info.name, info.seconds, info.unique_bytes,
-                                                     info.damaged}));
+                                                     info.damaged, info.branched}));
     }
 }

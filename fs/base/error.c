@@ -11,6 +11,8 @@ const char *error_text(int code)
         return "the image is damaged (wrong checksum); run btreefsck";
     if (code == ERR_STRUCTURE)
         return "the image is damaged (invalid structure); run btreefsck";
+    if (code == ERR_TRUNCATED)
+        return "the image is truncated; run btreefsck";
     if (code == ERR_IMAGE_GONE)
         return "the image file was deleted, replaced or moved to another filesystem while in use";
     return strerror(-code);

@@ -12,6 +12,9 @@
 #define ERR_CHECKSUM (-EBADMSG)
 #define ERR_STRUCTURE (-EUCLEAN)
 
+/* The image is shorter than its superblock says. */
+#define ERR_TRUNCATED (-ENOSR)
+
 /* The image file has been deleted or replaced while it was open for writing. */
 #define ERR_IMAGE_GONE (-ENOLINK)
 

@@ -76,6 +76,11 @@ static int run(struct sender *sender, struct volume *volume, const struct send_r
     store_unlock(&volume->store);
     if (sender->stream.failed || !error_is_damage(err))
         return sender->stream.failed ? err : error_from(error, err);
+    if (sender->snapshot.flags & SNAPSHOT_DAMAGED)
+        return ERROR_SET(error, err,
+                         "a repair has marked '%s' as damaged, and parts of it cannot be read; "
+                         "take a new snapshot and send that",
+                         request->name);
     return ERROR_SET(error, err, "cannot read what '%s' holds: %s", request->name, error_text(err));
 }
 

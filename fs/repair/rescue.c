@@ -45,7 +45,7 @@ static int replace_end(struct rescue *rescue, const struct disk_super *super)
 {
     const uint64_t length = get64(super->length) * UNIT_BYTES;
     if (rescue->medium->fixed)
-        return ERROR_SET(rescue->error, -ENODATA,
+        return ERROR_SET(rescue->error, ERR_TRUNCATED,
                          "is a device of %ju bytes, too small for its image of %ju; copy it to a "
                          "file and repair that",
                          (uintmax_t)rescue->length, (uintmax_t)length);
@@ -65,7 +65,7 @@ static int make_whole(struct rescue *rescue)
         TRY(replace_start(rescue, err));
         err = super_load(rescue->medium, &super, &health, rescue->error);
     }
-    return err == -ENODATA ? replace_end(rescue, &super) : err;
+    return err == ERR_TRUNCATED ? replace_end(rescue, &super) : err;
 }
 
 /* Only if the image is known to hold the commit that it had before. */

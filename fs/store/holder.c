@@ -16,6 +16,7 @@
 struct wanted {
     char file[64]; /* " fe:01:1234 " */
     const char *kind;
+    bool own; /* those of this process count too */
 };
 
 /* Closes `locks`. `taker` gets the pid that the line has, which may be -1. */
@@ -30,20 +31,21 @@ static bool find_lock(FILE *locks, const struct wanted *wanted, pid_t *taker)
             continue;
         *end = 0;
         *taker = (pid_t)strtol(strrchr(line, ' '), NULL, 10);
-        found = *taker != getpid();
+        found = wanted->own || *taker != getpid();
     }
     fclose(locks);
     return found;
 }
 
-static bool has_lock(pid_t pid, const struct wanted *wanted)
+static bool has_lock(pid_t pid, const struct wanted *wanted, int except_fd)
 {
     bool found = false;
     DIR *descriptors = process_open_directory(pid, "fdinfo");
     for (int fd; (fd = process_next_entry(descriptors)) >= 0;) {
         char name[32];
         snprintf(name, sizeof name, "fdinfo/%d", fd);
-        found = found || find_lock(process_open(pid, name), wanted, &(pid_t){0});
+        found =
+            found || (fd != except_fd && find_lock(process_open(pid, name), wanted, &(pid_t){0}));
     }
     return found;
 }
@@ -53,7 +55,7 @@ static pid_t search_processes(const struct wanted *wanted)
     pid_t holder = 0;
     DIR *all = opendir("/proc");
     for (pid_t pid; (pid = process_next_entry(all)) >= 0;)
-        if (!holder && pid != getpid() && has_lock(pid, wanted))
+        if (!holder && pid != getpid() && has_lock(pid, wanted, -1))
             holder = pid;
     return holder;
 }
@@ -82,7 +84,12 @@ static pid_t find_process(int fd, bool writer)
     if (!holder)
         holder = find_owner(&ranges);
     /* In a container, /proc/locks omits a lock whose taker has ended. */
-    return holder ? holder : search_processes(&whole);
+    if (!holder)
+        holder = search_processes(&whole);
+    whole.own = ranges.own = true;
+    if (!holder && (has_lock(getpid(), &whole, fd) || has_lock(getpid(), &ranges, fd)))
+        holder = getpid();
+    return holder;
 }
 
 static bool is_daemon(const char *command)
@@ -165,6 +172,8 @@ int holder_explain(const struct holder *holder, struct error *error)
                          "already mounted %s on %s in the mount namespace of process %d and locked "
                          "by %s; unmount it there, or end the job or container",
                          mode, holder->mount.point, holder->viewer, process);
+    if (holder->pid == getpid())
+        return ERROR_SET(error, -EBUSY, "already open in this process; close it there first");
     if (holder->pid)
         return ERROR_SET(error, -EBUSY, "in use by another program, %s; wait for it to end",
                          process);

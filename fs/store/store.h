@@ -77,7 +77,7 @@ struct store {
     struct disk_roots roots; /* readers use store_roots */
     uint64_t generation;     /* the open one */
     uint64_t committed;      /* the newest that a superblock has, or is about to have */
-    bool changed;            /* since then */
+    atomic_bool changed;     /* since then */
     atomic_int failure;      /* once set, nothing more is written */
     struct cache cache;
     struct holds holds;

@@ -102,7 +102,7 @@ int super_load(struct device *device, struct disk_super *super, struct super_hea
     if (device->ops->measure && device->length / UNIT_BYTES < get64(super->length))
         device->ops->measure(device);
     if (device->length / UNIT_BYTES < get64(super->length))
-        return ERROR_SET(error, -ENODATA,
+        return ERROR_SET(error, ERR_TRUNCATED,
                          "is truncated: it has %ju of its %ju bytes; copy it again, or "
                          "run 'btreefsck --repair' to keep what is left",
                          (uintmax_t)device->length, (uintmax_t)(get64(super->length) * UNIT_BYTES));

@@ -5,13 +5,16 @@ from __future__ import annotations
 import atexit
 import contextlib
 import errno
+import functools
 import os
+import sys
 import warnings
 import weakref
 from collections.abc import Callable, Iterable
 from typing import IO, Any, Literal, TypeVar, overload
 from uuid import UUID
 
+from . import _native
 from ._file import open_file, parse_mode
 from ._jobs import Listener, write_all
 from ._readers import is_path, name_of, reader_for
@@ -100,6 +103,8 @@ class Image(Tree):
 
         if mode != "r":
             _writers[id(self)] = self
+            if "multiprocessing.util" in sys.modules:
+                _commit_when_worker_ends(self._pid)
         if self.info().may_be_stale:
             message = f"{self.name}: the superblocks are damaged, and the last commit may be lost"
             warnings.warn(f"{message}; run btreefsck", ImageWarning, stacklevel=2)
@@ -115,10 +120,9 @@ class Image(Tree):
 
     def info(self) -> Info:
         """Describe the image as a whole."""
-        label, uuid, created, may_be_stale, *numbers = self._info()
-        return Info(
-            decode(label), UUID(bytes=uuid), to_datetime(created), bool(may_be_stale), *numbers
-        )
+        label, uuid, created, stale, uncommitted, *numbers = self._info()
+        names = decode(label), UUID(bytes=uuid)
+        return Info(*names, to_datetime(created), bool(stale), bool(uncommitted), *numbers)
 
     @overload
     def open(
@@ -222,8 +226,19 @@ class Image(Tree):
     def __exit__(self, exception_type: type[BaseException] | None, *_: object) -> None:
         if exception_type is None:
             self.close()
-        else:
-            self.abandon()
+            return
+        # These two leave no traceback, so nothing else would tell of the loss.
+        is_quiet = issubclass(exception_type, (SystemExit, GeneratorExit))
+        loses_changes = is_quiet and self._has_changes()
+        self.abandon()
+        if loses_changes:
+            message = f"{self.name}: left 'with' by {exception_type.__name__}, which drops the "
+            warnings.warn(f"{message}changes; commit() first to keep them", ImageWarning, 2)
+
+    def _has_changes(self) -> bool:
+        with contextlib.suppress(OSError):
+            self._flush()
+        return self._is_writer() and self.info().uncommitted
 
     def __del__(self, warn: Any = warnings.warn, getpid: Any = os.getpid) -> None:
         # The defaults outlive the module's globals at exit.
@@ -238,7 +253,7 @@ class Image(Tree):
         added = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
         return (
             _reopen,
-            (type(self), self._source, self._options, self._get_commit()),
+            (type(self), self._source, self._options, self._get_commit(), self.info().snapshot_id),
             added or None,
         )
 
@@ -247,8 +262,8 @@ class Image(Tree):
         rows: list[tuple[Any, ...]] = []
         self._snapshots(lambda *row: rows.append(row))
         return [
-            Snapshot(decode(name), to_datetime(at), size, bool(bad))
-            for _, name, at, size, bad in rows
+            Snapshot(decode(name), to_datetime(at), size, bool(damaged), bool(branched))
+            for _, name, at, size, damaged, branched in rows
         ]
 
     def create_snapshot(self, name: str) -> None:
@@ -256,17 +271,21 @@ class Image(Tree):
         self._flush()
         self._snapshot_create(name)
 
-    def delete_snapshot(self, name: str, *, force: bool = False) -> None:
-        """Commit, and delete a snapshot. One that has branches needs `force`, which breaks them."""
+    def delete_snapshot(self, name: str, *, break_branches: bool = False) -> None:
+        """Commit, and delete a snapshot. One that has branches needs `break_branches`."""
         self._flush()
-        self._snapshot_delete(name, force)
+        self._snapshot_delete(name, _native.BREAK_BRANCHES if break_branches else 0)
 
-    def rollback(self, name: str, *, force: bool = False) -> None:
-        """Make a snapshot the live tree. No file may be open.
+    def rollback_to(
+        self, name: str, *, delete_newer: bool = False, break_branches: bool = False
+    ) -> None:
+        """Make a snapshot the live tree, and commit. No file may be open.
 
-        If there are newer snapshots it needs `force`, and deletes them.
+        If there are newer snapshots it needs `delete_newer`, and if those have branches,
+        `break_branches` too. To drop just the changes since the last commit, use `discard`.
         """
-        self._snapshot_rollback(name, force)
+        flags = _native.DELETE_NEWER if delete_newer else 0
+        self._snapshot_rollback(name, flags | (_native.BREAK_BRANCHES if break_branches else 0))
 
     def import_from(
         self,
@@ -284,7 +303,8 @@ class Image(Tree):
         """Copy a directory or an archive of the host into `path`, as `btreefsctl import` does.
 
         An exception from `progress` cancels. After an import that has stopped part way, nothing
-        can be changed until `discard`. Without `notice`, notices become ImageWarnings.
+        can be changed or committed until `discard`, so commit first what must not be lost with it.
+        Without `notice`, notices become ImageWarnings.
         """
         uid, gid = owner or (0, 0)
         if not all(0 <= number < 2**32 for number in (uid, gid, threads)):
@@ -350,11 +370,27 @@ def _let_go(file: Any) -> None:
             file.close()
 
 
-def _reopen(cls: type[Image], source: Any, options: dict[str, Any], commit: bytes) -> Image:
+def _reopen(
+    cls: type[Image], source: Any, options: dict[str, Any], commit: bytes, snapshot_id: int
+) -> Image:
     image = cls.__new__(cls)
     vars(image)["_pickled_commit"] = commit
-    Image.__init__(image, source, **options)
+    try:
+        Image.__init__(image, source, **options)
+    except OSError as error:
+        if error.errno != errno.ESTALE or not snapshot_id:
+            raise
+        Image.__init__(image, source, **options)  # a snapshot is the same at every commit
+        if image.info().snapshot_id != snapshot_id:
+            image.close()
+            raise
     return image
+
+
+@functools.cache
+def _commit_when_worker_ends(_pid: int) -> None:
+    """A forked process of multiprocessing ends without calling the handlers of atexit."""
+    sys.modules["multiprocessing.util"].Finalize(None, _commit_all, exitpriority=0)
 
 
 @atexit.register

@@ -74,10 +74,10 @@ def check(
     metadata_only: bool = False,
     progress: Callable[[Progress], object] | None = None,
 ) -> CheckResult:
-    """Verify an image as btreefsck does. Damage is a finding, and does not raise.
+    """Verify an image as btreefsck does.
 
-    The result describes the image as it was found, so check again after a repair. That needs
-    a path.
+    Damage is a finding. It raises only if the image cannot be opened, which takes a repair. That
+    needs a path. The result describes the image as it was found, so check again after a repair.
     """
     listener = Listener(progress, None)
     if is_path(file):

@@ -13,7 +13,7 @@ from pathlib import PurePosixPath
 from typing import IO, Any
 
 from ._image import Image
-from ._types import Buffer, HostPath, InnerPath, as_text, os_error
+from ._types import Buffer, HostPath, InnerPath, as_text
 
 
 @functools.total_ordering
@@ -25,7 +25,6 @@ class Path:
     """
 
     __slots__ = ("_pure", "image")
-    _btreefs_path = True  # for the extension
 
     def __init__(self, image: Image | HostPath, *segments: InnerPath) -> None:
         self.image = image if isinstance(image, Image) else Image(image)
@@ -35,6 +34,12 @@ class Path:
 
     def _at(self, *segments: InnerPath) -> Path:
         return type(self)(self.image, *segments)
+
+    def _path_in(self, image: object) -> str:
+        """What a method of `image` takes this for. The extension calls it too."""
+        if image is not self.image:
+            raise OSError(errno.EXDEV, "the Path is of another Image; str() gives its name", self)
+        return str(self._pure)
 
     def __str__(self) -> str:
         return str(self._pure)
@@ -251,15 +256,9 @@ class Path:
     def rmdir(self) -> None:
         self.image.rmdir(self)
 
-    def _in_same_image(self, other: InnerPath) -> Path:
-        if isinstance(other, Path) and other.image is not self.image:
-            raise os_error(errno.EXDEV, other)
-        return self._at(other)
-
     def rename(self, target: InnerPath) -> Path:
-        moved = self._in_same_image(target)
-        self.image.rename(self, moved)
-        return moved
+        self.image.rename(self, target)
+        return self._at(target)
 
     replace = rename
 
@@ -267,4 +266,4 @@ class Path:
         self.image.symlink(target, self)
 
     def hardlink_to(self, target: InnerPath) -> None:
-        self.image.link(self._in_same_image(target), self)
+        self.image.link(target, self)

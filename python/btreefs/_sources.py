@@ -132,13 +132,13 @@ class SharedImage:
             return self._image
 
     def end(self, image: Image, commit: bool = True) -> None:
-        """End a change. It is committed if `commit` is set or it is the last one under way."""
+        """End a change. Without `commit` it is dropped, or goes with others that are under way."""
         with self._changed:
             if image is not self._image:  # a transaction has dropped it
                 return
             self._writers -= 1
             if self._writers == 0:
-                self._close()
+                self._close(commit)
             if commit and not image.closed and self._transaction is None:
                 image._commit()  # a flush would wait for files that wait for this lock
 

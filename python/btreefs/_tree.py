@@ -20,6 +20,7 @@ from ._types import (
     encode,
     os_error,
     plain,
+    plain_in,
     to_stat_result,
 )
 
@@ -84,7 +85,7 @@ class Tree(_native.Image):
     ) -> Iterator[tuple[Any, list[Any], list[Any]]]:
         """As `os.walk`, but without `onerror` damage raises, and is not skipped in silence."""
         # A directory that is its own ancestor, through a symlink or damage, would never end.
-        pending: list[tuple[Any, tuple[int, ...]]] = [(plain(top), ())]
+        pending: list[tuple[Any, tuple[int, ...]]] = [(plain_in(self, top), ())]
         while pending:
             path, ancestors = pending.pop()
             if isinstance(path, tuple):
@@ -179,7 +180,7 @@ class Tree(_native.Image):
 
     def realpath(self, path: InnerPath, *, strict: bool = False) -> str:
         """Return the path from the root, without symlinks and dots."""
-        resolved, pending, links = "/", as_text(path).split("/")[::-1], 0
+        resolved, pending, links = "/", as_text(plain_in(self, path)).split("/")[::-1], 0
         while pending:
             step = posixpath.normpath(posixpath.join(resolved, pending.pop()))
             if not self.islink(step):
@@ -254,7 +255,7 @@ class Tree(_native.Image):
         ns: tuple[int, int] | None = None,
         follow_symlinks: bool = True,
     ) -> None:
-        """Set the times of access and change, by default to now."""
+        """Set the times of access and modification, by default to now."""
         if times and ns:
             raise ValueError("utime takes either 'times' or 'ns', but not both")
         if times:
@@ -284,7 +285,7 @@ class Tree(_native.Image):
         follow_symlinks: bool = True,
     ) -> None:
         """Set an extended attribute. `flags` is 0, `os.XATTR_CREATE` or `os.XATTR_REPLACE`."""
-        ours = {0: 0, os.XATTR_CREATE: _native.EXCLUSIVE, os.XATTR_REPLACE: _native.REPLACE}
+        ours = {0: 0, os.XATTR_CREATE: _native.EXCLUSIVE, os.XATTR_REPLACE: _native.XATTR_REPLACE}
         if flags not in ours:
             raise os_error(errno.EINVAL, path)
         self._set_xattr(

@@ -25,7 +25,7 @@ BILLION = 10**9
 
 
 class ImageWarning(UserWarning):
-    """An image may have lost its last commit, or an import or export has something to tell."""
+    """Changes may have been lost, or an import or export has something to tell."""
 
 
 @runtime_checkable
@@ -48,6 +48,7 @@ class Info:
     uuid: UUID
     created: datetime
     may_be_stale: bool  # the superblocks were so damaged that the last commit may be lost
+    uncommitted: bool  # there are changes since the last commit
     format_version: int
     zstd_level: int  # for new data; 0 for none
     cap_bytes: int  # 0 for none
@@ -59,6 +60,7 @@ class Info:
     data_bytes: int  # file contents before compression
     commit_id: int  # differs between any two committed states
     held_bytes: int  # kept from reuse by readers of older commits
+    snapshot_id: int  # of the snapshot that is read, or 0; the same in backups
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ class Snapshot:
     created: datetime
     unique_bytes: int  # what deleting it would free
     damaged: bool
+    branched: bool  # branches have been made from it
 
 
 @dataclass(frozen=True)
@@ -127,8 +130,13 @@ def encode(name: str) -> bytes:
     return name.encode("utf-8", "surrogateescape")
 
 
+def plain_in(image: object, path: InnerPath) -> str | bytes:
+    """Refuses a Path of another image."""
+    return path._path_in(image) if hasattr(path, "_path_in") else os.fspath(path)
+
+
 def plain(path: InnerPath) -> str | bytes:
-    return str(path) if hasattr(path, "_btreefs_path") else os.fspath(path)
+    return str(path) if hasattr(path, "_path_in") else os.fspath(path)
 
 
 def as_text(path: InnerPath) -> str:

@@ -35,13 +35,24 @@ __all__ = ["BtreefsFileSystem"]
 
 _COPY_BYTES = 4 << 20
 _TYPES = {stat.S_IFREG: "file", stat.S_IFDIR: "directory"}
+# What fsspec and its users give to any filesystem.
+_GENERAL_OPTIONS = {
+    "asynchronous",
+    "auto_mkdir",
+    "listings_expiry_time",
+    "loop",
+    "max_paths",
+    "skip_instance_cache",
+    "use_listings_cache",
+}
 
 
 class BtreefsFileSystem(AbstractFileSystem):
     """The files in an image. A local image can be written; one on another store is read by ranges.
 
-    Each call that changes something, and each written file as it is closed, commits. Within
-    `with fs.transaction:` all changes are committed together, or dropped by an exception.
+    Each call that changes something, and each written file as it is closed, commits. A call
+    that fails changes nothing, unless another change is under way. Within `with fs.transaction:`
+    all changes are committed together, or dropped by an exception.
 
     fo:       the image's path or URL, or a seekable binary file
     mode:     "a" makes the image at the first change if need be, "r+" does not, "x" makes it now,
@@ -65,6 +76,8 @@ class BtreefsFileSystem(AbstractFileSystem):
         **options: Any,
     ) -> None:
         super().__init__(**options)
+        if unknown := options.keys() - _GENERAL_OPTIONS:
+            raise TypeError(f"the btreefs filesystem has no option {min(unknown)!r}")
         if mode not in ("a", "r", "r+", "x"):
             raise ValueError(f"the filesystem's mode is 'a', 'r', 'r+' or 'x', not {mode!r}")
         self._local: SharedImage | None = None
@@ -120,26 +133,28 @@ class BtreefsFileSystem(AbstractFileSystem):
     def _reading(self) -> contextlib.AbstractContextManager[Image]:
         return self._local.reading() if self._local else contextlib.nullcontext(self._remote)
 
-    def _begin(self, transaction: bool = False) -> tuple[SharedImage, Image]:
+    def _begin(self, transaction: bool = False, adds: bool = True) -> tuple[SharedImage, Image]:
         if self._local is None or self._mode == "r":
             raise OSError(
                 errno.EROFS, "the image is open read-only; only a local one can be written"
             )
         return self._local, self._local.begin(
-            self, self._mode == "a", self._options["compress"], transaction
+            self, adds and self._mode == "a", self._options["compress"], transaction
         )
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[Image]:
-        """Commits once, at the end of the outermost block."""
-        shared, image = self._begin()
+    def _writing(self, adds: bool = True) -> Iterator[Image]:
+        """Commits once, at the end of the outermost block. Only what `adds` makes the image."""
+        shared, image = self._begin(adds=adds)
         depth = getattr(self._nesting, "depth", 0)
         self._nesting.depth = depth + 1
+        worked = False
         try:
             yield image
+            worked = True
         finally:
             self._nesting.depth = depth
-            shared.end(image, commit=depth == 0)
+            shared.end(image, commit=worked and depth == 0)
 
     @property
     def transaction(self) -> Any:
@@ -249,15 +264,15 @@ class BtreefsFileSystem(AbstractFileSystem):
                 image.makedirs(self._inner(path), exist_ok=exist_ok)
 
     def rmdir(self, path: Any) -> None:
-        with self._writing() as image:
+        with self._writing(adds=False) as image:
             image.rmdir(self._inner(path))
 
     def rm_file(self, path: Any) -> None:
-        with self._writing() as image:
+        with self._writing(adds=False) as image:
             image.remove(self._inner(path))
 
     def rm(self, path: Any, recursive: bool = False, maxdepth: int | None = None) -> None:
-        with self._writing() as image:
+        with self._writing(adds=False) as image:
             for each in map(self._inner, path if isinstance(path, list) else [path]):
                 # A name that exists is no pattern, whatever it looks like.
                 literal = image.lexists(each) and maxdepth is None
@@ -301,7 +316,7 @@ class BtreefsFileSystem(AbstractFileSystem):
 
     def cp_file(self, path1: Any, path2: Any, **_: Any) -> None:
         old, new = self._inner(path1), self._inner(path2)
-        with self._writing() as image:
+        with self._writing(adds=False) as image:
             if image.isdir(old):
                 image.makedirs(new, exist_ok=True)
                 return
@@ -310,7 +325,7 @@ class BtreefsFileSystem(AbstractFileSystem):
             image.copyfile(old, new)
 
     def mv(self, path1: Any, path2: Any, *args: Any, **options: Any) -> None:
-        with self._writing() as image:
+        with self._writing(adds=False) as image:
             if (
                 isinstance(path1, list)
                 or isinstance(path2, list)
@@ -340,7 +355,7 @@ class BtreefsFileSystem(AbstractFileSystem):
             return super().put(*args, **options)
 
     def copy(self, *args: Any, **options: Any) -> Any:
-        with self._writing():
+        with self._writing(adds=False):
             return super().copy(*args, **options)
 
 

@@ -3,7 +3,7 @@
 
 static PyObject *get_stat(PyObject *self, PyObject *args)
 {
-    NAME(path);
+    NAME(path, self);
     unsigned flags;
     if (!PyArg_ParseTuple(args, "O&I", convert_name, &path, &flags))
         return NULL;
@@ -18,7 +18,7 @@ static PyObject *get_stat(PyObject *self, PyObject *args)
 
 static PyObject *set_stat(PyObject *self, PyObject *args)
 {
-    NAME(path);
+    NAME(path, self);
     unsigned flags, fields;
     struct btreefs_stat stat = {0};
     if (!PyArg_ParseTuple(args, "O&II|III(LL)(LL)", convert_name, &path, &flags, &fields,
@@ -35,8 +35,8 @@ static PyObject *set_stat(PyObject *self, PyObject *args)
 
 static PyObject *get_xattr(PyObject *self, PyObject *args)
 {
-    NAME(path);
-    NAME(name);
+    NAME(path, self);
+    NAME(name, self);
     unsigned flags;
     if (!PyArg_ParseTuple(args, "O&IO&", convert_name, &path, &flags, convert_name, &name))
         return NULL;
@@ -52,7 +52,7 @@ static PyObject *get_xattr(PyObject *self, PyObject *args)
 
 static PyObject *list_xattrs(PyObject *self, PyObject *args)
 {
-    NAME(path);
+    NAME(path, self);
     unsigned flags;
     if (!PyArg_ParseTuple(args, "O&I", convert_name, &path, &flags))
         return NULL;
@@ -68,8 +68,8 @@ static PyObject *list_xattrs(PyObject *self, PyObject *args)
 
 static PyObject *set_xattr(PyObject *self, PyObject *args)
 {
-    NAME(path);
-    NAME(name);
+    NAME(path, self);
+    NAME(name, self);
     unsigned flags;
     PyObject *bytes;
     if (!PyArg_ParseTuple(args, "O&IO&S", convert_name, &path, &flags, convert_name, &name, &bytes))
@@ -86,8 +86,8 @@ static PyObject *set_xattr(PyObject *self, PyObject *args)
 
 static PyObject *remove_xattr(PyObject *self, PyObject *args)
 {
-    NAME(path);
-    NAME(name);
+    NAME(path, self);
+    NAME(name, self);
     unsigned flags;
     if (!PyArg_ParseTuple(args, "O&IO&", convert_name, &path, &flags, convert_name, &name))
         return NULL;

@@ -37,7 +37,7 @@ static PyObject *read_one(PyObject *self, const struct name *path)
 
 static PyObject *read_bytes(PyObject *self, PyObject *given)
 {
-    NAME(path);
+    NAME(path, self);
     return convert_name(given, &path) ? read_one(self, &path) : NULL;
 }
 
@@ -80,6 +80,7 @@ static PyObject *read_many(PyObject *self, PyObject *tuple)
         bool ok = PyErr_CheckSignals() == 0;
         size_t count = 0;
         for (; ok && count < BATCH && next < total; count++) {
+            batch->paths[count].image = self;
             ok = convert_name(PyTuple_GetItem(tuple, next++), &batch->paths[count]);
             batch->requests[count] = (struct btreefs_request){.path = batch->paths[count].text};
         }
@@ -94,7 +95,7 @@ static PyObject *read_many(PyObject *self, PyObject *tuple)
 
 static PyObject *write_file(PyObject *self, PyObject *args)
 {
-    NAME(path);
+    NAME(path, self);
     Py_buffer view;
     unsigned flags;
     if (!PyArg_ParseTuple(args, "O&y*I", convert_name, &path, &view, &flags))

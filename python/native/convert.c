@@ -7,11 +7,12 @@ void convert_drop_name(struct name *name)
 }
 
 /* A btreefs.Path is no os.PathLike, or open() would look for it on the host. */
-static PyObject *to_bytes(PyObject *object)
+static PyObject *to_bytes(PyObject *object, PyObject *image)
 {
     const bool is_ours = !PyUnicode_Check(object) && !PyBytes_Check(object) &&
-                         PyObject_HasAttrString(object, "_btreefs_path");
-    PyObject *path = is_ours ? PyObject_Str(object) : PyOS_FSPath(object);
+                         PyObject_HasAttrString(object, "_path_in");
+    PyObject *path =
+        is_ours ? PyObject_CallMethod(object, "_path_in", "(O)", image) : PyOS_FSPath(object);
     if (!path || PyBytes_Check(path))
         return path;
     PyObject *bytes = PyUnicode_AsEncodedString(path, "utf-8", "surrogateescape");
@@ -23,11 +24,11 @@ int convert_name(PyObject *object, void *result)
 {
     struct name *name = result;
     Py_ssize_t size = 0;
-    *name = (struct name){.given = object};
+    *name = (struct name){.image = name->image, .given = object};
     if (PyUnicode_CheckExact(object) && !(name->text = PyUnicode_AsUTF8AndSize(object, &size)))
         PyErr_Clear(); /* it has surrogates */
     if (!name->text) {
-        if (!(name->owner = to_bytes(object)))
+        if (!(name->owner = to_bytes(object, name->image)))
             return 0;
         name->text = PyBytes_AsString(name->owner);
         size = PyBytes_Size(name->owner);

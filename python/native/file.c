@@ -53,7 +53,7 @@ static void drop_capsule(PyObject *capsule)
 
 static PyObject *file_open(PyObject *self, PyObject *args)
 {
-    NAME(path);
+    NAME(path, self);
     unsigned flags;
     if (!PyArg_ParseTuple(args, "O&I", convert_name, &path, &flags))
         return NULL;

@@ -160,17 +160,17 @@ static PyObject *image_info(PyObject *self, PyObject *Py_UNUSED(args))
     btreefs *handle = call_begin(&call, self);
     if (!handle || !call_end(&call, btreefs_get_info(handle, &info), NULL, NULL))
         return NULL;
-    return Py_BuildValue("yNLIIIKKKKKKKKK", info.label,
+    return Py_BuildValue("yNLIKIIKKKKKKKKKK", info.label,
                          PyBytes_FromStringAndSize((const char *)info.uuid, sizeof info.uuid),
-                         info.created, info.may_be_stale, info.format_version, info.zstd_level,
-                         info.cap_bytes, info.length_bytes, info.used_bytes, info.available_bytes,
-                         info.inodes, info.directories, info.data_bytes, info.commit_id,
-                         info.held_bytes);
+                         info.created, info.may_be_stale, info.uncommitted, info.format_version,
+                         info.zstd_level, info.cap_bytes, info.length_bytes, info.used_bytes,
+                         info.available_bytes, info.inodes, info.directories, info.data_bytes,
+                         info.commit_id, info.held_bytes, info.snapshot_id);
 }
 
 static PyObject *snapshot_create(PyObject *self, PyObject *given)
 {
-    NAME(name);
+    NAME(name, self);
     struct call call;
     btreefs *handle = convert_name(given, &name) ? call_begin(&call, self) : NULL;
     return handle ? call_finish(&call, btreefs_snapshot_create(handle, name.text), given) : NULL;
@@ -179,15 +179,14 @@ static PyObject *snapshot_create(PyObject *self, PyObject *given)
 static PyObject *change_snapshot(PyObject *self, PyObject *args,
                                  int (*change)(btreefs *, const char *, unsigned))
 {
-    NAME(name);
+    NAME(name, self);
     PyObject *given;
-    int force;
+    unsigned flags;
     struct call call;
-    if (!PyArg_ParseTuple(args, "Op", &given, &force) || !convert_name(given, &name))
+    if (!PyArg_ParseTuple(args, "OI", &given, &flags) || !convert_name(given, &name))
         return NULL;
     btreefs *handle = call_begin(&call, self);
-    return handle ? call_finish(&call, change(handle, name.text, force ? BTREEFS_FORCE : 0), given)
-                  : NULL;
+    return handle ? call_finish(&call, change(handle, name.text, flags), given) : NULL;
 }
 
 static PyObject *snapshot_delete(PyObject *self, PyObject *args)

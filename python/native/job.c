@@ -83,8 +83,8 @@ static void on_finding(void *job, const struct btreefs_finding *finding)
 
 static int on_snapshot(void *job, const struct btreefs_snapshot *snapshot)
 {
-    return tell(job, "syLKI", "snapshot", snapshot->name, snapshot->created, snapshot->unique_bytes,
-                snapshot->damaged);
+    return tell(job, "syLKII", "snapshot", snapshot->name, snapshot->created,
+                snapshot->unique_bytes, snapshot->damaged, snapshot->branched);
 }
 
 static struct btreefs_observer observe(struct job *job)
@@ -120,7 +120,7 @@ static PyObject *job_import(PyObject *self, PyObject *args)
     struct job job = {0};
     struct btreefs_import_options options = {.observer = observe(&job)};
     const char *source;
-    NAME(path);
+    NAME(path, self);
     PyObject *patterns;
     if (!PyArg_ParseTuple(args, "OyO&O!zIpIIp", &job.listener, &source, convert_name, &path,
                           &PyTuple_Type, &patterns, &options.encoding, &options.threads,
@@ -139,7 +139,7 @@ static PyObject *job_import(PyObject *self, PyObject *args)
 static PyObject *job_export(PyObject *self, PyObject *args)
 {
     struct job job = {0};
-    NAME(path);
+    NAME(path, self);
     const char *dest;
     if (!PyArg_ParseTuple(args, "OO&y", &job.listener, convert_name, &path, &dest))
         return NULL;

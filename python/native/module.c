@@ -33,9 +33,9 @@ static int add_constants(PyObject *module)
 {
 #define ADD(name) PyModule_AddIntConstant(module, #name, BTREEFS_##name)
     return ADD(NOFOLLOW) || ADD(PARENTS) || ADD(EXCLUSIVE) || ADD(CREATE) || ADD(TRUNCATE) ||
-           ADD(DIRECTORY) || ADD(RECURSIVE) || ADD(REPLACE) || ADD(SET_MODE) || ADD(SET_UID) ||
-           ADD(SET_GID) || ADD(SET_ATIME) || ADD(SET_MTIME) ||
-           PyModule_AddStringConstant(module, "VERSION", btreefs_version());
+           ADD(DIRECTORY) || ADD(RECURSIVE) || ADD(XATTR_REPLACE) || ADD(DELETE_NEWER) ||
+           ADD(BREAK_BRANCHES) || ADD(SET_MODE) || ADD(SET_UID) || ADD(SET_GID) || ADD(SET_ATIME) ||
+           ADD(SET_MTIME) || PyModule_AddStringConstant(module, "VERSION", btreefs_version());
 }
 
 PyMODINIT_FUNC PyInit__native(void);

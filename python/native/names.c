@@ -35,7 +35,7 @@ static PyObject *to_list(const char *records, size_t size, bool detailed)
 
 static PyObject *list(PyObject *self, PyObject *given, bool detailed)
 {
-    NAME(path);
+    NAME(path, self);
     struct call call;
     btreefs *handle = convert_name(given, &path) ? call_begin(&call, self) : NULL;
     if (!handle)
@@ -64,7 +64,7 @@ static PyObject *names_scan(PyObject *self, PyObject *path)
 
 static PyObject *names_mkdir(PyObject *self, PyObject *args)
 {
-    NAME(path);
+    NAME(path, self);
     unsigned mode, flags;
     if (!PyArg_ParseTuple(args, "O&II", convert_name, &path, &mode, &flags))
         return NULL;
@@ -77,7 +77,7 @@ static PyObject *names_mkdir(PyObject *self, PyObject *args)
 
 static PyObject *names_mknod(PyObject *self, PyObject *args)
 {
-    NAME(path);
+    NAME(path, self);
     unsigned mode, major, minor;
     if (!PyArg_ParseTuple(args, "O&III", convert_name, &path, &mode, &major, &minor))
         return NULL;
@@ -90,7 +90,7 @@ static PyObject *names_mknod(PyObject *self, PyObject *args)
 
 static PyObject *names_remove(PyObject *self, PyObject *args)
 {
-    NAME(path);
+    NAME(path, self);
     unsigned flags;
     if (!PyArg_ParseTuple(args, "O&I", convert_name, &path, &flags))
         return NULL;
@@ -102,8 +102,8 @@ static PyObject *names_remove(PyObject *self, PyObject *args)
 static PyObject *join_two(PyObject *self, PyObject *args,
                           int (*join)(btreefs *, const char *, const char *))
 {
-    NAME(from);
-    NAME(to);
+    NAME(from, self);
+    NAME(to, self);
     if (!PyArg_ParseTuple(args, "O&O&", convert_name, &from, convert_name, &to))
         return NULL;
     struct call call;
@@ -135,8 +135,8 @@ static PyObject *names_symlink(PyObject *self, PyObject *args)
 
 static PyObject *names_copy(PyObject *self, PyObject *args)
 {
-    NAME(from);
-    NAME(to);
+    NAME(from, self);
+    NAME(to, self);
     const char *snapshot;
     if (!PyArg_ParseTuple(args, "O&O&z", convert_name, &from, convert_name, &to, &snapshot))
         return NULL;
@@ -151,7 +151,7 @@ static PyObject *names_copy(PyObject *self, PyObject *args)
 
 static PyObject *names_readlink(PyObject *self, PyObject *given)
 {
-    NAME(path);
+    NAME(path, self);
     struct call call;
     btreefs *handle = convert_name(given, &path) ? call_begin(&call, self) : NULL;
     if (!handle)

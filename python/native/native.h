@@ -82,11 +82,13 @@ void call_keep_exception(struct call *call);
 
 /* A path or name within an image. It needs no cleaning up while `given` lives, but for `owner`. */
 struct name {
+    PyObject *image; /* a btreefs.Path must belong to it */
     PyObject *given;
     PyObject *owner; /* of `text`, unless that is `given` */
     const char *text;
 };
-#define NAME(variable) __attribute__((cleanup(convert_drop_name))) struct name variable = {0}
+#define NAME(variable, self)                                                                       \
+    __attribute__((cleanup(convert_drop_name))) struct name variable = {.image = (self)}
 void convert_drop_name(struct name *name);
 
 /* Converters for "O&". A size is a uint64_t that is neither negative nor wrapped. */

@@ -6,6 +6,8 @@ import pickle
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 import btreefs
 from support import holds_in_child, outcome
 
@@ -79,7 +81,7 @@ def test_a_branch_is_written_read_forked_and_sent_home(file, tmp_path):
         reader = btreefs.Image(branch)
         commit_version(base, 2)
         assert outcome(base.delete_snapshot, "origin") == (OSError, errno.ETXTBSY)
-        base.rollback("origin")
+        base.rollback_to("origin")
     with btreefs.Image(branch, "r+") as writer:
         commit_version(writer, 3)
         writer.create_snapshot("later")
@@ -96,7 +98,7 @@ def test_a_branch_is_written_read_forked_and_sent_home(file, tmp_path):
     assert outcome(btreefs.Image, branch) == (OSError, errno.ENXIO)
 
 
-def test_only_force_deletes_a_snapshot_that_has_a_branch(file, tmp_path):
+def test_a_snapshot_that_has_a_branch_is_not_deleted_unasked(file, tmp_path):
     with btreefs.Image(file, "r+") as base:
         base.create_snapshot("origin")
         program = os.path.join(os.environ["BTREEFS_BIN"], "btreefsctl")
@@ -104,6 +106,34 @@ def test_only_force_deletes_a_snapshot_that_has_a_branch(file, tmp_path):
         base.write_text("dropped", "")
         assert outcome(base.delete_snapshot, "origin") == (OSError, errno.ETXTBSY)
         base.discard()
-        base.delete_snapshot("origin", force=True)
+        base.delete_snapshot("origin", break_branches=True)
         assert not base.exists("dropped")
     assert outcome(btreefs.Image, tmp_path / "branch") == (OSError, errno.ENXIO)
+
+
+def test_a_rollback_breaks_no_branch_unasked(file, tmp_path):
+    with btreefs.Image(file, "r+") as base:
+        base.create_snapshot("older")
+        base.create_snapshot("origin")
+        program = os.path.join(os.environ["BTREEFS_BIN"], "btreefsctl")
+        subprocess.run([program, "branch", file, "origin", tmp_path / "branch"], check=True)
+        assert [each.branched for each in base.snapshots()] == [False, True]
+        with pytest.raises(OSError, match="break_branches"):
+            base.rollback_to("older", delete_newer=True)
+        assert btreefs.check(tmp_path / "branch").clean
+        base.rollback_to("older", delete_newer=True, break_branches=True)
+        assert len(base.snapshots()) == 1
+
+
+def test_a_pickled_snapshot_outlives_its_commit_but_not_itself(file):
+    with btreefs.Image(file, "r+") as writer:
+        commit_version(writer, 1)
+        writer.create_snapshot("name")
+        with btreefs.Image(file, snapshot="name") as reader:
+            pickled = pickle.dumps(reader)
+        commit_version(writer, 2)
+        with pickle.loads(pickled) as reader:
+            assert version(reader) == 1
+        writer.delete_snapshot("name")
+        writer.create_snapshot("name")
+    assert outcome(pickle.loads, pickled) == (OSError, errno.ESTALE)

@@ -70,6 +70,24 @@ def test_each_change_is_committed(file):
     assert fs.cat_file("labels.csv", -4, -1) == b"cat"
 
 
+def test_a_call_that_fails_changes_nothing(tmp_path):
+    with btreefs.Image(tmp_path / "small.img", "x", cap_bytes=2 << 20) as image:
+        image.write_text("file", "old")
+    (tmp_path / "large").write_bytes(random.Random(1).randbytes(5 << 20))
+    fs = fsspec.filesystem("btreefs", fo=tmp_path / "small.img")
+    assert outcome(fs.put, str(tmp_path / "large"), "file") == (OSError, errno.ENOSPC)
+    assert outcome(fs.rm, ["file", "none"])[0] is FileNotFoundError
+    assert fs.cat("file") == b"old"
+
+
+def test_slips_are_refused(file, tmp_path):
+    fs = fsspec.filesystem("btreefs", fo=tmp_path / "typo.img")
+    assert outcome(fs.rm, "file") == (FileNotFoundError, errno.ENOENT)
+    assert not (tmp_path / "typo.img").exists()
+    with pytest.raises(TypeError, match="no option 'snapshots'"):
+        fsspec.filesystem("btreefs", fo=file, snapshots="v1")
+
+
 def test_removing_a_symlink_spares_its_target(file):
     with btreefs.Image(file, "r+") as image:
         image.symlink("train", "link")

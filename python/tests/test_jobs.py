@@ -76,9 +76,9 @@ def test_snapshots_keep_earlier_states(file):
         assert twin.exists("large")
     with btreefs.Image(file, "r+") as image:
         with image.open("labels.csv"):
-            assert outcome(image.rollback, "second") == (OSError, errno.EBUSY)
-        assert outcome(image.rollback, "first") == (OSError, errno.ENOTEMPTY)
-        image.rollback("first", force=True)
+            assert outcome(image.rollback_to, "second") == (OSError, errno.EBUSY)
+        assert outcome(image.rollback_to, "first") == (OSError, errno.ENOTEMPTY)
+        image.rollback_to("first", delete_newer=True)
         image.delete_snapshot("first")
         assert (image.exists("large"), image.snapshots()) == (True, [])
 

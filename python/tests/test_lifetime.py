@@ -56,7 +56,9 @@ def test_modes_are_kept_to(file):
     assert outcome(btreefs.Image, file.with_name("none"), "r+") == (FileNotFoundError, errno.ENOENT)
     with btreefs.Image(file) as image:
         with btreefs.Image(file, "r+"):
-            assert outcome(btreefs.Image, file, "r+") == (OSError, errno.EBUSY)
+            with pytest.raises(OSError, match="already open in this process") as caught:
+                btreefs.Image(file, "r+")
+            assert caught.value.errno == errno.EBUSY
         assert (
             outcome(image.open, "large", "r+")
             == outcome(image.mkdir, "d")
@@ -221,3 +223,63 @@ def test_a_readers_exception_is_passed_on(file):
         image.read_bytes("large")
     gate.hook = lambda: None
     assert len(image.read_bytes("large")) == 700_000
+
+
+@pytest.mark.parametrize(
+    ("change", "warns"),
+    [
+        ("image.write_text('new', '')", True),
+        ("log = image.open('large', 'a'); log.write('buffered')", True),
+        ("[image.write_text(f'{n}', '') for n in range(20000)]", True),
+        ("image.write_text('new', ''); image.commit()", False),
+    ],
+)
+def test_an_exit_that_drops_changes_says_so(file, change, warns):
+    code = f"""
+        import btreefs, sys
+        with btreefs.Image(sys.argv[1], "r+", cache_bytes=1 << 20) as image:
+            {change}
+            sys.exit(0)
+    """
+    assert ("drops the changes" in run_python(code, file).stderr) == warns
+    assert btreefs.Image(file).exists("new") != warns
+
+
+def test_a_worker_of_multiprocessing_commits_at_its_end(file):
+    code = """
+        import btreefs, multiprocessing, sys
+        def work():
+            global image
+            image = btreefs.Image(sys.argv[1], "r+")
+            image.write_text("result", "42")
+        multiprocessing.get_context("fork").Process(target=work).start()
+    """
+    assert run_python(code, file).returncode == 0
+    assert btreefs.Image(file).read_text("result") == "42"
+
+
+def test_a_path_of_another_image_is_refused(image, tmp_path):
+    other = btreefs.Path(btreefs.Image(shutil.copy(image.name, tmp_path / "other")), "large")
+    for call in (
+        image.remove,
+        image.read_bytes,
+        image.exists,
+        image.open,
+        image.realpath,
+        lambda path: image.read_many([path]),
+        lambda path: image.copyfile(path, "copy"),
+        lambda path: list(image.walk(path)),
+        btreefs.Path(image, "labels.csv").rename,
+    ):
+        assert outcome(call, other) == (OSError, errno.EXDEV)
+
+
+def test_a_truncated_image_is_damaged(file):
+    file.write_bytes(file.read_bytes()[:140_000])
+    for call in btreefs.Image, btreefs.check:
+        assert outcome(call, file) == (btreefs.DamageError, errno.EBADMSG)
+
+
+def test_a_copy_names_the_snapshot_that_is_missing(image):
+    with pytest.raises(FileNotFoundError, match="no snapshot named 'none'"):
+        image.copyfile("large", "copy", snapshot="none")

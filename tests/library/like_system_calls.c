@@ -267,6 +267,6 @@ Test(like_system_calls, in_extended_attributes)
     CHANGES_LIKE(lsetxattr(path, "user.a", "x", 1, 0),
                  btreefs_set_xattr(image, path, BTREEFS_NOFOLLOW, "user.a", "x", 1));
     CHANGES_LIKE(setxattr(path, "user.a", "x", 1, XATTR_REPLACE),
-                 btreefs_set_xattr(image, path, BTREEFS_REPLACE, "user.a", "x", 1));
+                 btreefs_set_xattr(image, path, BTREEFS_XATTR_REPLACE, "user.a", "x", 1));
     CHANGES_LIKE(removexattr(path, "user.a"), btreefs_remove_xattr(image, path, 0, "user.a"));
 }

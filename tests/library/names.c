@@ -266,3 +266,13 @@ Test(names, a_directory_above_a_file_counts_as_not_empty_when_the_file_would_rep
     GIVES(-ENOTEMPTY, btreefs_rename(image, "a/b/file", "a", 0));
     GIVES(-EISDIR, btreefs_rename(image, "a/b/file", "other", 0));
 }
+
+Test(names, swapped_arguments_are_refused)
+{
+    const struct btreefs_stat values = {.mode = 0600};
+    put("file", "");
+    GIVES(-EINVAL, btreefs_set_stat(image, "file", BTREEFS_SET_MODE, 0, &values));
+    GIVES(-EINVAL, btreefs_set_stat(image, "file", 0, BTREEFS_NOFOLLOW, &values));
+    GIVES(-EINVAL, btreefs_mkdir(image, "dir", BTREEFS_PARENTS, 0));
+    GIVES(-EINVAL, btreefs_mkdir(image, "dir", 0, 0755));
+}

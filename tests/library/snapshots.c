@@ -98,7 +98,9 @@ Test(snapshots, a_forced_rollback_deletes_the_newer_ones_and_work_goes_on)
     WORKS(btreefs_snapshot_create(image, "new"));
     put("dir/file", "newest");
     GIVES(-ENOTEMPTY, btreefs_snapshot_rollback(image, "old", 0));
-    WORKS(btreefs_snapshot_rollback(image, "old", BTREEFS_FORCE));
+    GIVES(-ENOTEMPTY, btreefs_snapshot_rollback(image, "old", BTREEFS_BREAK_BRANCHES));
+    GIVES(-EINVAL, btreefs_snapshot_delete(image, "new", BTREEFS_DELETE_NEWER));
+    WORKS(btreefs_snapshot_rollback(image, "old", BTREEFS_DELETE_NEWER));
     assert_unchanged(before);
     put("dir/dropped", "");
     abandon_and_open(BTREEFS_WRITE, NULL);

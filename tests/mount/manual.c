@@ -33,7 +33,7 @@ Test(manual, readme)
 Test(manual, everyday_use)
 {
     example("usage", "Keep a directory tree in a file");
-    sh("printf 'b\\na\\n' >labels.csv; touch notes.txt; mkdir view shared");
+    sh("printf 'b\\na\\n' >labels.csv; touch notes.txt; mkdir shared");
     example("usage", "Change an image without mounting it");
     sh_prints("a\nb", "btreefsctl cat work.img labels/sorted.csv");
 
@@ -50,7 +50,7 @@ Test(manual, everyday_use)
 
 Test(manual, data_sets)
 {
-    sh("mkdir photos mnt; echo cats >photos/README; seq 999 >1.jpg; tar -cf more.tar 1.jpg");
+    sh("mkdir photos; echo cats >photos/README; seq 999 >1.jpg; tar -cf more.tar 1.jpg");
     example("datasets", "Pack one");
     sh("tar -xOf 2026.tar.zst --wildcards '*1.jpg' | cmp - 1.jpg");
     cr_assert(strstr(example("datasets", "Keep versions"), "- /2026/1.jpg"));
@@ -80,7 +80,7 @@ Test(manual, sandboxes)
 
 Test(manual, backups)
 {
-    sh("mkdir -p backup tree/notes; echo keep >tree/notes/todo; mkbtreefs --from tree work.img");
+    sh("mkdir -p tree/notes; echo keep >tree/notes/todo; mkbtreefs --from tree work.img");
     foreach (heading, "Keep a copy up to date", "Restore", "Streams in files")
         example("backups", heading);
     sh("diff -r tree/notes notes");
