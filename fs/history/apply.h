@@ -60,5 +60,5 @@ void apply_free(struct apply *apply);
 #define APPLY_REFUSE(apply, cause)                                                                 \
     ERROR_SET((apply)->error, -EPROTO, "inode %u %s", (apply)->inode.number, cause)
 
-/* For the kinds from RECORD_HOLE to RECORD_CLONE. */
+/* For the kinds from RECORD_HOLE to RECORD_CLONE, and RECORD_SPOILT. */
 int apply_data(struct apply *apply, const struct record *record);

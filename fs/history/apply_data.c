@@ -43,6 +43,16 @@ NOINLINE static int store_plain(struct apply *apply, uint64_t page, const void *
     return data_store(apply->volume, &apply->inode, page, &encoded);
 }
 
+NOINLINE static int store_spoilt(struct apply *apply, const struct record_piece *piece)
+{
+    const uint8_t zeros[CHUNK_BYTES] = {0};
+    struct encoded encoded;
+    encoder_plain(zeros, get32(piece->length), &encoded);
+    for (size_t i = 0; i < div_up(get32(piece->length), PAGE_BYTES); i++)
+        encoded.extent.sums[i] = put64(~get64(encoded.extent.sums[i]));
+    return data_store(apply->volume, &apply->inode, get64(piece->offset) / PAGE_BYTES, &encoded);
+}
+
 /* ---- Frames ---- */
 
 NOINLINE static int measure_frame(struct apply *apply, const void *bytes, size_t stored,
@@ -193,6 +203,8 @@ int apply_data(struct apply *apply, const struct record *record)
     TRY(make_way(apply, piece));
     if (record->kind == RECORD_CLONE)
         return clone_piece(apply, record->body);
+    if (record->kind == RECORD_SPOILT)
+        return store_spoilt(apply, piece);
     if (record->kind != RECORD_DATA)
         return store_slice(apply, record);
     return apply->hooks ? apply->hooks->store_data(apply->hooks->context, &apply->inode, record)

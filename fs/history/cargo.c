@@ -299,6 +299,24 @@ static int write_part(struct cargo *cargo, struct part part, const struct place_
     return err == -ENOENT ? write_plain(cargo, part) : err;
 }
 
+/* If any of `part` is damaged, shortens it to what one checksum covers, and tells if that is. */
+static int cut_at_damage(struct cargo *cargo, struct part *part, bool *is_damaged)
+{
+    struct volume *volume = cargo->volume;
+    const struct disk_extent *extent = &part->extent->disk;
+    uint8_t *plain = cargo->buffers->plain;
+    int err = decoder_read(volume->decoder, &volume->store, extent, part->from, plain,
+                           part->to - part->from);
+    if (error_is_damage(err) && extent->codec == CODEC_PAGED) {
+        part->to = min_u64(part->to, part->from + PAGE_BYTES);
+        err = decoder_read(volume->decoder, &volume->store, extent, part->from, plain,
+                           part->to - part->from);
+    }
+    /* An error of the host may pass, so it stops the copy. */
+    *is_damaged = err == ERR_CHECKSUM || err == ERR_STRUCTURE;
+    return *is_damaged ? 0 : err;
+}
+
 int cargo_write(struct cargo *cargo, uint32_t inode, const struct extent *extent)
 {
     if (!cargo->buffers) {
@@ -309,7 +327,12 @@ int cargo_write(struct cargo *cargo, uint32_t inode, const struct extent *extent
     for (struct part rest = all_of(inode, extent), part; rest.from < rest.to; rest.from = part.to) {
         part = rest;
         const struct place_of_data *place = cut_part(cargo, &part);
-        TRY(write_part(cargo, part, place));
+        bool is_damaged = false;
+        if (cargo->keeps_damage && !place)
+            TRY(cut_at_damage(cargo, &part, &is_damaged));
+        const struct record_piece piece = piece_of(part);
+        TRY(is_damaged ? parcel_add(cargo->writer, RECORD_SPOILT, &piece, sizeof piece, NULL, 0)
+                       : write_part(cargo, part, place));
     }
     return 0;
 }

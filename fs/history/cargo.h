@@ -26,7 +26,8 @@ struct cargo {
     enum cargo_policy policy;
 
     uint32_t tree;      /* being written, as RECORD_CLONE will call it once it is a snapshot */
-    uint32_t base_tree; /* the same for the one that the other side starts from */
+    bool keeps_damage;  /* that tree is marked as damaged, and what cannot be read stays so */
+    uint32_t base_tree; /* like `tree`, for the one that the other side starts from */
     struct usage usage;
     struct places places;
     uint64_t shared_bytes, frames;

@@ -71,6 +71,7 @@ static bool size_fits_kind(const struct record *record)
         [RECORD_CLONE] = {sizeof(struct record_clone), 0},
         [RECORD_NAMES] = {sizeof(struct record_names), 0},
         [RECORD_KEYED_LINK] = {sizeof(le64) + sizeof(struct disk_dirent), MAX_NAME},
+        [RECORD_SPOILT] = {sizeof(struct record_piece), 0},
     };
     return record->kind < COUNT_OF(sizes) && sizes[record->kind].least > 0 &&
            record->size >= sizes[record->kind].least &&

@@ -25,9 +25,11 @@ enum record_kind {
     RECORD_SLICE,
     RECORD_CLONE,
 
-    /* Never in a stream. Between images with one hash key, they spare working out links again. */
+    /* Never in a stream. Between images with one hash key, the first two spare working out links
+     * again. */
     RECORD_NAMES = 128,
     RECORD_KEYED_LINK, /* the key, then a disk_dirent */
+    RECORD_SPOILT,     /* a record_piece that could not be read, and must go on failing */
 };
 
 struct record_header {

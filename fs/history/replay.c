@@ -165,6 +165,7 @@ static int emit_tree(struct replay *replay, const struct disk_view *old)
 {
     struct emitter *emitter = &replay->emitter;
     emitter->cargo.tree = replay->reading.id;
+    emitter->cargo.keeps_damage = replay->reading.flags & SNAPSHOT_DAMAGED;
     replay->ends_tree = false;
     TRY(emit_changes(emitter, old, &replay->reading.view));
     TRY(parcel_add(&emitter->writer, RECORD_END, &(struct record_end){0}, sizeof(struct record_end),

@@ -113,3 +113,18 @@ Test(resize_compact, compact_does_not_replace_a_file_that_has_taken_the_name_mea
            "[ $(stat -c %%i img) = $before ]; btreefsck old",
            change);
 }
+
+Test(resize_compact, compact_keeps_known_damage_and_all_that_is_sound_beside_it)
+{
+    foreach (options, "--format 1", "--format 2") {
+        sh("rm -rf t known; mkdir t; { seq 3000; echo precious; seq 3000; } >t/file; cp t/file "
+           "t/copy\n"
+           "mkbtreefs %s --from t known; btreefsctl snapshot create known old; spoil known "
+           "precious\n"
+           "btreefsck -y known >/dev/null || [ $? = 1 ]; btreefsck known | grep old | sort "
+           ">before\n"
+           "btreefsctl compact known; btreefsck known | grep old | sort | diff before -",
+           options);
+        sh_refused(1, "damaged", "btreefsctl cat --snapshot old known file");
+    }
+}
