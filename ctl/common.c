@@ -3,6 +3,7 @@
 #include "api/handle.h"
 #include "base/report.h"
 #include "ctl/served.h"
+#include "mount/control.h"
 #include "store/holder.h"
 
 #include <fcntl.h>
@@ -143,7 +144,7 @@ int ctl_target_close(struct ctl_target *target)
 
 int ctl_target_ask(const struct ctl_target *target, unsigned long command, void *payload)
 {
-    return ioctl(target->fd, command, payload) == 0 ? 0 : last_error();
+    return control_ask(target->fd, command, payload);
 }
 
 struct time_text ctl_format_time(int64_t seconds)

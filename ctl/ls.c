@@ -23,6 +23,7 @@ static const struct cli cli = {
     .short_options = "lhR",
     .options = (const struct option[]){{"long", no_argument, NULL, 'l'},
                                        {"human-readable", no_argument, NULL, 'h'},
+                                       CLI_ABBREVIATION("h", no_argument, CLI_HELP),
                                        {"recursive", no_argument, NULL, 'R'},
                                        {"snapshot", required_argument, NULL, 's'},
                                        CLI_STANDARD_OPTIONS},

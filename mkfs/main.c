@@ -49,6 +49,8 @@ static const struct cli cli = {
                                        {"max-keys", required_argument, NULL, 'k'},
                                        {"format", required_argument, NULL, 'v'},
                                        {"force", no_argument, NULL, 'f'},
+                                       CLI_ABBREVIATION("fo", no_argument, 'f'),
+                                       CLI_ABBREVIATION("for", no_argument, 'f'),
                                        CLI_STANDARD_OPTIONS},
     .usage_status = EXIT_USAGE,
 };

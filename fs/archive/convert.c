@@ -152,7 +152,7 @@ static int acl_from(struct archive_entry *header, const struct acl_kind *kind, x
     return error_from(error, xattrs_add(xattrs, xattr));
 }
 
-const char *convert_acl_flaw(const struct xattr *xattr)
+const char *convert_acl_flaw(const struct xattr *xattr, bool for_mount)
 {
     if (!xattrs_is_acl(xattr))
         return NULL;
@@ -163,7 +163,7 @@ const char *convert_acl_flaw(const struct xattr *xattr)
             get32(rule->id) == (uint32_t)ACL_UNDEFINED_ID)
             return "its ACL names a user or group without a number";
     }
-    return xattr->size > MAX_ACL_BYTES ? ACL_TOO_LONG : NULL;
+    return for_mount && xattr->size > MAX_ACL_BYTES ? ACL_TOO_LONG : NULL;
 }
 
 /* In tar's SCHILY.xattr records these bytes of a name are %XX: for GNU tar just '%' and '='. */

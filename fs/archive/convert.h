@@ -26,9 +26,9 @@ struct timespec convert_time_to_pax(struct timespec time);
 /* For formats without ACLs. The group's bits are an ACL's mask, and can grant more than it does. */
 mode_t convert_mode_without_acl(const struct entry *entry);
 
-/* Says why no mount could use an ACL, with the effect that nobody could open its file. NULL for one
- * that is fine, and for other attributes. */
-const char *convert_acl_flaw(const struct xattr *xattr);
+/* Says why an ACL is of no use anywhere, or `for_mount` in a mount. NULL for one that is fine, and
+ * for other attributes. */
+const char *convert_acl_flaw(const struct xattr *xattr, bool for_mount);
 
 /* The length of an attribute's name as libarchive writes it in a tar. */
 size_t convert_escaped_length(const char *name);

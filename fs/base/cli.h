@@ -10,6 +10,12 @@
 
 #define CLI_HELP 0x7fff
 
+/* An entry for an abbreviation that once worked, and that a later option would make ambiguous. */
+#define CLI_ABBREVIATION(name, has_argument, value)                                                \
+    {                                                                                              \
+        name, has_argument, NULL, value                                                            \
+    }
+
 /* Entries for a getopt_long table, and the values that cli_next_option handles by itself. */
 #define CLI_STANDARD_OPTIONS                                                                       \
     {"help", no_argument, NULL, CLI_HELP}, {"version", no_argument, NULL, 'V'},                    \

@@ -5,15 +5,15 @@
 #include "core/state.h"
 #include "inode/id.h"
 
-/* Plain data, so that it can cross a process boundary. */
+/* Plain data, so that it can cross a process boundary. It may grow only at its end. */
 struct snapshot_info {
     uint32_t id;
     uint32_t damaged; /* a repair found that parts of it cannot be read */
     int64_t seconds;
     uint64_t generation, dead_start;
     uint64_t unique_bytes; /* set by snapshot_measure */
-    uint32_t branched;     /* so is this */
     char name[MAX_NAME + 1];
+    uint32_t branched; /* set by snapshot_measure */
 };
 
 #define SNAPSHOT_NAME_RULE                                                                         \

@@ -54,6 +54,7 @@ static int serve(fuse_req_t request, unsigned command, union payload *payload)
     struct volume *volume = volume_of(request);
     switch (command) {
     case CONTROL_INFO:
+    case CONTROL_INFO_1:
         volume_info(volume, &payload->info);
         return snapshot_count(volume, &payload->info.snapshots);
     case CONTROL_SAVINGS:
@@ -65,6 +66,7 @@ static int serve(fuse_req_t request, unsigned command, union payload *payload)
     case CONTROL_SNAPSHOT_FORCE_DELETE:
         return change_snapshot(request, &payload->name, snapshot_force_delete);
     case CONTROL_SNAPSHOT_NEXT:
+    case CONTROL_SNAPSHOT_NEXT_1:
         TRY(snapshot_next(volume, payload->snapshot.id, &payload->snapshot));
         return snapshot_measure(volume, &payload->snapshot);
     case CONTROL_WRITEBACKS:

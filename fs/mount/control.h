@@ -45,6 +45,27 @@ struct control_image {
 
 #define CONTROL_SAVINGS _IOR(CONTROL_MAGIC, 16, struct savings)
 
+/* A mount outlasts an upgrade of the programs. Release 1.0 has shorter forms of two structs, and
+ * their sizes are part of the commands. */
+#define CONTROL_INFO_1 _IOR(CONTROL_MAGIC, 1, char[offsetof(struct volume_info, held_bytes)])
+#define CONTROL_SNAPSHOT_NEXT_1                                                                    \
+    _IOWR(CONTROL_MAGIC, 4, char[offsetof(struct snapshot_info, branched)])
+static_assert(_IOC_SIZE(CONTROL_INFO_1) == 184 && _IOC_SIZE(CONTROL_SNAPSHOT_NEXT_1) == 296,
+              "as in release 1.0");
+
+/* `payload` must start zeroed, for what an older daemon does not fill in. */
+static inline int control_ask(int root, unsigned long command, void *payload)
+{
+    const unsigned long older = command == CONTROL_INFO                    ? CONTROL_INFO_1
+                                : command == CONTROL_SNAPSHOT_NEXT         ? CONTROL_SNAPSHOT_NEXT_1
+                                : command == CONTROL_SNAPSHOT_FORCE_DELETE ? CONTROL_SNAPSHOT_DELETE
+                                                                           : 0;
+    if (ioctl(root, command, payload) == 0 ||
+        (errno == ENOTTY && older && ioctl(root, older, payload) == 0))
+        return 0;
+    return last_error();
+}
+
 /* A program that never stops storing is waited for only so long. */
 #define CONTROL_FLUSH_SECONDS 60U
 #define CONTROL_FLUSH_ROUNDS 16U

@@ -17,8 +17,8 @@ static int explain(int err, struct error *error)
 
 static int change(const struct options *options, int root, struct error *error)
 {
-    struct volume_info info;
-    if (ioctl(root, CONTROL_INFO, &info) != 0)
+    struct volume_info info = {0};
+    if (control_ask(root, CONTROL_INFO, &info) != 0)
         return errno == ENOTCONN ? error_from(error, last_error())
                                  : ERROR_SET(error, -EINVAL, "is not a btreefs mount point");
     const unsigned long flags = options->flags | MS_NOATIME | (options->read_only ? MS_RDONLY : 0);

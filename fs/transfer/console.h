@@ -13,7 +13,8 @@
 /* Entries for a getopt_long table. */
 #define CONSOLE_IMPORT_OPTIONS                                                                     \
     {"owner", required_argument, NULL, 'o'}, {"threads", required_argument, NULL, 't'},            \
-        {"encoding", required_argument, NULL, 'e'}, {"exclude", required_argument, NULL, 'x'},     \
+        {"encoding", required_argument, NULL, 'e'}, CLI_ABBREVIATION("e", required_argument, 'e'), \
+        {"exclude", required_argument, NULL, 'x'},                                                 \
     {                                                                                              \
         "no-end-marker", no_argument, NULL, 'n'                                                    \
     }

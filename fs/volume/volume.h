@@ -93,19 +93,19 @@ void volume_freeze_clock(struct volume *volume, struct timespec now);
 /* From now on, adding and removing names leaves the times of directories alone. */
 void volume_keep_directory_times(struct volume *volume);
 
-/* Plain data, so that it can cross a process boundary. */
+/* Plain data, so that it can cross a process boundary. It may grow only at its end. */
 struct volume_info {
     char label[MAX_LABEL + 1];
-    char base[PATH_MAX], origin[MAX_NAME + 1]; /* empty unless it is a branch */
     uint8_t uuid[16];
     uint32_t version, max_keys, zstd_level, read_only;
     int64_t created;
     uint64_t cap_bytes, length_bytes;
     uint64_t total_bytes, used_bytes, available_bytes;
-    uint64_t held_bytes; /* neither used nor available, since readers of older commits need it */
     uint64_t inodes, directories, snapshots;
     uint64_t data_bytes,
-        stored_bytes; /* file contents outside inodes, before and after compression */
+        stored_bytes;    /* file contents outside inodes, before and after compression */
+    uint64_t held_bytes; /* neither used nor available, since readers of older commits need it */
+    char base[PATH_MAX], origin[MAX_NAME + 1]; /* empty unless it is a branch */
 };
 
 /* Leaves `snapshots` 0; see snapshot_count. */

@@ -79,6 +79,7 @@ Test(foreign_xattrs, an_acl_that_the_kernel_cannot_hold_is_cut_short_and_grants_
        "mkbtreefs --from tree img");
     plant_large_acl("open", false);
     plant_large_acl("barred", true);
+    sh("btreefsctl export img all.tar; grep -ac user:1599: all.tar");
     mount_image("");
     sh_prints("", "{ ls -l mnt >/dev/null; cat mnt/*; rsync -aX mnt/ synced; } 2>&1");
     become(1000, 1000);

@@ -6,6 +6,9 @@
 #include "tests/support/shell.h"
 #include "volume/volume.h"
 
+#include <fcntl.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
 #include <zstd.h>
 
 #define COMPAT "\"$BTREEFS_SOURCE\"/tests/compat"
@@ -133,7 +136,10 @@ Test(compat, can_be_compacted_and_rolled_back)
     skip_unless_root();
     foreach (kind, IMAGES) {
         unpack_image(kind);
-        sh("btreefsctl snapshot delete img damaged; btreefsctl compact --force img\n"
+        sh("btreefsctl compact --force img; btreefs -o ro img mnt");
+        assert_snapshots_intact();
+        sh_refused(1, "Input/output error", "cat mnt/.btreefs/snapshots/damaged/spoilt");
+        sh("btreefsctl umount mnt\n"
            "btreefsctl snapshot rollback --force img first; btreefsck img; btreefs -o ro img mnt");
         assert_holds("mnt", "first");
     }
@@ -160,6 +166,27 @@ Test(compat, the_streams_give_their_snapshots_and_can_be_followed_by_a_new_one)
        "btreefsctl send --since second img last | btreefsctl receive copy\n"
        "btreefsck copy; btreefs -o ro copy mnt");
     assert_snapshots_intact();
+}
+
+Test(compat, abbreviations_that_release_1_took_still_work)
+{
+    sh("mkdir src; mkbtreefs img; mkbtreefs --fo img; mkbtreefs --for --e CP437 --from src img\n"
+       "btreefsctl import --e CP437 img src; btreefsctl ls --h | grep Usage");
+}
+
+Test(compat, a_mount_answers_the_requests_of_release_1)
+{
+    sh("skip_unless_fuse; mkdir mnt; mkbtreefs --label name img; btreefs img mnt; btreefsctl "
+       "snapshot "
+       "create mnt one");
+    const int root = open("mnt", O_RDONLY);
+    uint8_t info[184] = {0}, snapshot[296] = {0};
+    cr_assert(ioctl(root, _IOR(0xb7, 1, info), info) == 0 &&
+              ioctl(root, _IOWR(0xb7, 4, snapshot), snapshot) == 0);
+    close(root);
+    cr_assert_str_eq((char *)info, "name");
+    cr_assert_eq(info[80], FORMAT_VERSION);
+    cr_assert_str_eq((char *)snapshot + 40, "one");
 }
 
 /* ---- What the images cover ---- */

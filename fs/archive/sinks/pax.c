@@ -31,7 +31,8 @@ static const char *find_obstacle(const struct xattr *xattr, size_t bytes, size_t
 {
     if (convert_escaped_length(xattr->name) > libarchive_max_xattr_name())
         return "its name is too long for tar";
-    return bytes > room ? "tar holds 1 MiB of attributes for a file" : convert_acl_flaw(xattr);
+    return bytes > room ? "tar holds 1 MiB of attributes for a file"
+                        : convert_acl_flaw(xattr, false);
 }
 
 static size_t length_of(const char *text)

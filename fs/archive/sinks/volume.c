@@ -183,7 +183,7 @@ static int check_acls(struct writer *writer, const struct entry *entry)
 {
     struct xattr xattr;
     for (size_t at = 0; xattrs_next(&entry->xattrs, &at, &xattr);) {
-        const char *flaw = convert_acl_flaw(&xattr);
+        const char *flaw = convert_acl_flaw(&xattr, true);
         if (flaw)
             return JOB_STOP(writer->job, -EINVAL,
                             "%s: %s; mend it, or leave the file out with --exclude",
