@@ -72,7 +72,7 @@ static void print_text(const struct btreefs_finding *finding)
     if (finding->length)
         printf(" (%sbytes %" PRIu64 "-%" PRIu64 ")", finding->inode ? "" : "image ",
                finding->offset, finding->offset + finding->length - 1);
-    puts(finding->is_known ? " (known since a repair)" : "");
+    puts(finding->is_known ? " (in a snapshot that is marked as damaged)" : "");
 }
 
 static void end_unreachable(struct output *output)

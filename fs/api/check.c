@@ -80,7 +80,7 @@ static int examine_file(struct examination *exam, const char *file)
     host_unlock_on_close(host);
     if (exam->options->repair)
         return rescue_device(host, CACHE_BYTES, &options, &exam->result, &exam->error);
-    TRY(error_from(&exam->error, medium_guard(host, &guarded)));
+    TRY(error_from(&exam->error, medium_guard(host, false, &guarded)));
     return check_device(exam, guarded);
 }
 

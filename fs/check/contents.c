@@ -21,6 +21,7 @@ struct contents {
     uint64_t units, entries, subdirectories;
     uint64_t next_page; /* where the last extent ended */
     uint64_t gap_start; /* where the last readable extent ended, if a node was lost since */
+    uint64_t gap_birth; /* of the oldest node that was lost there */
     bool in_gap;
     uint64_t offset;   /* of the extent being probed */
     uint64_t run_hash; /* of the names in `run` */
@@ -83,8 +84,12 @@ static int close_gap(struct contents *contents, uint64_t end)
     if (!contents->in_gap)
         return 0;
     contents->in_gap = false;
-    return note(contents, FOUND_EXTENT_NODE, contents->gap_start,
-                end - min_u64(end, contents->gap_start));
+    const uint64_t birth = contents->survey->birth;
+    contents->survey->birth = contents->gap_birth;
+    const int err = note(contents, FOUND_EXTENT_NODE, contents->gap_start,
+                         end - min_u64(end, contents->gap_start));
+    contents->survey->birth = birth;
+    return err;
 }
 
 static int survey_extent(struct contents *contents, const struct extent *extent)
@@ -182,8 +187,11 @@ static int on_node(void *context, const struct visited *at)
     if (contents->type != BLOCK_EXTENTS)
         return note(contents, contents->type == BLOCK_XATTRS ? FOUND_XATTRS : FOUND_DIRECTORY_NODE,
                     0, 0);
-    if (!contents->in_gap)
+    if (!contents->in_gap) {
         contents->gap_start = contents->next_page * PAGE_BYTES;
+        contents->gap_birth = UINT64_MAX;
+    }
+    contents->gap_birth = min_u64(contents->gap_birth, get64(at->ptr->birth));
     contents->in_gap = true;
     return 0;
 }

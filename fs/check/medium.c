@@ -1,6 +1,7 @@
 #include "check/medium.h"
 
-#include "base/array.h"
+#include "check/witness.h"
+#include "format/geometry.h"
 
 #include <stdlib.h>
 #include <time.h>
@@ -9,18 +10,15 @@
 #define PAUSE_NS 20000000L
 #define MAX_PAUSES 200U /* a dead medium should not take for ever */
 
-struct span {
-    uint64_t offset;
-    size_t size;
-};
-
 struct medium {
     struct device device;
     struct device *inner;
-    ARRAY(struct span) unread;
+    bool for_repair;
+    struct witness witness;
+    struct medium *base;
     unsigned pauses;
     uint64_t padded_length;
-    uint64_t stand_in_offset; /* UINT64_MAX for none */
+    unsigned hidden_copies; /* a mask */
     struct disk_super stand_in;
 };
 
@@ -39,16 +37,26 @@ static int read_patiently(struct medium *medium, void *buffer, size_t size, uint
             nanosleep(&(struct timespec){.tv_nsec = PAUSE_NS}, NULL);
         err = device_read(medium->inner, buffer, size, offset);
     }
-    if (err)
-        TRY(ARRAY_PUSH(&medium->unread, (struct span){offset, size}));
     return err;
+}
+
+/* Returns SUPER_COPIES if no hidden one starts there. */
+static unsigned hidden_copy_at(const struct medium *medium, uint64_t offset)
+{
+    unsigned copy = 0;
+    while (copy < SUPER_COPIES &&
+           !(medium->hidden_copies & 1U << copy && offset == super_offset(copy)))
+        copy++;
+    return copy;
 }
 
 static int guarded_read(struct device *device, void *buffer, size_t size, uint64_t offset)
 {
     struct medium *medium = medium_of(device);
-    if (offset == medium->stand_in_offset && size == sizeof medium->stand_in) {
-        memcpy(buffer, &medium->stand_in, size);
+    const unsigned copy = hidden_copy_at(medium, offset);
+    if (copy < SUPER_COPIES && size == sizeof medium->stand_in) {
+        const bool shown = copy == get64(medium->stand_in.sequence) % 2;
+        memcpy(buffer, shown ? &medium->stand_in : &(struct disk_super){0}, size);
         return 0;
     }
     const uint64_t length = medium->inner->length;
@@ -56,17 +64,15 @@ static int guarded_read(struct device *device, void *buffer, size_t size, uint64
         memset(buffer, 0, size);
         size = length - min_u64(length, offset);
     }
-    return size ? read_patiently(medium, buffer, size, offset) : 0;
+    const int err = size ? read_patiently(medium, buffer, size, offset) : 0;
+    if (medium->for_repair && size && offset + size <= length)
+        witness_read(&medium->witness, err ? NULL : buffer, size, offset);
+    return err;
 }
 
-/* Writing a bad sector makes it readable, which says nothing about what it held. */
-static void forget(struct medium *medium, uint64_t offset, uint64_t size)
+static void guarded_doubt(struct device *device)
 {
-    for (size_t i = medium->unread.count; i-- > 0;) {
-        struct span *span = &medium->unread.items[i];
-        if (span->offset < offset + size && offset < span->offset + span->size)
-            *span = medium->unread.items[--medium->unread.count];
-    }
+    witness_doubt(&medium_of(device)->witness, medium_of(device)->inner);
 }
 
 static int guarded_write(struct device *device, const struct iovec *parts, int count,
@@ -76,26 +82,16 @@ static int guarded_write(struct device *device, const struct iovec *parts, int c
     uint64_t size = 0;
     for (int i = 0; i < count; i++)
         size += parts[i].iov_len;
-    forget(medium, offset, size);
-    if (offset == medium->stand_in_offset)
-        medium->stand_in_offset = UINT64_MAX;
+    witness_change(&medium->witness, size, offset);
+    medium->hidden_copies &= ~(1U << hidden_copy_at(medium, offset));
     return medium->inner->ops->write(medium->inner, parts, count, offset);
 }
 
 static int guarded_flush(struct device *device)
 {
-    struct medium *medium = medium_of(device);
-    for (size_t i = 0; i < medium->unread.count; i++) {
-        const struct span *span = &medium->unread.items[i];
-        void *buffer = malloc(span->size);
-        if (!buffer)
-            return -ENOMEM;
-        int err = device_read(medium->inner, buffer, span->size, span->offset);
-        free(buffer);
-        if (!err)
-            return ERR_FLAKY;
-    }
-    return medium->inner->ops->flush(medium->inner);
+    for (struct medium *medium = medium_of(device); medium; medium = medium->base)
+        TRY(witness_confirm(&medium->witness, medium->inner));
+    return medium_of(device)->inner->ops->flush(medium_of(device)->inner);
 }
 
 static int with_new_length(struct device *device, int err)
@@ -114,7 +110,7 @@ static int guarded_reserve(struct device *device, uint64_t offset, uint64_t size
 static int guarded_discard(struct device *device, uint64_t offset, uint64_t size)
 {
     struct device *inner = medium_of(device)->inner;
-    forget(medium_of(device), offset, size);
+    witness_change(&medium_of(device)->witness, size, offset);
     return inner->ops->discard(inner, offset, size);
 }
 
@@ -154,11 +150,11 @@ static void guarded_close(struct device *device)
 {
     struct medium *medium = medium_of(device);
     device_close(medium->inner);
-    ARRAY_FREE(&medium->unread);
+    witness_free(&medium->witness);
     free(medium);
 }
 
-int medium_guard(struct device *inner, struct device **guarded)
+int medium_guard(struct device *inner, bool for_repair, struct device **guarded)
 {
     static const struct device_ops ops = {.read = guarded_read,
                                           .write = guarded_write,
@@ -170,6 +166,7 @@ int medium_guard(struct device *inner, struct device **guarded)
                                           .skip_hole = guarded_skip_hole,
                                           .lock = guarded_lock,
                                           .measure = guarded_measure,
+                                          .doubt = guarded_doubt,
                                           .close = guarded_close};
     struct medium *medium = malloc(sizeof *medium);
     if (!medium) {
@@ -182,7 +179,7 @@ int medium_guard(struct device *inner, struct device **guarded)
                                          .shared = inner->shared,
                                          .path = inner->path},
                               .inner = inner,
-                              .stand_in_offset = UINT64_MAX};
+                              .for_repair = for_repair};
     *guarded = &medium->device;
     return 0;
 }
@@ -193,8 +190,13 @@ void medium_pad(struct device *guarded, uint64_t length)
     with_new_length(guarded, 0);
 }
 
-void medium_stand_in(struct device *guarded, uint64_t offset, const struct disk_super *super)
+void medium_stand_in(struct device *guarded, const struct disk_super *super)
 {
-    medium_of(guarded)->stand_in_offset = offset;
+    medium_of(guarded)->hidden_copies = (1U << SUPER_COPIES) - 1;
     medium_of(guarded)->stand_in = *super;
+}
+
+void medium_depend_on(struct device *guarded, struct device *base)
+{
+    medium_of(guarded)->base = medium_of(base);
 }

@@ -118,6 +118,14 @@ static uint64_t weight(const struct dead_range *range)
     return (2 * range->birth + 1) * claim_weight(range->addr, range->addr + range->units);
 }
 
+/* What the survey cannot reach in a damaged snapshot seems to be held by the one before. */
+static bool is_obscured(const struct survey *survey, const struct surveyed_snapshot *snapshot)
+{
+    const struct surveyed_snapshot *newer =
+        snapshot + 1 < survey->snapshots.items + survey->snapshots.count ? snapshot + 1 : snapshot;
+    return (get32(snapshot->record->flags) | get32(newer->record->flags)) & SNAPSHOT_DAMAGED;
+}
+
 /* Surveys the current snapshot, if any, against dead-list entries [first, end). */
 static int check_share(struct survey *survey, size_t first, size_t end)
 {
@@ -126,7 +134,7 @@ static int check_share(struct survey *survey, size_t first, size_t end)
 
     if (snapshot)
         TRY(survey_view(survey, &snapshot->record->view));
-    if (survey->lost_blocks || (snapshot && get32(snapshot->record->flags) & SNAPSHOT_DAMAGED))
+    if (survey->lost_blocks || (snapshot && is_obscured(survey, snapshot)))
         return 0; /* some of what it holds may not have been seen */
 
     uint64_t difference = 0;

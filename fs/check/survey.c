@@ -11,26 +11,38 @@ static bool concerns_bookkeeping(enum finding_kind kind)
     return kind == FOUND_REFERENCES || kind == FOUND_DEAD_LIST || kind == FOUND_SNAPSHOT_LIST;
 }
 
-/* Damage belongs to every snapshot that was taken after the damaged block was born. */
-static void blame_snapshots(struct survey *survey)
+static bool hides_what_lies_below(enum finding_kind kind)
 {
-    survey->current->damaged = true;
-    for (struct surveyed_snapshot *older = survey->current;
-         older-- > survey->snapshots.items && get64(older->record->generation) >= survey->birth;)
-        older->damaged = true;
+    return kind == FOUND_TABLE_BLOCK || kind == FOUND_DIRECTORY_NODE || kind == FOUND_EXTENT_NODE ||
+           kind == FOUND_XATTRS;
+}
+
+/* Damage belongs to every older snapshot that was taken after the damaged block was born. What the
+ * live tree has met counts as theirs only once a repair has taken it from there. */
+static void blame_snapshots(struct survey *survey, bool is_lost_block)
+{
+    const struct surveyed_snapshot *current = survey->current;
+    for (size_t i = current ? (size_t)(current - survey->snapshots.items) + 1
+                            : survey->snapshots.count;
+         i-- > 0;) {
+        struct surveyed_snapshot *snapshot = &survey->snapshots.items[i];
+        if (snapshot != current && get64(snapshot->record->generation) < survey->birth)
+            break;
+        snapshot->damaged |= current != NULL;
+        snapshot->has_lost_blocks |= is_lost_block;
+    }
 }
 
 int survey_note(struct survey *survey, struct problem problem)
 {
+    const bool is_lost_block = hides_what_lies_below(problem.kind);
     if (survey->current && !concerns_bookkeeping(problem.kind)) {
         problem.snapshot = survey->current->id;
         problem.known = get32(survey->current->record->flags) & SNAPSHOT_DAMAGED;
-        blame_snapshots(survey);
     }
-    bool unreadable = problem.kind == FOUND_TABLE_BLOCK || problem.kind == FOUND_DIRECTORY_NODE ||
-                      problem.kind == FOUND_EXTENT_NODE || problem.kind == FOUND_XATTRS ||
-                      problem.kind == FOUND_SNAPSHOT_LIST;
-    survey->lost_blocks |= unreadable && !problem.known;
+    if (problem.snapshot || is_lost_block)
+        blame_snapshots(survey, is_lost_block);
+    survey->lost_blocks |= (is_lost_block || problem.kind == FOUND_SNAPSHOT_LIST) && !problem.known;
 
     /* A run of like problems makes one. */
     struct problem *last =

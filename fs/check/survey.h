@@ -32,8 +32,9 @@ struct table_leaf {
 struct surveyed_snapshot {
     uint32_t id;
     struct disk_snapshot *record; /* allocated, with a NUL after the name */
-    range_array born; /* claimed space born after the previous snapshot and before this */
-    bool damaged;     /* this survey found damage in it */
+    range_array born;     /* claimed space born after the previous snapshot and before this */
+    bool damaged;         /* this survey found damage in it */
+    bool has_lost_blocks; /* even if a newer tree that shares them was the one to meet them */
 };
 
 struct dead_range {

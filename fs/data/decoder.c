@@ -53,15 +53,16 @@ static int read_pages(struct store *store, const struct disk_extent *extent, siz
     for (size_t at = 0; at < size; at += PAGE_BYTES)
         if (checksum_bytes(buffer + at, min_u64(PAGE_BYTES, size - at)) !=
             get64(extent->sums[(offset + at) / PAGE_BYTES]))
-            return ERR_CHECKSUM;
+            return store_doubt(store, get64(extent->addr), ERR_CHECKSUM);
     return 0;
 }
 
 static int read_whole(struct store *store, const struct disk_extent *extent, uint8_t *buffer)
 {
     TRY(store_read_data(store, get64(extent->addr), 0, buffer, get32(extent->stored)));
-    return checksum_bytes(buffer, get32(extent->stored)) == get64(extent->sums[0]) ? 0
-                                                                                   : ERR_CHECKSUM;
+    return checksum_bytes(buffer, get32(extent->stored)) == get64(extent->sums[0])
+               ? 0
+               : store_doubt(store, get64(extent->addr), ERR_CHECKSUM);
 }
 
 int decoder_read_stored(struct store *store, const struct disk_extent *extent, void *buffer)

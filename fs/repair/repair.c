@@ -1,5 +1,6 @@
 #include "repair/repair.h"
 
+#include "check/witness.h"
 #include "history/snapshot.h"
 #include "repair/strays.h"
 #include "store/base.h"
@@ -78,10 +79,11 @@ static int restore_cap(struct repair *repair, uint64_t cap)
 static int refuse_if_branched(const struct survey *survey)
 {
     struct disk_marks marks;
-    if (!survey->lost_blocks || marks_read(survey->store, &marks) != 0)
+    if (marks_read(survey->store, &marks) != 0)
         return 0;
     for (size_t i = 0; i < survey->snapshots.count; i++)
-        if (survey->snapshots.items[i].damaged && marks_have(&marks, survey->snapshots.items[i].id))
+        if (survey->snapshots.items[i].has_lost_blocks &&
+            marks_have(&marks, survey->snapshots.items[i].id))
             return ERR_BRANCHED;
     return 0;
 }
@@ -105,6 +107,9 @@ static int mend(struct repair *repair, const struct check_options *options)
     space_set_cap(&store->space, 0);
     if (!trees_are_sound(survey))
         TRY(mend_trees(repair, options));
+    /* The new free map would free all that lies below a block which has failed meanwhile. */
+    if (survey->lost_blocks)
+        return ERR_FLAKY;
     TRY(restore_cap(repair, cap));
 
     /* A truncated image has only seemed that long so far. */

@@ -6,6 +6,7 @@
 #include "repair/search.h"
 
 #include "format/checksum.h"
+#include "format/geometry.h"
 #include "format/packed.h"
 #include "format/verify.h"
 #include "store/spare.h"
@@ -17,8 +18,10 @@
 
 struct trace {
     uint64_t image;
-    uint64_t first_block;    /* its address; UINT64_MAX if none was seen */
+    uint64_t first_block; /* its address; UINT64_MAX if none was seen */
+    uint64_t last_birth;
     struct disk_super super; /* its newest spare; has sequence 0 if none was seen */
+    uint64_t spare_addr;
 };
 
 struct search {
@@ -38,11 +41,13 @@ static struct trace *trace_of(struct search *search, uint64_t image)
     return trace;
 }
 
-static void note_spare(struct search *search, const struct disk_super *super)
+static void note_spare(struct search *search, const struct disk_super *super, uint64_t addr)
 {
     struct trace *trace = trace_of(search, checksum_image_id(super));
-    if (get64(super->sequence) > get64(trace->super.sequence))
+    if (get64(super->sequence) > get64(trace->super.sequence)) {
         trace->super = *super;
+        trace->spare_addr = addr;
+    }
 }
 
 /* `room` bytes have been read from `bytes` on. */
@@ -62,10 +67,13 @@ static void note_unit(struct search *search, const uint8_t *bytes, size_t room, 
 {
     struct disk_super super;
     if (addr % PAGE_UNITS == 0 && spare_parse(bytes, addr, &super))
-        note_spare(search, &super);
-    if (is_block(bytes, room, addr)) {
-        struct trace *trace = trace_of(search, get64(((const struct disk_header *)bytes)->image));
+        note_spare(search, &super, addr);
+    /* What has overwritten the start may be another image's, and has a free map. */
+    const struct disk_header *header = (const struct disk_header *)bytes;
+    if (header->type > BLOCK_MAP && is_block(bytes, room, addr)) {
+        struct trace *trace = trace_of(search, get64(header->image));
         trace->first_block = min_u64(trace->first_block, addr);
+        trace->last_birth = max_u64(trace->last_birth, get64(header->birth));
     }
 }
 
@@ -91,7 +99,7 @@ static int scan(struct search *search, struct device *device, const struct obser
     struct disk_super super;
     const uint64_t near_end = spare_find(device, &super);
     if (near_end)
-        note_spare(search, &super);
+        note_spare(search, &super, near_end);
     /* No spare of an image is newer than one in the very last page. */
     const bool has_newest = near_end && (near_end + PAGE_UNITS) * UNIT_BYTES == length;
 
@@ -109,16 +117,60 @@ static int scan(struct search *search, struct device *device, const struct obser
     return 0;
 }
 
+static struct found_spare describe(const struct trace *trace, const struct device *device)
+{
+    const uint64_t end =
+        max_u64(trace->spare_addr + PAGE_UNITS, get64(trace->super.length)) * UNIT_BYTES;
+    const bool is_outgrown = !device->fixed && device->length > end &&
+                             trace->last_birth > get64(trace->super.generation);
+    return (struct found_spare){trace->super, is_outgrown ? end : 0};
+}
+
 int search_for_spare(struct device *device, const struct observer *observer,
-                     struct disk_super *super)
+                     struct found_spare *found)
 {
     struct search *search = calloc(1, sizeof *search);
     int err = search ? scan(search, device, observer) : -ENOMEM;
     const struct trace *trace = err ? NULL : choose(search);
     if (trace && get64(trace->super.sequence) > 0)
-        *super = trace->super;
+        *found = describe(trace, device);
     else if (!err)
         err = -ENOENT;
     free(search);
     return err;
+}
+
+/* A branch that has not been changed has its root in its base, but has a list of snapshots. */
+static bool has_root(struct device *device, const struct disk_super *super)
+{
+    const struct disk_roots roots = roots_load(super);
+    const struct disk_ptr *root =
+        ptr_addr(&roots.live.table.ptr) & BASE_BIT ? &roots.snapshots : &roots.live.table.ptr;
+    const uint64_t offset = ptr_addr(root) * UNIT_BYTES, size = ptr_units(root) * UNIT_BYTES;
+    struct disk_block block;
+    return !ptr_is_null(root) && offset + size <= device->length &&
+           device_read(device, &block, size, offset) == 0 &&
+           is_block((const uint8_t *)&block, size, ptr_addr(root)) &&
+           get64(block.header.image) == checksum_image_id(super);
+}
+
+static bool is_foreign(const struct disk_super *super, const struct disk_super *other)
+{
+    return get64(other->sum) == checksum_super(other) && verify_super(other) &&
+           checksum_image_id(other) != checksum_image_id(super);
+}
+
+bool search_for_rival(struct device *device, const struct disk_super *super,
+                      struct disk_super *rival)
+{
+    /* A block device may well have the remains of an earlier image. */
+    if (device->fixed && has_root(device, super))
+        return false;
+    for (unsigned copy = 0; copy < SUPER_COPIES; copy++)
+        if (device_read(device, rival, sizeof *rival, super_offset(copy)) == 0 &&
+            is_foreign(super, rival) && has_root(device, rival))
+            return true;
+    /* The end of a file is cut off with its image, so there the spare alone is evidence. */
+    return spare_find(device, rival) && is_foreign(super, rival) &&
+           (!device->fixed || has_root(device, rival));
 }

@@ -1,6 +1,7 @@
 #include "repair/strays.h"
 
 #include "check/claim.h"
+#include "check/witness.h"
 #include "format/geometry.h"
 #include "format/refs.h"
 
@@ -74,8 +75,9 @@ static int try_block(struct scan *scan, uint64_t addr, uint64_t units, bool unkn
     struct store *store = scan->repair->store;
     struct disk_block block;
     const struct disk_header *header = &block.header;
-    if (store_read_stray(store, addr, units, &block) != 0 ||
-        get64(header->birth) > store->committed || header->type == BLOCK_MAP ||
+    if (store_read_stray(store, addr, units, &block) != 0)
+        return store_doubt(store, addr, 0);
+    if (get64(header->birth) > store->committed || header->type == BLOCK_MAP ||
         header->type == BLOCK_DEAD || header->type == BLOCK_REFERENCES)
         return 0;
     TRY(unit_set_add(&scan->used, addr, units));
@@ -96,6 +98,16 @@ static bool may_be_stray(const struct scan *scan, bool unknown, uint64_t addr, u
            !unit_set_has_any(&repair->dead, addr, units);
 }
 
+/* No checksum says whether a page in which no block shows was read correctly. */
+static int read_twice(struct store *store, uint64_t page, uint8_t bytes[PAGE_BYTES])
+{
+    uint8_t again[PAGE_BYTES];
+    if (store_read_data(store, page, 0, bytes, PAGE_BYTES) != 0 ||
+        store_read_data(store, page, 0, again, PAGE_BYTES) != 0)
+        return -EIO;
+    return memcmp(bytes, again, PAGE_BYTES) == 0 ? 0 : ERR_FLAKY;
+}
+
 /* A packed block can start at any unit. */
 static int scan_page(struct scan *scan, uint64_t page, bool unknown)
 {
@@ -104,8 +116,9 @@ static int scan_page(struct scan *scan, uint64_t page, bool unknown)
     for (uint64_t addr = page; addr < page + PAGE_UNITS; addr++) {
         if (!may_be_stray(scan, unknown, addr, 1))
             continue;
-        if (!loaded && store_read_data(scan->repair->store, page, 0, bytes, sizeof bytes) != 0)
-            return 0;
+        const int err = loaded ? 0 : read_twice(scan->repair->store, page, bytes);
+        if (err)
+            return err == ERR_FLAKY ? err : 0;
         loaded = true;
         const uint64_t units =
             header_units_at((const struct disk_header *)&bytes[(addr - page) * UNIT_BYTES], addr);

@@ -31,6 +31,8 @@ struct device_ops {
     int (*lock)(struct device *device, int command, struct flock *range);
     /* For a reader: raises `length` to what a writer has made it. May be NULL. */
     void (*measure)(struct device *device);
+    /* Is told that the bytes of the last read have failed a check. May be NULL. */
+    void (*doubt)(struct device *device);
     void (*close)(struct device *device);
 };
 
@@ -64,6 +66,12 @@ int device_lock(struct device *device, int command, struct flock *range);
 static inline uint64_t device_skip_hole(struct device *device, uint64_t offset)
 {
     return device->ops->skip_hole ? device->ops->skip_hole(device, offset) : offset;
+}
+
+static inline void device_doubt(struct device *device)
+{
+    if (device->ops->doubt)
+        device->ops->doubt(device);
 }
 
 static inline void device_close(struct device *device)

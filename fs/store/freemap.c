@@ -20,12 +20,14 @@ static int read_block(struct freemap *map, unsigned level, uint64_t position,
     const struct disk_map_entry *entry = &slot_at(map, level, position)->entry;
     uint64_t addr = map_home(level, position, entry->side);
     TRY(device_read(map->device, block, sizeof *block, addr * UNIT_BYTES));
-    TRY(verify_read(block, map->image, addr));
-    if (get64(block->header.sum) != get64(entry->sum))
-        return ERR_CHECKSUM;
-    return block_matches(block, (struct block_id){BLOCK_MAP, (uint32_t)position, level})
-               ? 0
-               : ERR_STRUCTURE;
+    int err = verify_read(block, map->image, addr);
+    if (!err && get64(block->header.sum) != get64(entry->sum))
+        err = ERR_CHECKSUM;
+    if (!err && !block_matches(block, (struct block_id){BLOCK_MAP, (uint32_t)position, level}))
+        err = ERR_STRUCTURE;
+    if (err)
+        device_doubt(map->device);
+    return err;
 }
 
 int freemap_add_group(struct freemap *map)

@@ -59,6 +59,13 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
         return ERROR_SET(error, -EIO,
                          "cannot read the superblocks that may hold its last commit; try again, "
                          "mount it with '-o ro', or work on a copy made with ddrescue");
+    if (mode != STORE_READ && super_is_outdated(device, &(struct disk_super){0}))
+        return ERROR_SET(
+            error, ERR_CHECKSUM,
+            "its start is older than its end, as after lost writes or an interrupted copy; "
+            "'btreefsck --repair' goes on from the newer state, and 'truncate -s %ju' from the "
+            "older",
+            (uintmax_t)(get64(super->length) * UNIT_BYTES));
     TRY(error_from(error, adopt_super(store)));
     if (mode == STORE_READ)
         return 0;
@@ -213,8 +220,11 @@ int store_read_stray(struct store *store, uint64_t addr, uint64_t units, struct 
 static int read_and_verify(struct store *store, const struct disk_ptr *ptr, struct block_id id,
                            struct disk_block *block)
 {
-    TRY(store_read_stray(store, ptr_addr(ptr), ptr_units(ptr), block));
-    return check_pointer(block, true, ptr, id);
+    int err = store_read_stray(store, ptr_addr(ptr), ptr_units(ptr), block);
+    if (!err)
+        err = check_pointer(block, true, ptr, id);
+    return err == ERR_CHECKSUM || err == ERR_STRUCTURE ? store_doubt(store, ptr_addr(ptr), err)
+                                                       : err;
 }
 
 /* Takes the pointer by value, since the block that holds it can go during the pause. */
@@ -299,4 +309,10 @@ int store_read_data(struct store *store, uint64_t addr, uint64_t offset, void *b
     if (store_in_base(store, addr))
         return base_read(store, addr, offset, buffer, size);
     return device_read(store->device, buffer, size, addr * UNIT_BYTES + offset);
+}
+
+int store_doubt(struct store *store, uint64_t addr, int err)
+{
+    device_doubt(store_in_base(store, addr) ? store->base->store.device : store->device);
+    return err;
 }

@@ -166,6 +166,9 @@ int store_read_stray(struct store *store, uint64_t addr, uint64_t units, struct 
 /* Reads file data. The caller checks the checksum. */
 int store_read_data(struct store *store, uint64_t addr, uint64_t offset, void *buffer, size_t size);
 
+/* Tells the device that what was just read from `addr` has failed a check. Returns `err`. */
+int store_doubt(struct store *store, uint64_t addr, int err);
+
 /* The rest are called without the lock. */
 
 /* Makes all finished transactions durable. Others may read and write meanwhile. Waits for at most

@@ -112,6 +112,37 @@ Test(branches, a_damaged_record_of_the_base_is_mended_or_made_again)
     sh("btreefsctl rebase new base; holds new src");
 }
 
+static void spoil_table_root(const char *path)
+{
+    struct device *device;
+    struct disk_super super;
+    struct error error;
+    MUST(host_open(path, LOCK_TO_READ, &device, &error));
+    MUST(super_load(device, &super, &(struct super_health){0}, &error));
+    device_close(device);
+    const struct disk_roots roots = roots_load(&super);
+    sh("printf spoilt | poke %s %ju", path,
+       (uintmax_t)(ptr_addr(&roots.live.table.ptr) * UNIT_BYTES + 8));
+}
+
+Test(branches, the_repair_of_a_base_frees_nothing_that_a_branch_reads)
+{
+    foreach (later, "true", "btreefsctl mkdir plain later") {
+        sh("rm -rf t plain img; mkdir t; cp src/large t; mkbtreefs --from t plain\n"
+           "btreefsctl snapshot create plain one; btreefsctl branch plain one img\n"
+           "btreefsctl mkdir img dir; cp plain unchanged; %s",
+           later);
+        /* The block is in the snapshot, and the first time in the live tree too. */
+        spoil_table_root("unchanged");
+        sh("offset=$(grep -obUa spoilt unchanged | cut -d : -f 1); printf spoilt | poke plain "
+           "$offset; cp plain before");
+        sh_refused(8, "--break-branches", "btreefsck -y plain");
+        sh("cmp plain before; btreefsctl flatten --without-origin img; btreefsctl cat img large | "
+           "cmp - t/large");
+        sh_prints("1", "btreefsck -y --break-branches plain >/dev/null || echo $?");
+    }
+}
+
 Test(branches, damage_in_the_base_is_never_misread_and_can_be_repaired_away)
 {
     sh("mkdir t; repeat precious 1000 >t/bad; cp file t; mkbtreefs --from t plain\n"

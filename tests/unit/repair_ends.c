@@ -98,24 +98,44 @@ Test(spare, keeps_the_last_commit_when_only_an_older_superblock_is_left)
     rig_end(&rig);
 }
 
+static enum {
+    SUPERS_ARRIVE,
+    SUPERS_DROPPED,
+    POWER_CUT
+} supers;
+
+static int cut_after_dropping_supers(void *device, const struct call *call)
+{
+    const bool is_super = call->offset == super_offset(0) || call->offset == super_offset(1) ||
+                          call->offset == super_offset(2) || call->offset == super_offset(3);
+    if (supers != SUPERS_ARRIVE && call->kind == CALL_WRITE && is_super) {
+        supers = POWER_CUT;
+        return 0;
+    }
+    return supers == POWER_CUT && call->kind == CALL_FLUSH ? -EIO : call_forward(device, call);
+}
+
 Test(spare, of_a_commit_that_never_took_effect_is_not_taken_later)
 {
     for (unsigned upgrade = 0; upgrade < 2; upgrade++) {
-        uint8_t head[HEAD_BYTES];
+        struct tap tap;
         struct memdev *disk = memdev_new();
         struct volume *volume;
         format(disk, (struct volume_settings){.format = upgrade ? 1 : 2}, "kept");
         const uint64_t digest = image_digest(disk);
-        memdev_peek(disk, 0, head, sizeof head);
 
         /* Of the next commit, all but the four superblocks arrives. */
-        MUST(volume_open(&disk->device, STORE_WRITE, 4 * MIB, &volume, &error));
+        supers = SUPERS_ARRIVE;
+        tap_init(&tap, &disk->device, cut_after_dropping_supers, &disk->device);
+        MUST(volume_open(&tap.device, STORE_WRITE, 4 * MIB, &volume, &error));
         const uint64_t next = get64(volume_store(volume)->super.sequence) + 1;
-        rig_write(&(struct rig){.disk = disk, .volume = volume}, "lost", 2, 10);
-        MUST(upgrade ? upgrade_volume(volume, &error) : volume_sync(volume));
+        if (!upgrade)
+            rig_write(&(struct rig){.disk = disk, .volume = volume}, "lost", 2, 10);
+        supers = SUPERS_DROPPED;
+        cr_assert_neq(upgrade ? upgrade_volume(volume, &error) : volume_sync(volume), 0);
         volume_abandon(volume);
-        for (unsigned i = 0; i < SUPER_COPIES; i++)
-            memdev_poke(disk, super_offset(i), head + super_offset(i), PAGE_BYTES);
+        struct disk_super spare;
+        cr_assert(spare_find(&disk->device, &spare) && get64(spare.sequence) == next);
 
         /* The next writer may reuse its blocks, and be cut off amid its own superblocks. */
         MUST(volume_open(&disk->device, STORE_WRITE, 4 * MIB, &volume, &error));
@@ -181,6 +201,90 @@ Test(spare, of_an_image_that_lies_within_is_not_taken)
     cr_assert_eq(rescue(&disk->device), -EINVAL);
     cr_assert_str_eq(error.text, "not a btreefs image");
     memdev_free(inner);
+    memdev_free(disk);
+}
+
+static void copy_start(struct memdev *disk, struct memdev *source, uint64_t bytes)
+{
+    uint8_t page[PAGE_BYTES];
+    for (uint64_t at = 0; at < bytes; at += sizeof page) {
+        memdev_peek(source, at, page, sizeof page);
+        memdev_poke(disk, at, page, sizeof page);
+    }
+}
+
+static void add_commits(struct memdev *disk, unsigned count, uint64_t bytes_each)
+{
+    struct rig rig = {.disk = disk, .volume = sample_open(disk, STORE_WRITE)};
+    for (unsigned i = 0; i < count; i++) {
+        rig_write(&rig, numbered(i).text, i, bytes_each);
+        MUST(volume_sync(rig.volume));
+    }
+    MUST(volume_close(rig.volume));
+}
+
+Test(spare, outweighs_the_start_of_another_image)
+{
+    struct memdev *other = memdev_new();
+    format(other, (struct volume_settings){.hash_key = {2}}, "other");
+    add_commits(other, 9, 100 * KIB);
+    const uint64_t sizes[] = {2 * PAGE_BYTES, HEAD_BYTES, 256 * KIB, other->device.length};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        struct memdev *disk = memdev_new();
+        format(disk, (struct volume_settings){.hash_key = {1}}, "own");
+        add_commits(disk, 2, MIB);
+        const uint64_t digest = image_digest(disk), length = disk->device.length;
+        copy_start(disk, other, sizes[i]);
+        const int err = rescue(&disk->device);
+        if (sizes[i] <= HEAD_BYTES)
+            cr_assert(!err && checks_clean(disk) && image_digest(disk) == digest, "%s", error.text);
+        else
+            cr_assert(err && strstr(error.text, "two images") && disk->device.length == length,
+                      "%d %s", err, error.text);
+        memdev_free(disk);
+    }
+    memdev_free(other);
+}
+
+Test(spare, outweighs_an_older_start_of_the_same_image)
+{
+    struct memdev *disk = memdev_new();
+    struct volume *volume;
+    format(disk, (struct volume_settings){0}, "old");
+    struct memdev *old = memdev_copy(disk);
+    add_commits(disk, 2, MIB);
+    const uint64_t digest = image_digest(disk);
+    copy_start(disk, old, HEAD_BYTES);
+
+    struct findings findings = findings_of_check(disk);
+    cr_assert(findings_find(&findings, FOUND_START_OUTDATED, 0));
+    findings_free(&findings);
+    cr_assert_neq(volume_open(&disk->device, STORE_WRITE, MIB, &volume, &error), 0);
+    cr_assert(strstr(error.text, "older than its end"));
+    cr_assert(rescue(&disk->device) == 0 && checks_clean(disk) && image_digest(disk) == digest);
+    memdev_free(old);
+    memdev_free(disk);
+}
+
+Test(spare, that_the_image_has_outgrown_is_taken_only_on_request)
+{
+    struct memdev *disk = memdev_new();
+    uint8_t spare[PAGE_BYTES];
+    format(disk, (struct volume_settings){0}, "old");
+    const uint64_t old_length = disk->device.length;
+    memdev_peek(disk, old_length - sizeof spare, spare, sizeof spare);
+    add_commits(disk, 1, 4 * MIB);
+    memdev_poke(disk, old_length - sizeof spare, spare, sizeof spare);
+    memdev_fill(disk, 0, HEAD_BYTES, 0);
+    const uint64_t length = disk->device.length - PAGE_BYTES;
+    memdev_resize(disk, length);
+
+    cr_assert(rescue(&disk->device) != 0 && disk->device.length == length);
+    const uint64_t advised =
+        strtoull(strstr(error.text, "truncate -s ") + strlen("truncate -s "), NULL, 10);
+    cr_assert_eq(advised, old_length);
+    memdev_resize(disk, advised);
+    cr_assert(rescue(&disk->device) == 0 && checks_clean(disk));
     memdev_free(disk);
 }
 

@@ -3,9 +3,11 @@
 #include "format/geometry.h"
 #include "names/namespace.h"
 #include "repair/repair.h"
+#include "repair/rescue.h"
 #include "tests/support/census.h"
 #include "tests/support/findings.h"
 #include "tests/support/sample.h"
+#include "tests/support/tap.h"
 #include "volume/volume.h"
 
 #include <criterion/criterion.h>
@@ -43,7 +45,7 @@ static int repair_with(unsigned failures, struct check_result *result)
 
     struct device *device;
     struct volume *volume;
-    MUST(medium_guard(&disk->device, &device));
+    MUST(medium_guard(&disk->device, true, &device));
     MUST(volume_open(device, STORE_REPAIR, MIB, &volume, &(struct error){""}));
     int err = repair_volume(volume, &(struct check_options){0}, result);
     volume_abandon(volume);
@@ -83,6 +85,86 @@ Test(medium, a_read_error_that_stays_is_repaired)
 {
     cr_assert_eq(repair_with(UINT_MAX, &(struct check_result){0}), 0);
     cr_assert_eq(names_lost(), TABLE_SLOTS);
+}
+
+static struct {
+    unsigned reads_left;
+    bool stays_unreadable; /* or else one read gives wrong bytes */
+    uint64_t offset;       /* UINT64_MAX until it has struck */
+} fault;
+
+static int strike_when_due(void *device, const struct call *call)
+{
+    const int err = call_forward(device, call);
+    if (call->kind == CALL_WRITE && fault.offset - call->offset < call->size)
+        fault.stays_unreadable = false;
+    if (err || call->kind != CALL_READ || call->offset < HEAD_UNITS * UNIT_BYTES)
+        return err;
+    if (fault.reads_left-- == 0) {
+        fault.offset = call->offset;
+        ((uint8_t *)call->bytes)[call->size / 2] ^= 1;
+        *(uint8_t *)call->bytes ^= 1;
+    }
+    return fault.stays_unreadable && fault.offset - call->offset < call->size ? -EIO : 0;
+}
+
+static int rescue_with_fault(struct memdev *image, unsigned reads, bool stays_unreadable)
+{
+    struct tap tap;
+    fault.reads_left = reads;
+    fault.stays_unreadable = stays_unreadable;
+    fault.offset = UINT64_MAX;
+    tap_init(&tap, &image->device, strike_when_due, &image->device);
+    return rescue_device(&tap.device, MIB, &(struct check_options){0}, &(struct check_result){0},
+                         &(struct error){""});
+}
+
+static struct census census_after_repair(struct memdev *original, uint64_t unreadable)
+{
+    struct memdev *image = memdev_copy(original);
+    if (unreadable != UINT64_MAX)
+        memdev_fill(image, unreadable, UNIT_BYTES, 0x5a);
+    MUST(rescue_with_fault(image, UINT_MAX, false));
+    const struct census census = census_take(image, 0);
+    memdev_free(image);
+    return census;
+}
+
+/* Whenever it strikes, a fault costs no more than it would have if it had been there all along. */
+static void sweep_faults(struct memdev *original, bool stays_unreadable)
+{
+    unsigned refusals = 0;
+    for (unsigned reads = 0;; reads++) {
+        struct memdev *image = memdev_copy(original);
+        refusals += rescue_with_fault(image, reads, stays_unreadable) != 0;
+        const uint64_t offset = fault.offset;
+        struct census got = census_after_repair(image, UINT64_MAX),
+                      best = census_after_repair(original, UINT64_MAX);
+        if (stays_unreadable && !census_equal(&got, &best)) {
+            census_free(&best);
+            best = census_after_repair(original, offset);
+        }
+        cr_assert(census_equal(&got, &best), "read %u, at %ju", reads, (uintmax_t)offset);
+        census_free(&got);
+        census_free(&best);
+        memdev_free(image);
+        if (offset == UINT64_MAX)
+            break;
+        reads += reads / 40;
+    }
+    cr_assert_gt(refusals, 10);
+}
+
+Test(medium, a_fault_that_comes_during_a_repair_costs_no_sound_data)
+{
+    for (unsigned kind = 0; kind < 4; kind++) {
+        disk = sample_build((struct sample_options){.files = 24, .max_keys = 5});
+        const struct sample_part part =
+            kind & 1 ? sample_find(disk, BLOCK_TABLE, 1) : sample_find(disk, BLOCK_EXTENTS, 1);
+        memdev_flip(disk, part.addr * UNIT_BYTES + 100);
+        sweep_faults(disk, kind & 2);
+        memdev_free(disk);
+    }
 }
 
 Test(medium, a_full_image_is_repaired_by_raising_its_cap)
