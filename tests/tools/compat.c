@@ -176,9 +176,8 @@ Test(compat, abbreviations_that_release_1_took_still_work)
 
 Test(compat, a_mount_answers_the_requests_of_release_1)
 {
-    sh("skip_unless_fuse; mkdir mnt; mkbtreefs --label name img; btreefs img mnt; btreefsctl "
-       "snapshot "
-       "create mnt one");
+    sh("skip_unless_fuse; mkdir mnt; mkbtreefs --label name img; btreefs img mnt\n"
+       "btreefsctl snapshot create mnt one");
     const int root = open("mnt", O_RDONLY);
     uint8_t info[184] = {0}, snapshot[296] = {0};
     cr_assert(ioctl(root, _IOR(0xb7, 1, info), info) == 0 &&
