@@ -57,6 +57,7 @@ int mend_note(struct repair *repair, struct problem done);
 
 /* ---- The stages, in order. Each works from a survey taken after the one before. ---- */
 
+int mend_drop_references(struct repair *repair);
 int mend_table(struct repair *repair);
 int mend_contents(struct repair *repair);
 int mend_lost(struct repair *repair);

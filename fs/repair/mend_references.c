@@ -17,12 +17,20 @@ static int clear_table(struct store *store)
     return 0;
 }
 
+/* A damaged table may lead to the blocks of others, which would then seem to be its own. */
+int mend_drop_references(struct repair *repair)
+{
+    if (is_needed(&repair->survey))
+        MEND_STEP(repair, clear_table(repair->store));
+    return 0;
+}
+
 int mend_references(struct repair *repair)
 {
     const struct survey *survey = &repair->survey;
     if (!is_needed(survey))
         return 0;
-    MEND_STEP(repair, clear_table(repair->store));
+    TRY(mend_drop_references(repair));
     for (size_t i = 0; i < survey->repeats.count; i++) {
         const struct refcount run = survey->repeats.items[i];
         MEND_STEP(repair, refcount_raise(repair->store,

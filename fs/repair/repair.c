@@ -47,6 +47,7 @@ static int mend_trees(struct repair *repair, const struct check_options *options
 {
     struct survey *survey = &repair->survey;
     survey->read_snapshot_data = false;
+    TRY(run_stage(repair, mend_drop_references));
     TRY(run_stage(repair, mend_table));
     survey->read_live_data = false;
     TRY(run_stage(repair, mend_contents));

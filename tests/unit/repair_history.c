@@ -53,6 +53,24 @@ Test(blame, a_lost_extent_node_marks_every_snapshot_that_has_it)
     memdev_free(rig.disk);
 }
 
+Test(blame, a_reference_table_that_leads_astray_marks_no_snapshot)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    rig_write(&rig, "file", 1, 9000);
+    MUST(snapshot_create(rig.volume, "first"));
+    struct store *store = volume_store(rig.volume);
+    const struct disk_ptr shared = store->roots.live.table.ptr;
+    rig_create(&rig, "second");
+    store->roots.references = shared;
+    MUST(volume_sync(rig.volume));
+    volume_abandon(rig.volume);
+
+    repair(rig.disk);
+    rig.volume = sample_open(rig.disk, STORE_WRITE);
+    cr_assert(!is_marked(&rig, "first"));
+    rig_end(&rig);
+}
+
 Test(blame, deleting_what_a_damaged_snapshot_hides_is_no_new_damage)
 {
     struct rig rig = rig_start((struct volume_settings){0});
