@@ -54,10 +54,21 @@ int claim_note_progress(struct survey *survey, struct range range)
                                   range.units * UNIT_BYTES);
 }
 
+/* The repair that marked a snapshot listed all that it held. Any other pointer in it led outside
+ * the image then, and gets no claim by the image's growth. */
+static bool holds_only_what_is_listed(const struct survey *survey)
+{
+    return get32(survey->current->record->flags) & SNAPSHOT_DAMAGED &&
+           (survey->store->mode != STORE_REPAIR || survey->dead_list_is_new);
+}
+
 int claim_dead(struct survey *survey, struct range range, uint64_t birth)
 {
-    if (!unit_set_has_all(&survey->expected, range.addr, range.units) && !survey->lost_blocks)
+    if (!unit_set_has_all(&survey->expected, range.addr, range.units) && !survey->lost_blocks) {
+        if (holds_only_what_is_listed(survey))
+            return 0;
         TRY(survey_note(survey, (struct problem){.kind = FOUND_DEAD_LIST}));
+    }
     TRY(ARRAY_PUSH(&survey->held,
                    (struct dead_range){(uint64_t)(survey->current - survey->snapshots.items),
                                        range.addr, birth, (uint32_t)range.units}));

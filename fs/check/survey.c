@@ -82,6 +82,7 @@ void survey_clear(struct survey *survey)
                               .store = survey->store,
                               .observer = survey->observer,
                               .progress = survey->progress,
+                              .dead_list_is_new = survey->dead_list_is_new,
                               .read_live_data = survey->read_live_data,
                               .read_snapshot_data = survey->read_snapshot_data};
 }

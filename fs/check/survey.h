@@ -49,6 +49,7 @@ struct survey {
     struct observer observer;
     struct observer_progress progress;
     bool read_live_data, read_snapshot_data;
+    bool dead_list_is_new; /* a repair has just written it */
 
     problem_array problems;
     bool lost_blocks; /* so that what lay below them is unaccounted for */

@@ -89,5 +89,6 @@ int mend_snapshots(struct repair *repair)
     TRY(store_spill(repair->store));
     TRY(survey_run(&repair->survey));
     repair->survey.read_snapshot_data = false;
+    repair->survey.dead_list_is_new = true;
     return restore_dead_list(repair);
 }

@@ -212,6 +212,28 @@ Test(check, finds_file_data_on_the_space_of_a_block)
     expect(FOUND_SHARED_SPACE, "/outer/scattered");
 }
 
+Test(check, lets_an_image_grow_past_a_pointer_that_led_outside_a_marked_snapshot)
+{
+    const uint64_t outside = disk->device.length + 8 * MIB;
+    struct inode file = at("outer/scattered");
+    struct extent extent = first_extent("outer/scattered");
+    extent.page = 1;
+    extent.disk.addr = put64(outside / UNIT_BYTES);
+    extent.disk.birth = put64(store->generation);
+    MUST(extent_insert(store, &file, &extent));
+    MUST(inode_write(volume, &file));
+    MUST(txn_end(store, release_retired(store)));
+    MUST(snapshot_create(volume, "astray"));
+    volume_abandon(volume);
+
+    struct findings findings = findings_of_repair(disk);
+    cr_assert(findings_find(&findings, FIXED_SNAPSHOT, 0));
+    memdev_resize(disk, outside + MIB);
+    cr_assert(checks_clean(disk));
+    findings_free(&findings);
+    memdev_free(disk);
+}
+
 Test(check, finds_damage_in_the_few_bytes_that_only_a_snapshot_has)
 {
     struct inode file = at("outer/linked");
