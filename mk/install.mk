@@ -3,6 +3,10 @@
 ## uninstall  remove them; give it the same variables
 
 PREFIX ?= /usr/local
+# zsh and dash pass PREFIX=~/.local on as it stands.
+ifneq ($(filter ~ ~/%,$(firstword $(PREFIX))),)
+override PREFIX := $(HOME)$(PREFIX:~%=%)
+endif
 BINDIR ?= $(PREFIX)/bin
 SBINDIR ?= $(PREFIX)/sbin
 LIBDIR ?= $(PREFIX)/lib

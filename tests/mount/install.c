@@ -129,6 +129,11 @@ Test(install, file_recognises_an_image_until_the_entry_is_uninstalled)
     sh(MAKE "HOME=\"$PWD\" PREFIX=\"$PWD/.local\" uninstall; cmp before .magic");
 }
 
+Test(install, a_tilde_that_the_shell_has_left_means_the_home_directory)
+{
+    sh(MAKE STAGED "HOME=/home/me 'PREFIX=~/.local' install; stage/home/me/.local/bin/btreefs -V");
+}
+
 Test(install, another_prefix_gets_every_file_readable_by_all_and_nothing_lands_outside)
 {
     const char *said = sh("umask 077; " MAKE STAGED "PREFIX='/my opt' install");
