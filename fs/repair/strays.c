@@ -82,6 +82,8 @@ static int try_block(struct scan *scan, uint64_t addr, uint64_t units, bool unkn
         return 0;
     TRY(unit_set_add(&scan->used, addr, units));
     TRY(refs_of_block(&block, &(struct ref_visitor){pass_over, protect_data, scan}));
+    if (unit_set_has_any(&scan->repair->survey.live, addr, units))
+        return 0;
     const bool certain = is_certain(scan, unknown, addr, get64(header->birth));
     scan->type = (enum block_type)header->type;
     if (certain)
@@ -89,12 +91,16 @@ static int try_block(struct scan *scan, uint64_t addr, uint64_t units, bool unkn
     return add_stray(scan, header, certain);
 }
 
-static bool may_be_stray(const struct scan *scan, bool unknown, uint64_t addr, uint64_t units)
+/* A wrong pointer in the live tree can claim a snapshot's block, and so hide its data from the
+ * survey. Where the free map is lost, only the scan protects that data. */
+static bool is_worth_reading(const struct scan *scan, bool unknown, uint64_t addr, uint64_t units)
 {
     const struct repair *repair = scan->repair;
+    const struct unit_set *accounted =
+        scan->unknown.count > 0 ? &repair->survey.file_data : &repair->survey.live;
     return range_is_valid(addr, units) && addr + units <= claim_limit(repair->store) &&
            (unknown || unit_set_has_all(&scan->used, addr, units)) &&
-           !unit_set_has_any(&repair->survey.live, addr, units) &&
+           !unit_set_has_any(accounted, addr, units) &&
            !unit_set_has_any(&repair->dead, addr, units);
 }
 
@@ -114,7 +120,7 @@ static int scan_page(struct scan *scan, uint64_t page, bool unknown)
     uint8_t bytes[PAGE_BYTES];
     bool loaded = false;
     for (uint64_t addr = page; addr < page + PAGE_UNITS; addr++) {
-        if (!may_be_stray(scan, unknown, addr, 1))
+        if (!is_worth_reading(scan, unknown, addr, 1))
             continue;
         const int err = loaded ? 0 : read_twice(scan->repair->store, page, bytes);
         if (err)
@@ -122,7 +128,7 @@ static int scan_page(struct scan *scan, uint64_t page, bool unknown)
         loaded = true;
         const uint64_t units =
             header_units_at((const struct disk_header *)&bytes[(addr - page) * UNIT_BYTES], addr);
-        if (may_be_stray(scan, unknown, addr, units))
+        if (is_worth_reading(scan, unknown, addr, units))
             TRY(try_block(scan, addr, units, unknown));
     }
     return 0;

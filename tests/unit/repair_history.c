@@ -1,5 +1,8 @@
-/* Which snapshots a lost block is held against. */
+/* Which snapshots a lost block or a wrong pointer is held against. */
+#include "data/data.h"
+#include "format/geometry.h"
 #include "history/snapshot.h"
+#include "repair/strays.h"
 #include "tests/support/rig.h"
 
 #include <criterion/criterion.h>
@@ -68,6 +71,41 @@ Test(blame, a_reference_table_that_leads_astray_marks_no_snapshot)
     repair(rig.disk);
     rig.volume = sample_open(rig.disk, STORE_WRITE);
     cr_assert(!is_marked(&rig, "first"));
+    rig_end(&rig);
+}
+
+Test(blame, a_wrong_pointer_and_a_lost_map_cost_no_data)
+{
+    struct rig rig = rig_start((struct volume_settings){0});
+    const uint64_t size = rig_write(&rig, "large", 1, MIB);
+    MUST(snapshot_create(rig.volume, "first"));
+    struct store *store = volume_store(rig.volume);
+    struct inode large;
+    MUST(inode_read_live(rig.volume, ROOT_INODE + 1, &large));
+    struct extent first;
+    MUST(extent_from(store, &large, 0, &first));
+    store->roots.live.table.ptr = large.disk.body.root;
+    store->changed = true;
+    MUST(store_commit(store));
+    volume_abandon(rig.volume);
+    for (unsigned side = 0; side < 2; side++)
+        memdev_fill(rig.disk, map_home(0, 0, side) * UNIT_BYTES, PAGE_BYTES, 0);
+
+    /* While the repair runs, the allocator must stay away from that data. */
+    struct repair early = {.volume = sample_open(rig.disk, STORE_REPAIR)};
+    early.store = volume_store(early.volume);
+    MUST(check_survey(&early.survey, early.volume, &(struct check_options){0},
+                      &(struct check_result){0}));
+    MUST(strays_find(&early));
+    cr_assert_eq(space_check_used(&early.store->space, get64(first.disk.addr), PAGE_UNITS), 0);
+    survey_clear(&early.survey);
+    ARRAY_FREE(&early.strays);
+    unit_set_free(&early.dead);
+    volume_abandon(early.volume);
+
+    repair(rig.disk);
+    rig.volume = sample_open(rig.disk, STORE_WRITE);
+    rig_expect(&rig, "large", 1, size);
     rig_end(&rig);
 }
 
