@@ -3,6 +3,7 @@
 #include "check/claim.h"
 #include "format/geometry.h"
 #include "store/base.h"
+#include "store/dispute.h"
 #include "store/lease.h"
 
 int check_survey(struct survey *survey, struct volume *volume, const struct check_options *options,
@@ -28,8 +29,8 @@ int check_survey(struct survey *survey, struct volume *volume, const struct chec
     if (store->base && store->base->record_is_damaged)
         TRY(survey_note(survey, (struct problem){.kind = FOUND_BASE_RECORD}));
     lease_drop_cache(store->device);
-    if (store->mode == STORE_READ && super_is_outdated(store->device, &(struct disk_super){0}))
-        TRY(survey_note(survey, (struct problem){.kind = FOUND_START_OUTDATED}));
+    if (store->mode == STORE_READ && dispute_check(store->device, &(struct error){""}) != 0)
+        TRY(survey_note(survey, (struct problem){.kind = FOUND_START_DISPUTED}));
     if (super_may_be_stale(store->health))
         TRY(survey_note(survey, (struct problem){.kind = FOUND_STALE}));
 

@@ -8,8 +8,8 @@ static const struct {
                                     "the newest, its changes are lost"},
     [FOUND_START_LOST] =
         {"start-lost", "the start of the image is destroyed; going on from the spare superblock"},
-    [FOUND_START_OUTDATED] = {"start-outdated", "the start of the image is older than its end; a "
-                                                "repair goes on from the spare superblock"},
+    [FOUND_START_DISPUTED] = {"start-disputed",
+                              "the start and the end of the image are of different states"},
     [FOUND_TRUNCATED] = {"truncated", "the end of the image is missing"},
     [FOUND_BASE_RECORD] = {"base-record", "a copy of the record of the base is damaged"},
     [FOUND_MAP_BLOCK] = {"map-block", "the free map for this part of the image is damaged"},

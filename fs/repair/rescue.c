@@ -7,6 +7,7 @@
 #include "repair/repair.h"
 #include "repair/search.h"
 #include "store/base.h"
+#include "store/dispute.h"
 
 struct rescue {
     struct device *medium;
@@ -23,10 +24,10 @@ static void report(struct rescue *rescue, struct finding finding)
         rescue->options->report(rescue->options->context, &finding);
 }
 
-static int start_from(struct rescue *rescue, struct disk_super *spare, enum finding_kind cause)
+static int start_from(struct rescue *rescue, struct disk_super *spare)
 {
     medium_stand_in(rescue->medium, spare);
-    report(rescue, (struct finding){.kind = cause});
+    report(rescue, (struct finding){.kind = FOUND_START_LOST});
     /* If its base has moved, it has to be opened for a rebase before the repair can go on. */
     return super_is_branch(spare) ? error_from(rescue->error, super_store(rescue->medium, spare,
                                                                           (1U << SUPER_COPIES) - 1))
@@ -50,7 +51,7 @@ static int replace_start(struct rescue *rescue, int refusal)
             "that is left; to get back that earlier state, cut a copy with 'truncate -s %ju' and "
             "repair that",
             (uintmax_t)spare.outgrown_length);
-    return start_from(rescue, &spare.super, FOUND_START_LOST);
+    return start_from(rescue, &spare.super);
 }
 
 /* Going by the superblock of another image would free all of this one. */
@@ -94,8 +95,8 @@ static int make_whole(struct rescue *rescue)
         return found;
     else if (search_for_rival(rescue->medium, &super, &other))
         TRY(replace_foreign_start(rescue, &other));
-    else if (super_is_outdated(rescue->medium, &other))
-        TRY(start_from(rescue, &other, FOUND_START_OUTDATED));
+    else
+        TRY(dispute_check(rescue->medium, rescue->error));
     const int err = super_load(rescue->medium, &super, &health, rescue->error);
     return err == ERR_TRUNCATED ? replace_end(rescue, &super) : err;
 }

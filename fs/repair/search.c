@@ -9,6 +9,7 @@
 #include "format/geometry.h"
 #include "format/packed.h"
 #include "format/verify.h"
+#include "store/dispute.h"
 #include "store/spare.h"
 
 #include <stdlib.h>
@@ -140,20 +141,6 @@ int search_for_spare(struct device *device, const struct observer *observer,
     return err;
 }
 
-/* A branch that has not been changed has its root in its base, but has a list of snapshots. */
-static bool has_root(struct device *device, const struct disk_super *super)
-{
-    const struct disk_roots roots = roots_load(super);
-    const struct disk_ptr *root =
-        ptr_addr(&roots.live.table.ptr) & BASE_BIT ? &roots.snapshots : &roots.live.table.ptr;
-    const uint64_t offset = ptr_addr(root) * UNIT_BYTES, size = ptr_units(root) * UNIT_BYTES;
-    struct disk_block block;
-    return !ptr_is_null(root) && offset + size <= device->length &&
-           device_read(device, &block, size, offset) == 0 &&
-           is_block((const uint8_t *)&block, size, ptr_addr(root)) &&
-           get64(block.header.image) == checksum_image_id(super);
-}
-
 static bool is_foreign(const struct disk_super *super, const struct disk_super *other)
 {
     return get64(other->sum) == checksum_super(other) && verify_super(other) &&
@@ -164,13 +151,13 @@ bool search_for_rival(struct device *device, const struct disk_super *super,
                       struct disk_super *rival)
 {
     /* A block device may well have the remains of an earlier image. */
-    if (device->fixed && has_root(device, super))
+    if (device->fixed && dispute_has_root(device, super))
         return false;
     for (unsigned copy = 0; copy < SUPER_COPIES; copy++)
         if (device_read(device, rival, sizeof *rival, super_offset(copy)) == 0 &&
-            is_foreign(super, rival) && has_root(device, rival))
+            is_foreign(super, rival) && dispute_has_root(device, rival))
             return true;
     /* The end of a file is cut off with its image, so there the spare alone is evidence. */
     return spare_find(device, rival) && is_foreign(super, rival) &&
-           (!device->fixed || has_root(device, rival));
+           (!device->fixed || dispute_has_root(device, rival));
 }

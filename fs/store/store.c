@@ -5,6 +5,7 @@
 #include "format/geometry.h"
 #include "format/packed.h"
 #include "store/base.h"
+#include "store/dispute.h"
 #include "store/lease.h"
 #include "store/query.h"
 
@@ -59,13 +60,8 @@ int store_open(struct store *store, struct device *device, enum store_mode mode,
         return ERROR_SET(error, -EIO,
                          "cannot read the superblocks that may hold its last commit; try again, "
                          "mount it with '-o ro', or work on a copy made with ddrescue");
-    if (mode != STORE_READ && super_is_outdated(device, &(struct disk_super){0}))
-        return ERROR_SET(
-            error, ERR_CHECKSUM,
-            "its start is older than its end, as after lost writes or an interrupted copy; "
-            "'btreefsck --repair' goes on from the newer state, and 'truncate -s %ju' from the "
-            "older",
-            (uintmax_t)(get64(super->length) * UNIT_BYTES));
+    if (mode != STORE_READ)
+        TRY(dispute_check(device, error));
     TRY(error_from(error, adopt_super(store)));
     if (mode == STORE_READ)
         return 0;

@@ -121,18 +121,6 @@ int super_load(struct device *device, struct disk_super *super, struct super_hea
     return 0;
 }
 
-/* Not on a block device, where writing an older copy of the image leaves the spare as it was. */
-bool super_is_outdated(struct device *device, struct disk_super *spare)
-{
-    struct disk_super super;
-    if (device->fixed || !spare_find(device, spare) || judge(spare) != COPY_VALID)
-        return false;
-    /* After the spare, since a writer may be at work. */
-    const int err = super_load(device, &super, &(struct super_health){0}, &(struct error){""});
-    return !err && checksum_image_id(spare) == checksum_image_id(&super) &&
-           get64(spare->sequence) > get64(super.sequence) + 1;
-}
-
 unsigned super_copies(uint64_t sequence)
 {
     return 5U << sequence % 2;

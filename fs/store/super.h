@@ -34,10 +34,6 @@ static inline bool super_may_be_hidden(struct super_health health)
 int super_load(struct device *device, struct disk_super *super, struct super_health *health,
                struct error *error);
 
-/* True if the spare of a file is further ahead of the four copies than a crash can leave it. Then
- * the start of the file has been replaced by an older state, and `spare` gets the newer. */
-bool super_is_outdated(struct device *device, struct disk_super *spare);
-
 /* The mask of the two copies that a commit with this sequence number goes to. */
 unsigned super_copies(uint64_t sequence);
 

@@ -246,23 +246,30 @@ Test(spare, outweighs_the_start_of_another_image)
     memdev_free(other);
 }
 
-Test(spare, outweighs_an_older_start_of_the_same_image)
+static uint64_t advised_length(void)
+{
+    const char *advice = strstr(error.text, "truncate -s ");
+    cr_assert(advice, "%s", error.text);
+    return strtoull(advice + strlen("truncate -s "), NULL, 10);
+}
+
+Test(spare, lets_the_user_choose_when_a_backup_was_written_over_the_image)
 {
     struct memdev *disk = memdev_new();
     struct volume *volume;
     format(disk, (struct volume_settings){0}, "old");
-    struct memdev *old = memdev_copy(disk);
+    struct memdev *backup = memdev_copy(disk);
     add_commits(disk, 2, MIB);
-    const uint64_t digest = image_digest(disk);
-    copy_start(disk, old, HEAD_BYTES);
+    copy_start(disk, backup, backup->device.length);
 
     struct findings findings = findings_of_check(disk);
-    cr_assert(findings_find(&findings, FOUND_START_OUTDATED, 0));
+    cr_assert(findings_find(&findings, FOUND_START_DISPUTED, 0));
     findings_free(&findings);
     cr_assert_neq(volume_open(&disk->device, STORE_WRITE, MIB, &volume, &error), 0);
-    cr_assert(strstr(error.text, "older than its end"));
-    cr_assert(rescue(&disk->device) == 0 && checks_clean(disk) && image_digest(disk) == digest);
-    memdev_free(old);
+    cr_assert_neq(rescue(&disk->device), 0);
+    memdev_resize(disk, advised_length());
+    cr_assert(checks_clean(disk) && image_digest(disk) == image_digest(backup));
+    memdev_free(backup);
     memdev_free(disk);
 }
 
@@ -280,10 +287,8 @@ Test(spare, that_the_image_has_outgrown_is_taken_only_on_request)
     memdev_resize(disk, length);
 
     cr_assert(rescue(&disk->device) != 0 && disk->device.length == length);
-    const uint64_t advised =
-        strtoull(strstr(error.text, "truncate -s ") + strlen("truncate -s "), NULL, 10);
-    cr_assert_eq(advised, old_length);
-    memdev_resize(disk, advised);
+    cr_assert_eq(advised_length(), old_length);
+    memdev_resize(disk, old_length);
     cr_assert(rescue(&disk->device) == 0 && checks_clean(disk));
     memdev_free(disk);
 }
