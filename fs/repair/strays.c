@@ -70,6 +70,12 @@ static bool is_certain(const struct scan *scan, bool unknown, uint64_t addr, uin
     return in_use && (repair->dead_is_known || too_young);
 }
 
+static bool is_accounted_for(const struct repair *repair, uint64_t addr, uint64_t units)
+{
+    return unit_set_has_any(&repair->survey.live, addr, units) ||
+           unit_set_has_any(&repair->dead, addr, units);
+}
+
 static int try_block(struct scan *scan, uint64_t addr, uint64_t units, bool unknown)
 {
     struct store *store = scan->repair->store;
@@ -82,7 +88,7 @@ static int try_block(struct scan *scan, uint64_t addr, uint64_t units, bool unkn
         return 0;
     TRY(unit_set_add(&scan->used, addr, units));
     TRY(refs_of_block(&block, &(struct ref_visitor){pass_over, protect_data, scan}));
-    if (unit_set_has_any(&scan->repair->survey.live, addr, units))
+    if (is_accounted_for(scan->repair, addr, units))
         return 0;
     const bool certain = is_certain(scan, unknown, addr, get64(header->birth));
     scan->type = (enum block_type)header->type;
@@ -91,17 +97,15 @@ static int try_block(struct scan *scan, uint64_t addr, uint64_t units, bool unkn
     return add_stray(scan, header, certain);
 }
 
-/* A wrong pointer in the live tree can claim a snapshot's block, and so hide its data from the
- * survey. Where the free map is lost, only the scan protects that data. */
+/* A wrong pointer can claim a snapshot's block, and so hide all below it from the survey. Where the
+ * free map is lost, only a scan of every block protects the data there. */
 static bool is_worth_reading(const struct scan *scan, bool unknown, uint64_t addr, uint64_t units)
 {
     const struct repair *repair = scan->repair;
-    const struct unit_set *accounted =
-        scan->unknown.count > 0 ? &repair->survey.file_data : &repair->survey.live;
     return range_is_valid(addr, units) && addr + units <= claim_limit(repair->store) &&
            (unknown || unit_set_has_all(&scan->used, addr, units)) &&
-           !unit_set_has_any(accounted, addr, units) &&
-           !unit_set_has_any(&repair->dead, addr, units);
+           !(scan->unknown.count > 0 ? unit_set_has_any(&repair->survey.file_data, addr, units)
+                                     : is_accounted_for(repair, addr, units));
 }
 
 /* No checksum says whether a page in which no block shows was read correctly. */
