@@ -101,7 +101,7 @@ static int decompress(struct decoder *decoder, const struct disk_extent *extent,
 static bool holds(const struct decoded *decoded, const struct disk_extent *extent)
 {
     return decoded->size > 0 && decoded->addr == get64(extent->addr) &&
-           decoded->sum == get64(extent->sums[0]);
+           decoded->sum == get64(extent->sums[0]) && decoded->stored == get32(extent->stored);
 }
 
 static int fill(struct decoder *decoder, struct decoded *decoded, const struct disk_extent *extent,
@@ -113,7 +113,8 @@ static int fill(struct decoder *decoder, struct decoded *decoded, const struct d
         decoded->plain = malloc(CHUNK_BYTES);
     TRY(decoded->plain ? decompress(decoder, extent, frame, decoded->plain, CHUNK_BYTES, &size)
                        : -ENOMEM);
-    *decoded = (struct decoded){decoded->plain, size, get64(extent->addr), get64(extent->sums[0])};
+    *decoded = (struct decoded){decoded->plain, size, get64(extent->addr), get64(extent->sums[0]),
+                                get32(extent->stored)};
     return 0;
 }
 

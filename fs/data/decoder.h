@@ -19,6 +19,7 @@ struct decoder {
             uint8_t *plain;
             size_t size; /* 0 while it holds nothing */
             uint64_t addr, sum;
+            uint32_t stored;
         } frames[DECODER_MAX_WAYS]; /* the most recently used first */
     } slots[DECODER_SLOTS];
     unsigned ways;

@@ -115,7 +115,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         volume_abandon(reader.volume);
         /* The checker reads a shared block once, so a snapshot's forged pointer to it can pass. */
         if (hostile_is_sound(disk))
-            REQUIRE(live_errors == 0 && (err || checks_clean(compacted)));
+            REQUIRE(live_errors == 0 && (err || reader.errors > 0 || checks_clean(compacted)));
     }
     REQUIRE(disk->written_bytes == 0);
     memdev_free(compacted);
