@@ -1,5 +1,6 @@
 /* Images whose checksums are right and whose contents are not: each is found, and repaired. */
 #include "data/data.h"
+#include "data/decoder.h"
 #include "history/snapshot.h"
 #include "names/directory.h"
 #include "names/path.h"
@@ -7,7 +8,7 @@
 #include "space/refcount.h"
 #include "space/release.h"
 #include "tests/support/findings.h"
-#include "tests/support/sample.h"
+#include "tests/support/rig.h"
 #include "volume/volume.h"
 
 #include <criterion/criterion.h>
@@ -231,6 +232,25 @@ Test(check, lets_an_image_grow_past_a_pointer_that_led_outside_a_marked_snapshot
     memdev_resize(disk, outside + MIB);
     cr_assert(checks_clean(disk));
     findings_free(&findings);
+    memdev_free(disk);
+}
+
+Test(check, a_cached_frame_does_not_hide_a_wrong_stored_size)
+{
+    uint8_t text[CHUNK_BYTES], byte;
+    memset(text, 'x', sizeof text);
+    MUST(txn_end(store, 0));
+    volume_set_compression(volume, 1);
+    struct rig rig = {disk, volume};
+    MUST(file_write(volume, rig_create(&rig, "framed"), 0, text, sizeof text, WRITE_NOW));
+    MUST(volume_sync(volume));
+
+    struct extent extent = first_extent("framed");
+    cr_assert(extent_is_frame(&extent.disk));
+    MUST(decoder_read(volume->decoder, store, &extent.disk, 0, &byte, 1));
+    add32(&extent.disk.stored, 1);
+    cr_assert_eq(decoder_read(volume->decoder, store, &extent.disk, 0, &byte, 1), ERR_CHECKSUM);
+    volume_abandon(volume);
     memdev_free(disk);
 }
 
