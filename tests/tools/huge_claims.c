@@ -10,7 +10,8 @@ SCRATCH_SUITE(huge_claims);
 /* Its free map is all damaged, and so is the inode table, so that a repair has to search. */
 static void forge(void)
 {
-    sh("mkbtreefs img");
+    /* Without its spare, which would dispute the forged start. */
+    sh("mkbtreefs img; size=$(stat -c %%s img); truncate -s -4K img; truncate -s $size img");
     struct disk_super super = forge_read_super("img", 0);
     super.length = put64(CLAIMED_BYTES / UNIT_BYTES);
     for (unsigned i = 0; i < MAP_TOP_ENTRIES; i++)
