@@ -97,6 +97,12 @@ if [[ ${missing[*]-} ]] && type -P apt-get >/dev/null &&
     find_missing
 fi
 
+# A root that has never been booted lacks this link, and fusermount3 then unmounts for root alone.
+if [[ $EUID == 0 && ! -e /etc/mtab && ! -L /etc/mtab ]]; then
+    echo "Linking /etc/mtab, for fusermount3"
+    ln -s ../proc/self/mounts /etc/mtab || true
+fi
+
 if [[ ! ${missing[*]-} ]]; then
     (($# > 0)) || echo "Nothing is missing."
     exit 0
