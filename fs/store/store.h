@@ -92,9 +92,9 @@ struct store {
      * then says nothing about when the data was written. */
     struct unit_set shared_lately;
 
-    bool packing;      /* new blocks get no address before they are sealed; see packer.h */
-    uint64_t unplaced; /* counts those of the open generation */
-    bool unpacked;     /* the open generation has replaced a packed block */
+    atomic_bool packing; /* new blocks get no address before they are sealed; see packer.h */
+    uint64_t unplaced;   /* counts those of the open generation */
+    bool unpacked;       /* the open generation has replaced a packed block */
 };
 
 /* Both take over `device`, also when they fail. `store` must be zeroed, and be closed either way.

@@ -214,12 +214,20 @@ static int put(struct sink *sink, const struct entry *given)
     return entry.contents ? add_contents(writer, &entry) : 0;
 }
 
+/* Between transactions: another thread may be freeing a file that it has closed. */
+static void set_packing(struct store *store, bool packing)
+{
+    store_lock(store);
+    store->packing = packing;
+    store_unlock(store);
+}
+
 static int end_packing(struct writer *writer, int err)
 {
     struct store *store = &writer->placer.volume->store;
     if (!err && store->packing && (err = store_spill(store)) != 0)
         err = JOB_STOP(writer->job, err, "%s", placer_explain(&writer->placer, err));
-    store->packing = false;
+    set_packing(store, false);
     return err;
 }
 
@@ -276,7 +284,7 @@ int sink_to_volume(struct job *job, struct volume *volume, const char *path,
     if (!err && !writer->batches)
         err = -ENOMEM;
     if (!err && !store_is_format1(&volume->store)) {
-        volume->store.packing = writer->zstd_level > 0;
+        set_packing(&volume->store, writer->zstd_level > 0);
         err = duplicates_load(&writer->duplicates, volume);
     }
     if (!err && (err = placer_start(&writer->placer, path)) != 0)
